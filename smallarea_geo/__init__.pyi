@@ -1,0 +1,36 @@
+from . import datasets as datasets
+from ._errors import InputError as InputError
+from ._errors import SmallAreaWarning as SmallAreaWarning
+from .inputs.join import join_counts as join_counts
+from .inputs.layers import read_layer as read_layer
+from .inputs.tables import read_table as read_table
+from .outputs.explore import explore as explore
+from .outputs.files import to_file as to_file
+from .outputs.plot import plot as plot
+from .outputs.report import report as report
+from .outputs.summary import summary as summary
+from .spatial.variogram import Variogram as Variogram
+from .verbs.admissions import Admissions as Admissions
+from .verbs.atlas import atlas as atlas
+from .verbs.centroids import centroids as centroids
+from .verbs.chisq import chisq as chisq
+from .verbs.clusters import clusters as clusters
+from .verbs.compare import compare as compare
+from .verbs.coverage import coverage as coverage
+from .verbs.fit import fit as fit
+from .verbs.fitted import Fit as Fit
+from .verbs.headbang import headbang as headbang
+from .verbs.rank import rank as rank
+from .verbs.rate_ratio import rate_ratio as rate_ratio
+from .verbs.rates import rates as rates
+from .verbs.regions import regions as regions
+from .verbs.service_areas import service_areas as service_areas
+from .verbs.smooth import smooth as smooth
+from .verbs.smr import smr as smr
+from .verbs.survey import survey as survey
+from .verbs.survey_study import survey_study as survey_study
+from .verbs.survey_weights import survey_weights as survey_weights
+from .verbs.variogram import correlation as correlation
+from .verbs.variogram import variogram as variogram
+
+__version__: str

@@ -1,0 +1,33 @@
+"""Long work: progress bars, and spreading tasks over joblib's workers."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
+_QUIET_SECONDS = 3
+
+
+def progress(items: Iterable[Task], label: str, total: int | None = None) -> Iterable[Task]:
+    """The same items, with a progress bar that appears only once the work has lasted a while."""
+    from tqdm import tqdm
+
+    return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)
+
+
+def run_tasks(
+    function: Callable[[Task], Value], tasks: Sequence[Task], label: str, n_jobs: int | None = None
+) -> list[Value]:
+    """Apply a function to each task, in order, through joblib's active backend.
+
+    A task that draws random numbers must carry its own seed, so that the result does not
+    depend on how the tasks are shared out. Warnings raised in another process are lost, so a
+    task returns its caveats instead.
+    """
+    if len(tasks) == 1:
+        return [function(tasks[0])]
+    from joblib import Parallel, delayed
+
+    # The bar follows dispatch, which joblib keeps just ahead of completion on every backend.
+    return Parallel(n_jobs=n_jobs)(delayed(function)(task) for task in progress(tasks, label))

@@ -1,0 +1,1 @@
+"""Tables, keys, age bands and standards, turned into checked arrays."""

@@ -1,0 +1,30 @@
+"""The reasons that the reader of counts puts in a flag column, and what to do about each."""
+
+import numpy as np
+
+from smallarea_geo._arrays import Bools, Texts
+
+NO_DATA = "no data"
+NO_POPULATION = "no population"
+UNKNOWN_POPULATION = "population unknown"
+UNKNOWN = "count unknown"
+SUPPRESSED = "count suppressed"
+ABSENT = "rows absent"
+IMPUTED = "counts imputed"
+POPULATION_RAISED = "cases without population"
+
+ADVICE = {
+    NO_DATA: "Check the keys in on=.",
+    UNKNOWN_POPULATION: "Fill in the population.",
+    UNKNOWN: "A blank is never read as zero: fill it in if it means none.",
+    SUPPRESSED: "Use missing='impute', or a model (rank, smooth), to keep them.",
+    ABSENT: "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
+    POPULATION_RAISED: "Those cells' populations were set to their counts: check them.",
+}
+
+
+def add_flag(flags: Texts, where: Bools, reason: str) -> Texts:
+    """The flags, with a reason added where it applies. Reasons are joined by semicolons."""
+    added = np.array(flags, dtype=object)
+    added[where] = [f"{flag}; {reason}" if flag else reason for flag in added[where]]
+    return added

@@ -1,0 +1,73 @@
+"""The sets of rows that are analysed together, and an order of rows that the user cannot change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo.spatial.centroids import place_keys
+
+
+@dataclass(frozen=True)
+class Group:
+    """Positions in the layer, with the ``within`` and ``by`` values that they share, in words."""
+
+    rows: Ints
+    within: str = ""
+    by: str = ""
+
+
+def split_groups(
+    layer: pd.DataFrame,
+    order: Ints,
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+) -> list[Group]:
+    """Split the rows, taken in `order`, by layer columns. Rows with a null there join no group."""
+    within_names, by_names = as_names(within), as_names(by)
+    columns = [get_column(layer, name, "within") for name in within_names]
+    columns += [get_column(layer, name, "by") for name in by_names]
+    if not columns:
+        return [Group(order)]
+    table = pd.DataFrame({i: column.to_numpy()[order] for i, column in enumerate(columns)}).dropna()
+    groups = []
+    for values, members in table.groupby(list(table.columns), sort=False):
+        words = [
+            f"{name} {value}" for name, value in zip(within_names + by_names, values, strict=True)
+        ]
+        cut = len(within_names)
+        groups.append(Group(order[members.index], ", ".join(words[:cut]), ", ".join(words[cut:])))
+    return sorted(groups, key=lambda group: (group.by, group.within))
+
+
+def stable_order(layer: pd.DataFrame, values: Floats | None = None) -> Ints:
+    """An order of the rows that depends on neither their order, the index nor the CRS.
+
+    Random draws are dealt to areas in this order, so a shuffled layer gets the same answer.
+    Rows are sorted by `values` (one row of numbers each), and ties by their place on the Earth.
+    """
+    numbers = np.zeros((len(layer), 1)) if values is None else values.reshape(len(layer), -1)
+    # Rounded, so that the order in which rows were summed does not show.
+    keys = np.nan_to_num(numbers, nan=-1.0).astype(np.float32)
+    order = np.lexsort(keys.T)
+    same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    tied = np.unique(np.concatenate([order[1:][same], order[:-1][same]]))
+    if not len(tied):
+        return order
+    places = np.zeros((len(layer), 3))
+    places[tied] = place_keys(layer.iloc[tied])
+    return np.lexsort(np.column_stack([places, keys]).T)
+
+
+def area_labels(layer: pd.DataFrame, key: str | None = None) -> Texts:
+    """What to call each row in a message: its key, else a column of names, else its index."""
+    if key is None:
+        names = (
+            name for name in layer.columns if str(name).lower() in ("name", "names", "namelsad")
+        )
+        key = next(names, None)
+    labels = layer.index if key is None else get_column(layer, key, "on")
+    return np.array([str(label) for label in labels], dtype=object)

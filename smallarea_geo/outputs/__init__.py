@@ -1,0 +1,1 @@
+"""Summaries, maps, styles and files, made from result columns alone."""

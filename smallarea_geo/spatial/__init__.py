@@ -1,0 +1,1 @@
+"""Centroids, variograms and neighbours: the only importer of the spatial libraries."""

@@ -1,0 +1,1 @@
+"""Intervals, variances, tests and ranks. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""One file a verb: read the inputs, compute, label the columns."""

@@ -1,0 +1,168 @@
+"""A result read back from a layer's columns, whole or split into the groups that were analysed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo._columns import VERBS
+from smallarea_geo._errors import InputError
+from smallarea_geo._results import Result, find_results
+from smallarea_geo.inputs.options import get_column
+from smallarea_geo.outputs import wording
+
+# The suffixes of each verb's estimate and its limits, where they are not value, lo and hi.
+_ESTIMATES = {
+    "chisq": ("z", "", ""),
+    "rank": ("est", "estlo", "esthi"),
+    "atlas": ("rate", "lo", "hi"),
+    "headbang": ("value", "", ""),
+    "clusters": ("value", "", ""),
+}
+_NAME_COLUMNS = ("name", "names", "namelsad", "area_name", "county", "district", "area", "region")
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some rows of one result.
+
+    `values` has a column for each suffix (numbers are floats with NaN for null, text has "" for
+    null) and ``area``, the areas' names. Its index is the position in the layer. `settings`
+    holds, as text, what the rows' `info` column agrees on.
+    """
+
+    result: Result
+    values: pd.DataFrame
+    settings: Mapping[str, str]
+
+    @property
+    def level(self) -> str:
+        """The confidence level in words, such as ``95%``; empty if it was not recorded."""
+        level = self.settings.get("level")
+        return f"{100 * float(level):.6g}%" if level else ""
+
+    @property
+    def unit(self) -> str:
+        """Such as ``per 100,000``; empty where values are on the input's own scale."""
+        per = self.settings.get("per")
+        return f"per {wording.count(float(per))}" if per else ""
+
+    @property
+    def group(self) -> str:
+        """The ``by`` and ``within`` values in words, such as ``sex f, STATE 42``, or empty."""
+        return ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
+
+    @property
+    def estimate(self) -> tuple[str, str, str]:
+        """The suffixes of the main estimate and of its limits, empty where it has none."""
+        return _ESTIMATES.get(self.result.verb, ("value", "lo", "hi"))
+
+    @property
+    def known(self) -> pd.DataFrame:
+        """The rows that have a result."""
+        return self.values[self.values[self.estimate[0]].notna()]
+
+    @property
+    def title(self) -> str:
+        """The verb's title, with the stem where the user chose one."""
+        return self.titled(VERBS[self.result.verb].title)
+
+    def titled(self, words: str) -> str:
+        """A heading, with the stem where the user chose one."""
+        own_stem = self.result.stem != VERBS[self.result.verb].stem
+        return f"{words} ({self.result.stem})" if own_stem else words
+
+    def whole(self, suffix: str) -> float:
+        """A whole-map number, which repeats on each row; NaN if it is null or was not written."""
+        known = self.values[suffix].dropna() if suffix in self.values else ()
+        return float(next(iter(known), np.nan))
+
+
+def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> Part:
+    """The whole result. `label` is the layer's column of names, by default the likeliest."""
+    if not len(layer):
+        raise InputError("The layer has no rows. If you filtered it, no area passed the filter.")
+    values, settings = result.values(layer), result.settings(layer)
+    shared = _shared(settings)
+    values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
+    return Part(result, values, shared)
+
+
+def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
+    """One part for each set of rows that was analysed together."""
+    settings = whole.result.settings(layer)
+    return [
+        Part(whole.result, whole.values.loc[rows.index], _shared(rows))
+        for _, rows in settings.groupby(["by", "within"], sort=True)
+    ]
+
+
+def _shared(settings: pd.DataFrame) -> dict[str, str]:
+    """The settings that have one value, among the rows that have them."""
+    distinct = {str(key): set(column.unique()) - {""} for key, column in settings.items()}
+    return {key: found.pop() for key, found in distinct.items() if len(found) == 1}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The rows of one ``by`` value, which make one map. `column` is the info column that says so."""
+
+    by: str
+    rows: Bools
+    column: str
+
+
+def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
+    """A panel for each ``by`` value, in the layer's order, since their areas lie on each other."""
+    # A result with no by= of its own may have been added to the rows of one that has.
+    for source in (result, *find_results(layer)):
+        by = source.settings(layer)["by"].to_numpy()
+        found = [value for value in pd.unique(by) if value]
+        if found:
+            return [Panel(value, by == value, source.name("info")) for value in found]
+    return [Panel("", np.ones(len(layer), bool), result.name("info"))]
+
+
+def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies: int) -> Texts:
+    """Names that a reader knows, with the key added where two areas share one."""
+    if label is not None:
+        return _as_text(get_column(layer, label, "label"))
+    has_key = key is not None and key in (*layer.columns, *layer.index.names)
+    keys = get_column(layer, key, "on") if has_key else None
+    column = _name_column(layer, copies)
+    if column is None:
+        return _as_text(layer.index.to_series() if keys is None else keys)
+    names = _as_text(column)
+    if keys is not None and keys.name != column.name:
+        codes = _as_text(keys)
+        shared = pd.Series(codes).groupby(names).transform("nunique").to_numpy() > 1
+        names[shared] = names[shared] + " (" + codes[shared] + ")"
+        names[column.isna().to_numpy()] = codes[column.isna().to_numpy()]
+    return names
+
+
+def _name_column(layer: pd.DataFrame, copies: int) -> pd.Series | None:
+    """The user's text column that best tells the areas apart, if there is one."""
+    results = {name for result in find_results(layer) for name in result.columns}
+    texts = [
+        column
+        for name, column in layer.items()
+        if name not in results and pd.api.types.infer_dtype(column) in ("string", "categorical")
+    ]
+    areas = len(layer) / copies
+    # A column of county names on a layer of tracts does not name the tracts.
+    telling = {str(c.name).lower(): c for c in texts if c.nunique() >= 0.4 * areas}
+    for name in (*_NAME_COLUMNS, *(name for name in telling if "name" in name)):
+        if name in telling:
+            return telling[name]
+    if layer.index.name is not None or not pd.api.types.is_integer_dtype(layer.index):
+        return None
+    return next((column for column in telling.values() if column.nunique() >= areas), None)
+
+
+def _as_text(column: pd.Series) -> Texts:
+    known = column.notna().to_numpy()
+    names = [str(name) if ok else "(no name)" for name, ok in zip(column, known, strict=True)]
+    return np.array(names, dtype=object)

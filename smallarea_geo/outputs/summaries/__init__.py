@@ -1,0 +1,1 @@
+"""One module for each verb, named after it, whose ``describe(part)`` puts a result into words."""

@@ -1,0 +1,192 @@
+"""``summary()``: each result on a layer in a few plain sentences and a table."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._errors import SmallAreaWarning, count_of, name_some
+from smallarea_geo._results import Result, find_results, pick_result
+from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.description import Description
+from smallarea_geo.outputs.document import Block, Heading, as_html, as_text
+from smallarea_geo.outputs.parts import Part, read_part, split_parts
+
+_MOST_DESCRIBED = 4  # more groups than this get a row each
+_MOST_LISTED = 60
+_FEWEST_FOR_MORAN = 8
+_BORROWING = ("rank", "smooth", "headbang", "survey")
+
+
+class Summary:
+    """Findings in words. It prints as text, and shows as HTML in a notebook."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._blocks = tuple(blocks)
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks)
+
+    def to_html(self) -> str:
+        """The summary as a fragment of HTML."""
+        return as_html(self._blocks)
+
+    _repr_html_ = to_html
+
+
+def summary(
+    gdf: gpd.GeoDataFrame, result: str | None = None, *, label: str | None = None, seed: int = 0
+) -> Summary:
+    """Describe the layer's results in a few plain sentences and a table.
+
+    It reads the result columns alone, so it works on a layer that was filtered or read back from
+    a file. Counts and Moran's I are of the rows that are there; whole-map figures, such as a
+    test statistic, are those of the original analysis.
+
+    Parameters
+    ----------
+    gdf
+        A layer that a verb returned.
+    result
+        A stem (``"rr"``) or a verb (``"rate_ratio"``). By default, every result on the layer.
+    label
+        The column that names the areas. By default, the likeliest one.
+    seed
+        Seeds the permutations behind the p-value of Moran's I.
+
+    Returns
+    -------
+    Summary
+        ``print()`` or ``str()`` gives the text, and ``to_html()`` the HTML.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> counties = sa.datasets.north_carolina()
+    >>> print(counties.sa.smr("SID74", "BIR74").sa.summary())
+    Standardised ratio
+    ==================
+    ...
+    """
+    blocks: list[Block] = []
+    for chosen in chosen_results(gdf, result):
+        blocks += summarise(gdf, chosen, label, seed)
+    return Summary(blocks)
+
+
+def chosen_results(layer: pd.DataFrame, which: str | None) -> list[Result]:
+    """The result that was asked for, or all of them. It is an error to have none."""
+    picked = pick_result(layer, which)
+    return find_results(layer) if which is None else [picked]
+
+
+def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int) -> list[Block]:
+    """One result: its heading, each group's findings, the flags, the cautions and the method."""
+    whole = read_part(layer, result, label)
+    described = describe_groups(layer, whole)
+    blocks: list[Block] = [Heading(whole.title)]
+    if not described:
+        blocks.append(["No area has a result."])
+    elif len(described) > _MOST_DESCRIBED:
+        blocks += _group_table(layer, described, seed)
+    else:
+        for part, description in described:
+            if part.group:
+                blocks.append(Heading(part.group, depth=2))
+            blocks.append([*description.sentences, *_pattern_sentences(layer, part, seed)])
+            if description.table is not None and len(description.table):
+                blocks.append(description.table)
+    cautions = dict.fromkeys(text for _, found in described for text in found.cautions)
+    return [*blocks, _flag_sentences(whole), list(cautions), method_sentences(described)]
+
+
+def describe_groups(layer: pd.DataFrame, whole: Part) -> list[tuple[Part, Description]]:
+    """Each group that has any result, with its verb's description of it."""
+    module = import_module(f"smallarea_geo.outputs.summaries.{whole.result.verb}")
+    describe: Callable[[Part], Description] = module.describe
+    return [(part, describe(part)) for part in split_parts(layer, whole) if len(part.known)]
+
+
+def method_sentences(described: Sequence[tuple[Part, Description]]) -> list[str]:
+    """Each sentence on the method once."""
+    sentences = list(dict.fromkeys(text for _, found in described for text in found.method))
+    return [f"Method: {sentences[0]}", *sentences[1:]] if sentences else []
+
+
+def _group_table(
+    layer: pd.DataFrame, described: Sequence[tuple[Part, Description]], seed: int
+) -> list[Block]:
+    rows = []
+    for part, description in described[:_MOST_LISTED]:
+        row = {"Group": part.group, "Areas": f"{len(part.known):,}", **description.figures}
+        moran = _moran(layer, part, seed)
+        if moran is not None:
+            row["Moran's I"] = f"{moran[0]:.2f} ({wording.p_value(moran[1])})"
+        rows.append(row)
+    lead = [f"The areas were analysed in {len(described):,} separate groups."]
+    if len(described) > _MOST_LISTED:
+        lead.append(f"These are the first {_MOST_LISTED}.")
+    lead.append("Filter the layer to one group for its full summary.")
+    return [lead, pd.DataFrame(rows, dtype=object).fillna(wording.NULL)]
+
+
+def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | None:
+    """Moran's I of the estimates and its p-value, where the map can give one."""
+    known = part.known
+    values = known[part.estimate[0]].to_numpy()
+    has_shapes = isinstance(layer, gpd.GeoDataFrame) and layer.active_geometry_name in layer
+    if part.result.verb == "clusters" or not has_shapes:  # clusters reports its own
+        return None
+    shapes = layer.geometry.iloc[known.index]
+    usable = np.isfinite(values) & ~(shapes.isna() | shapes.is_empty).to_numpy()
+    if usable.sum() < _FEWEST_FOR_MORAN or np.ptp(values[usable]) == 0:
+        return None
+    from smallarea_geo.inputs.groups import stable_order
+    from smallarea_geo.spatial.moran import global_moran
+    from smallarea_geo.spatial.neighbours import adjacency
+
+    areas, values = gpd.GeoDataFrame(geometry=shapes[usable]), values[usable]
+    with warnings.catch_warnings():
+        # The verb has already said what it had to about islands or a missing CRS.
+        warnings.simplefilter("ignore", SmallAreaWarning)
+        order = stable_order(areas, values)
+        statistic, p = global_moran(values[order], adjacency(areas.iloc[order]), seed)
+    return None if np.isnan(statistic) else (statistic, p)
+
+
+def _pattern_sentences(layer: pd.DataFrame, part: Part, seed: int) -> list[str]:
+    moran = _moran(layer, part, seed)
+    if moran is None:
+        return []
+    statistic, p = moran
+    figures = f"(Moran's I = {statistic:.2f}, {wording.p_value(p)})"
+    if p >= 0.05:
+        return [f"Neighbouring areas are not clearly more alike than any others {figures}."]
+    if statistic < 0:
+        return [f"Neighbouring areas tend to differ from each other {figures}."]
+    borrowed = part.result.verb in _BORROWING
+    caveat = "; smoothing can itself make them so" if borrowed else ""
+    return [f"Neighbouring areas tend to be alike {figures}{caveat}."]
+
+
+def _flag_sentences(whole: Part) -> list[str]:
+    """Count the rows under each reason in the flag column, and name a few."""
+    if "flag" not in whole.values:
+        return []
+    values, sentences = whole.values, []
+    noun = "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
+    null = values[whole.estimate[0]].isna()
+    for rows, outcome in ((values[null], "with no result"), (values[~null], "flagged")):
+        reasons = rows["flag"].astype(str).str.split("; ").explode()
+        for reason, number in sorted(Counter(reasons).items(), key=lambda n: (-n[1], n[0])):
+            if reason or outcome != "flagged":
+                names = sorted(set(values["area"][reasons.index[reasons == reason]]))
+                why = f": {reason}" if reason else ""
+                sentences.append(
+                    f"{count_of(number, noun)} {outcome}{why} ({name_some(names, 3)})."
+                )
+    return [*sentences, f"See the column {whole.result.name('flag')}."] if sentences else []

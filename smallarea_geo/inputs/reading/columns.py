@@ -1,0 +1,152 @@
+"""From cells to typed columns: labels and codes as text, numbers as numbers, signs kept."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Ints, Texts
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs import spelling
+from smallarea_geo.inputs.reading.grid import Grid, Kind, as_text
+from smallarea_geo.inputs.reading.layout import Layout
+
+_CODE_NAME = re.compile(
+    r"(.*[\W_])?(id|code|zip|zipcode|postcode|tract|(fips|geoid|zcta|statefp|countyfp|tractce)\w*)"
+    r"|(cod|codigo|código)([\W_].*)?",
+    re.IGNORECASE,
+)
+# A zero in front, or more digits than a float holds, marks a code; a plus sign, an age band.
+_LABEL = re.compile(r"0\d+(\.\d+)?|\d{16,}|\d+ ?\+")
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column as its distinct cells; `position` says which of them each row holds."""
+
+    name: str
+    cells: Texts
+    kinds: Ints
+    position: Ints
+
+    def spelt_numbers(self) -> list[str]:
+        """The numbers written as text with more than digits."""
+        numbers = self.cells[self.kinds == Kind.NUMBER]
+        return [cell for cell in numbers if isinstance(cell, str) and not cell.isdecimal()]
+
+
+def build_frame(
+    grid: Grid, layout: Layout, decimal: str | None, signs: Mapping[str, object], notes: list[str]
+) -> pd.DataFrame:
+    """The table, with a type for each column. `signs` says what some cells stand for."""
+    columns = []
+    for name, column in zip(layout.names, layout.columns, strict=True):
+        position, codes = pd.factorize(grid.codes[layout.rows, column])
+        columns.append(_Column(name, grid.cells[codes], grid.kinds[codes], position))
+    numeric = {column.name: column for column in columns if _is_numeric(column, signs)}
+    shown = {name: _marks_shown(column) for name, column in numeric.items()}
+    in_file = set().union(*shown.values())
+    frame = {}
+    for column in columns:
+        if column.name in numeric:
+            mark = decimal or _decimal_mark(grid, column, shown[column.name] or in_file)
+            frame[column.name] = _as_numbers(column, mark, signs)
+        else:
+            labels = [as_text(cell) or None for cell in column.cells]
+            frame[column.name] = pd.Series(labels).array.take(column.position)
+    if "-" not in signs:
+        _note_doubtful_dashes(list(numeric.values()), notes)
+    return pd.DataFrame(frame)
+
+
+def _is_numeric(column: _Column, signs: Mapping[str, object]) -> bool:
+    texts = [cell for cell in column.cells if isinstance(cell, str)]
+    if _CODE_NAME.fullmatch(column.name) or any(map(_LABEL.fullmatch, texts)):
+        return False
+    rows = np.bincount(column.position)
+    numbers = rows[column.kinds == Kind.NUMBER].sum()
+    is_word = column.kinds == Kind.WORDS
+    if signs:
+        is_word[is_word] = [spelling.fold(cell) not in signs for cell in column.cells[is_word]]
+    if numbers:
+        return bool(numbers > rows[is_word].sum())
+    # With no number in sight, a column of "X" or "1-4" is more likely labels than counts.
+    return not is_word.any() and all(spelling.is_dash(cell) or not cell for cell in texts)
+
+
+def _marks_shown(column: _Column) -> set[str]:
+    """The decimal marks proved by numbers that read only one way, such as 12,5 or 1,234,567."""
+    shown = set()
+    for cell in column.spelt_numbers():
+        possible = [mark for mark in ".," if spelling.parse_number(cell, mark) is not None]
+        if len(possible) == 1:
+            shown.add(possible[0])
+    return shown
+
+
+def _decimal_mark(grid: Grid, column: _Column, shown: set[str]) -> str:
+    """The mark that the column, or else the file, proves; an error where 1.234 is in doubt."""
+    if len(shown) == 1:
+        return next(iter(shown))
+    doubtful = [
+        cell
+        for cell in column.spelt_numbers()
+        if spelling.parse_number(cell, ".") != spelling.parse_number(cell, ",")
+    ]
+    if not doubtful:
+        return "."
+    # Between commas a point is a decimal point, unless the rest of the column is whole numbers.
+    beside_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in column.cells)
+    if grid.delimiter == "," and not shown and not ("." in doubtful[0] and beside_whole):
+        return "."
+    raise InputError(
+        f"Column {column.name!r} of {grid.name} holds {name_some(map(repr, doubtful), 3)}, and the "
+        "file does not settle whether the point or the comma marks decimals. Read it with "
+        "decimal='.' (1,234.5) or decimal=',' (1.234,5)."
+    )
+
+
+def _as_numbers(column: _Column, decimal: str, signs: Mapping[str, object]) -> np.ndarray:
+    values = [_value(cell, decimal, signs) for cell in column.cells]
+    if any(isinstance(value, str) for value in values):
+        values = [int(value) if _is_whole(value) else value for value in values]
+        return np.array(values, dtype=object)[column.position]
+    return np.array(values, np.int64 if all(map(_is_whole, values)) else float)[column.position]
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+
+
+def _value(cell: str | float, decimal: str, signs: Mapping[str, object]) -> float | str:
+    if signs and (key := spelling.fold(as_text(cell))) in signs:
+        meaning = signs[key]
+        return meaning if isinstance(meaning, str) else float(np.array(meaning, dtype=float))
+    if isinstance(cell, float) or cell.isdecimal():
+        return float(cell)
+    if (number := spelling.parse_number(cell, decimal)) is not None:
+        return number
+    if spelling.is_dash(cell):
+        return 0.0
+    if spelling.is_unknown(cell):
+        return np.nan
+    if decimal == "," and spelling.parse_number(cell) is not None:
+        raise InputError(f"{cell!r} is not a number with decimal=','. Correct it, or the option.")
+    return cell
+
+
+def _note_doubtful_dashes(columns: list[_Column], notes: list[str]) -> None:
+    """A table that prints 0 may well mean something else by a dash."""
+    names = [
+        repr(column.name)
+        for column in columns
+        if any(map(spelling.is_dash, column.cells[column.kinds == Kind.SIGN]))
+        and any(cell in ("0", 0.0) for cell in column.cells)
+    ]
+    if names:
+        notes.append(
+            f"Dashes in {name_some(names)} were read as zero, although 0 occurs there too. If they "
+            "mean something else, give read_table signs={'-': 'Suppressed'} or signs={'-': None}."
+        )

@@ -1,0 +1,135 @@
+"""Delimited text: its encoding, its delimiter and its rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from smallarea_geo._errors import InputError
+from smallarea_geo.inputs.reading.grid import Grid, build_grid
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DELIMITERS = "\t;|,"
+_SAMPLE_ROWS = 200
+
+
+def read_text(
+    name: str, content: bytes, encoding: str | None, delimiter: str | None, notes: list[str]
+) -> Grid:
+    """The cells of a text file."""
+    text = decode(name, content, encoding, notes)
+    _check_is_table(name, text[:4096])
+    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    if delimiter is None:
+        delimiter = _find_delimiter(text[:1_000_000])
+    elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(f"delimiter={delimiter!r} must be one character, such as ';' or '\\t'.")
+    return build_grid(name, _rows(name, text, delimiter), delimiter)
+
+
+def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Text from bytes. Only a legacy code page has to be guessed, and the guess is reported."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content[:2000])
+    try:
+        return content.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        if known:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"Line {line} of {name} is not {known} text. Give the right encoding=, such as "
+                "'cp1252', or save the file again as CSV UTF-8."
+            ) from None
+    text = content.decode("cp1252", errors="replace")
+    notes.append(legacy_note(name, text))
+    return text
+
+
+def legacy_note(name: str, text: str) -> str:
+    """Say that a code page was assumed, with a word by which the reader can check it."""
+    start = re.search(r"[^\x00-\x7f]", text)
+    around = text[max(start.start() - 20, 0) : start.end() + 20] if start else ""
+    word = re.search(r"\w*[^\x00-\x7f]+\w*", around)
+    return (
+        f"{name} is not UTF-8 and was read as Windows-1252, which gives "
+        f"{word[0] if word else ''!r}. If that is misspelt, give encoding=, such as 'cp1250'."
+    )
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Latin letters and digits in UTF-16 have a zero in every other byte."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _check_is_table(name: str, start: str) -> None:
+    if re.match(r"\s*(<[!?]?(html|doctype|xml|table)|%PDF|\{\s*\"|\[\s*\{)", start, re.IGNORECASE):
+        found = "a web page, PDF, XML or JSON"
+    elif re.search("[\x00-\x08]", start.rstrip("\x00")):
+        found = "not text"
+    else:
+        return
+    raise InputError(
+        f"{name} is {found}. Save the table as CSV, xlsx or Parquet; for a map, use read_layer."
+    )
+
+
+def _find_delimiter(sample: str) -> str:
+    """The delimiter that splits most rows alike.
+
+    Commas also occur in names, numbers and footnotes, so another mark wins if it comes near.
+    """
+    table = re.split(r'[\r\n]"?---', sample)[0]
+    regular = {mark: _regular_rows(table, mark) for mark in _DELIMITERS}
+    enough = 0.6 * max(regular.values())
+    return next((mark for mark, rows in regular.items() if rows > max(enough, 1)), ",")
+
+
+def _regular_rows(sample: str, delimiter: str) -> int:
+    """How many of the first rows have the commonest number of cells, if that is two or more."""
+    try:
+        rows = list(islice(_reader(sample, delimiter), _SAMPLE_ROWS))
+    except csv.Error:
+        return 0
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = _reader(text, delimiter)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallowed_rows(row, delimiter):
+                raise csv.Error
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"Line {line} of {name} opens a quotation mark that is not closed. Close or remove it."
+        ) from None
+
+
+def _swallowed_rows(row: list[str], delimiter: str) -> bool:
+    """Does a cell that spans lines hold what look like further rows of numbers?"""
+    mark = re.escape(delimiter)
+    return any(re.search(rf"[\r\n].*{mark}\d+(?:{mark}|\r|$)", cell, re.MULTILINE) for cell in row)

@@ -10,8 +10,10 @@ UNKNOWN_POPULATION = "population unknown"
 UNKNOWN = "count unknown"
 SUPPRESSED = "count suppressed"
 ABSENT = "rows absent"
+UNEVEN = "some rows absent"
 IMPUTED = "counts imputed"
 POPULATION_RAISED = "cases without population"
+UNRELIABLE = "unreliable"
 
 ADVICE = {
     NO_DATA: "Check the keys in on=.",
@@ -19,6 +21,9 @@ ADVICE = {
     UNKNOWN: "A blank is never read as zero: fill it in if it means none.",
     SUPPRESSED: "Use missing='impute', or a model (rank, smooth), to keep them.",
     ABSENT: "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
+    UNEVEN: "Their ages add up different numbers of rows; if small counts were left out, the "
+    "rates are biased. Export the table again without the columns that are summed over.",
+    IMPUTED: "Their intervals are widened for it.",
     POPULATION_RAISED: "Those cells' populations were set to their counts: check them.",
 }
 

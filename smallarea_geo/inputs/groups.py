@@ -57,7 +57,7 @@ def stable_order(layer: pd.DataFrame, values: Floats | None = None) -> Ints:
     tied = np.unique(np.concatenate([order[1:][same], order[:-1][same]]))
     if not len(tied):
         return order
-    places = np.zeros((len(layer), 3))
+    places = np.zeros((len(layer), 1))
     places[tied] = place_keys(layer.iloc[tied])
     return np.lexsort(np.column_stack([places, keys]).T)
 

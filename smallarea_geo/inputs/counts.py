@@ -1,0 +1,197 @@
+"""The one reader of counts: any of the three forms in, checked arrays out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Ints, Texts
+from smallarea_geo._errors import InputError
+from smallarea_geo.inputs import gaps, sums
+from smallarea_geo.inputs.ages import AgeBand
+from smallarea_geo.inputs.assembly import Grid, assemble
+from smallarea_geo.inputs.cells import Counts
+from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
+from smallarea_geo.inputs.numbers import read_count_ranges
+from smallarea_geo.inputs.options import as_names, check_choice, get_column
+from smallarea_geo.inputs.placement import Placement, place_layer, place_table
+from smallarea_geo.inputs.records import Records, read_records, split_strata
+from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.standards import Standard, match_standard
+
+
+@dataclass(frozen=True)
+class Study:
+    """A layer with its counts, ready for a verb.
+
+    `layer` is the user's own, or with ``by=`` has a row for each area and value; `source` gives
+    each row's position in the user's. `counts` and `labels` follow the rows of `layer`. `order`
+    and the rows of `groups` do not depend on how the user's rows were ordered. `info` holds
+    settings for the result's `info` column, and `notes` sentences for the call's warning.
+    """
+
+    layer: gpd.GeoDataFrame
+    source: Ints
+    counts: Counts
+    order: Ints
+    groups: Sequence[Group]
+    labels: Texts
+    info: Mapping[str, object]
+    notes: Sequence[str]
+
+
+def read_counts(
+    layer: gpd.GeoDataFrame,
+    cases: str | Sequence[str],
+    population: str | Sequence[str],
+    *,
+    data: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    age: str | Sequence[object] | None = None,
+    standard: Standard | None = None,
+    strata: str | Sequence[str] | None = None,
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    missing: str = "flag",
+    suppressed: tuple[float, float] = (0, 9),
+) -> Study:
+    """Read, check and add up the counts. With no `standard` the table keeps its own bands."""
+    check_layer(layer)
+    check_choice("missing", missing, ("flag", "zero", "impute"))
+    _check_suppressed(suppressed)
+    by_names, strata_names = as_names(by), as_names(strata)
+    file_notes: list[str] = []
+    if data is None:
+        table, where, key = layer, "layer", None
+        if isinstance(age, str) and len(as_names(cases)) == 1:
+            raise InputError(
+                f"age={age!r} names a column of a long table, so give that table as data= and "
+                "its key as on=. For ages across the layer's columns give three lists."
+            )
+        place = place_layer(layer, by_names)
+    else:
+        table, where, key = as_table(data, notes=file_notes), "table", key_columns(on)[0]
+        place = place_table(layer, table, key_columns(on), by_names)
+
+    # The cases may be in the table and the areas' whole populations on the layer.
+    from_layer = (
+        isinstance(population, str)
+        and population not in table.columns
+        and population in layer.columns
+        and age is None
+        and not strata_names
+    )
+    records, bands, notes = read_records(
+        table, place.unit, cases, None if from_layer else population, age, suppressed, where
+    )
+    records, cell_band, cell_strata = split_strata(records, table, strata_names, where)
+    uneven = np.zeros(len(place.unit_row), dtype=bool)
+    if sums.are_summed(records):
+        used = {*as_names(cases), *as_names(population), *as_names(on), *by_names, *strata_names}
+        records, total_notes = sums.drop_totals(records, table, used)
+        notes += total_notes + sums.repeated_population(records)
+        uneven = sums.uneven_units(records, len(uneven))
+    records = gaps.add_absent(records, len(uneven), len(cell_band))
+    if from_layer:
+        records, place = _with_layer_population(records, place, str(population), missing)
+        uneven = np.zeros(len(place.unit_row), dtype=bool)
+        if len(place.layer) > len(layer):
+            notes.append(f"Every by= value was given the layer's whole {population!r}.")
+
+    counts, more_notes = _tabulate(
+        records, place, bands, cell_band, cell_strata, uneven, standard, missing, suppressed
+    )
+    order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
+    standard_name = standard if standard is None or isinstance(standard, str) else "custom"
+    return Study(
+        layer=place.layer,
+        source=place.source,
+        counts=counts,
+        order=order,
+        groups=split_groups(place.layer, order, within, by),
+        labels=area_labels(place.layer, key),
+        info={"standard": standard_name if len(bands) > 1 else None, "label": key},
+        notes=[*file_notes, *place.notes, *notes, *more_notes],
+    )
+
+
+def _check_suppressed(suppressed: tuple[float, float]) -> None:
+    try:
+        low, high = suppressed
+        valid = 0 <= low <= high < np.inf and low == int(low) and high == int(high)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"suppressed={suppressed!r} must be the smallest and largest count that is withheld, "
+            "such as suppressed=(0, 9)."
+        )
+
+
+def _with_layer_population(
+    records: Records, place: Placement, name: str, missing: str
+) -> tuple[Records, Placement]:
+    """One record for each row of the layer: all its cases, and the layer's population."""
+    size, row = len(place.layer), place.unit_row[records.unit]
+    people = read_count_ranges(get_column(place.layer, name, "population"), "population")
+    absent = np.bincount(row, ~records.absent, size) == 0
+    high = np.where(records.absent & (missing == "zero"), 0, records.high)
+    rows, row_by = np.arange(size), np.zeros(size, dtype=int)
+    row_by[place.unit_row] = place.unit_by
+    summed = Records(
+        source=np.full(size, -1),
+        unit=rows,
+        cell=np.zeros(size, dtype=int),
+        low=np.bincount(row, records.low, size),
+        high=np.bincount(row, high, size),
+        absent=absent,
+        population=np.where(people.low == people.high, people.low, np.nan),
+    )
+    return summed, replace(place, unit_row=rows, unit_by=row_by)
+
+
+def _tabulate(
+    records: Records,
+    place: Placement,
+    bands: Sequence[AgeBand],
+    cell_band: Ints,
+    cell_strata: pd.DataFrame,
+    uneven: Bools,
+    standard: Standard | None,
+    missing: str,
+    suppressed: tuple[float, float],
+) -> tuple[Counts, list[str]]:
+    """Fill the gaps in the table's own bands, then merge those to the standard's."""
+    common = match_standard(bands, standard)
+    notes = list(common.notes) if bands != [AgeBand(0)] else []
+    records = records.take(common.position[cell_band[records.cell]] >= 0)
+    records = gaps.bound_absent(records, missing, suppressed)
+    filled = gaps.fill(
+        records, missing, place.unit_by[records.unit] * len(cell_band) + records.cell
+    )
+
+    cells = cell_strata.set_axis(range(cell_strata.shape[1]), axis=1)
+    cells["band"] = common.position[cell_band]
+    merged = cells[cells["band"] >= 0].drop_duplicates()
+    cell = pd.MultiIndex.from_frame(merged).get_indexer(pd.MultiIndex.from_frame(cells))
+    grid = Grid(place.unit_row[records.unit], cell[records.cell], (len(place.layer), len(merged)))
+    counts = assemble(
+        records,
+        filled,
+        grid,
+        common=common,
+        band=merged["band"].to_numpy(),
+        strata=cell_strata.loc[merged.index].reset_index(drop=True),
+        uneven=uneven[records.unit],
+        withheld=gaps.withheld_range(records, missing, suppressed, bool(uneven.any())),
+    )
+    unsized = records.absent & np.isnan(records.population) & counts.usable[grid.area]
+    if missing == "zero" and unsized.any():
+        notes.append(
+            "Absent rows were read as no cases, but their people are unknown, so crude rates, "
+            "overall rates and expected counts leave them out. Add the populations with "
+            "sa.join_counts() to mend that."
+        )
+    return counts, notes

@@ -1,0 +1,104 @@
+"""Matching a table's keys to a layer's, whatever a spreadsheet has done to them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Ints
+from smallarea_geo._errors import InputError, count_of, name_some
+
+MEMBER_SEPARATOR = "|"
+
+_NUMERIC = re.compile(r"0*(\d+?)(?:\.0*|(\.\d*?[1-9])0*)?")
+
+
+@dataclass(frozen=True)
+class KeyMatch:
+    """Where each table row belongs: `area` is a position in the layer, or -1.
+
+    A layer key such as ``01001|01003`` has several members. `member` numbers each table row's
+    member (or -1), and `member_area` gives the position in the layer of every member.
+    """
+
+    area: Ints
+    member: Ints
+    member_area: Ints
+    notes: Sequence[str]
+
+
+def normal_key(key: object) -> str:
+    """A key without its case, spaces and leading zeros.
+
+    >>> normal_key(1001.0) == normal_key("01001"), normal_key(" De Kalb") == normal_key("dekalb")
+    (True, True)
+    """
+    text = "".join(unicodedata.normalize("NFKC", str(key)).casefold().split())
+    number = _NUMERIC.fullmatch(text)
+    return number[1] + (number[2] or "") if number else text
+
+
+def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
+    """Match keys exactly where possible, and otherwise in their normal form."""
+    codes, distinct = pd.factorize(table_keys)
+    wanted = [str(key) for key in distinct]
+    members, member_area = _members(layer_keys, set(wanted))
+    found = _look_up(members, wanted, layer_keys.name)
+    if not (found >= 0).any():
+        raise InputError(
+            f"No key of the table's column {table_keys.name!r} ({name_some(wanted, 3)}) is in the "
+            f"layer's column {layer_keys.name!r} ({name_some(members, 3)}). Give on= the columns "
+            "that hold the same codes: on=(layer_column, table_column)."
+        )
+    member = np.append(found, -1)[codes]
+    notes = []
+    if strays := [key for key, place in zip(wanted, found, strict=True) if place < 0]:
+        notes.append(
+            f"Left out, not being in the layer: {count_of(len(strays), 'key')} of the table "
+            f"({name_some(strays)})."
+        )
+    if (codes < 0).any():
+        notes.append(f"Left out, having no key: {count_of(int((codes < 0).sum()), 'table row')}.")
+    if len(lacking := np.setdiff1d(np.arange(len(members)), found)):
+        notes.append(
+            f"Not in the table: {count_of(len(lacking), 'key')} of the layer "
+            f"({name_some(members[place] for place in lacking)})."
+        )
+    return KeyMatch(np.append(member_area, -1)[member], member, member_area, notes)
+
+
+def _members(layer_keys: pd.Series, table_keys: set[str]) -> tuple[list[str], Ints]:
+    """Every key that the layer holds, with its row's position."""
+    members, areas = [], []
+    for area, (key, null) in enumerate(zip(layer_keys.tolist(), layer_keys.isna(), strict=True)):
+        text = "" if null else str(key)
+        for member in [text] if text in table_keys else text.split(MEMBER_SEPARATOR):
+            if member.strip():
+                members.append(member)
+                areas.append(area)
+    return members, np.array(areas, dtype=int)
+
+
+def _look_up(members: Sequence[str], wanted: Sequence[str], column: object) -> Ints:
+    exact = {key: place for place, key in enumerate(members)}
+    repeated = [key for key, times in Counter(members).items() if times > 1]
+    found = np.array([exact.get(key, -1) for key in wanted], dtype=int)
+    if not repeated and (found < 0).any():
+        forms = [normal_key(key) for key in members]
+        times, loose = Counter(forms), {form: place for place, form in enumerate(forms)}
+        for position in np.flatnonzero(found < 0):
+            form = normal_key(wanted[position])
+            found[position] = loose.get(form, -1)
+            if times[form] > 1:
+                repeated += [key for key, each in zip(members, forms, strict=True) if each == form]
+    if repeated:
+        raise InputError(
+            f"The layer's column {column!r} has repeated keys ({name_some(repeated)}), so their "
+            "counts would be used twice. Give on= a column that is unique, or join the parts "
+            f"with gdf.dissolve({column!r}). If the layer came from a call with by=, repeat by=."
+        )
+    return found

@@ -1,0 +1,155 @@
+"""Where each area is: equal-area centroids as Earth-centred coordinates, in km."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._errors import InputError, name_some, pass_on
+
+EARTH_RADIUS = 6371.0088
+LONGITUDE_LATITUDE = "EPSG:4326"
+
+Centroids: TypeAlias = gpd.GeoSeries | gpd.GeoDataFrame | str
+
+
+def geometry_of(layer: pd.DataFrame) -> gpd.GeoSeries:
+    """The layer's active geometry, or an error that says how to get one."""
+    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+        raise InputError(
+            "This needs the areas' shapes, but the layer has no geometry. Start from the "
+            "boundary layer, and give the table as data= with on=."
+        )
+    return layer.geometry
+
+
+def looks_geographic(shapes: gpd.GeoSeries) -> bool:
+    """Could these coordinates be longitude and latitude?"""
+    west, south, east, north = shapely.total_bounds(shapes.to_numpy())
+    return bool(west >= -360 and east <= 360 and south >= -90 and north <= 90)
+
+
+def crs_notes(shapes: gpd.GeoSeries) -> list[str]:
+    """What was assumed about a layer with no CRS."""
+    if shapes.crs is not None:
+        return []
+    reading = "longitude and latitude" if looks_geographic(shapes) else "planar, in metres"
+    return [f"The layer has no CRS, so it was read as {reading}. Set one with gdf.set_crs()."]
+
+
+def is_planar(shapes: gpd.GeoSeries) -> bool:
+    """Is there no way to place these shapes on the Earth?"""
+    return not looks_geographic(shapes) if shapes.crs is None else shapes.crs.geodetic_crs is None
+
+
+def shapes_to_locate(layer: pd.DataFrame, centroids: Centroids | None = None) -> gpd.GeoSeries:
+    """The layer's own shapes, or the user's points lined up with its rows."""
+    if centroids is None:
+        return geometry_of(layer)
+    points = layer.get(centroids) if isinstance(centroids, str) else centroids
+    if isinstance(points, gpd.GeoDataFrame):
+        points = geometry_of(points)
+    if not isinstance(points, gpd.GeoSeries):
+        raise InputError(
+            "centroids= takes a GeoSeries of points on the layer's index, or the name of a "
+            "geometry column. Make one with gpd.GeoSeries.from_xy(x, y, crs=...)."
+        )
+    if not points.index.equals(layer.index):
+        lacking = layer.index.difference(points.index)
+        if len(lacking) or not points.index.is_unique:
+            problem = f"lacks rows {name_some(lacking)}" if len(lacking) else "repeats labels"
+            raise InputError(f"The index of centroids= {problem}. Give it the layer's index.")
+        points = points.loc[layer.index]
+    return points if points.crs is not None else points.set_crs(getattr(layer, "crs", None))
+
+
+def locate(
+    layer: pd.DataFrame, centroids: Centroids | None = None, notes: list[str] | None = None
+) -> Floats:
+    """Each row's centroid as three coordinates in km; NaN where it has no geometry.
+
+    A guess about the CRS is added to `notes` if they are given, and is otherwise a warning.
+    """
+    shapes = shapes_to_locate(layer, centroids)
+    pass_on(crs_notes(shapes), notes)
+    return centroid_points(shapes)
+
+
+def place_keys(layer: pd.DataFrame) -> Floats:
+    """A number for each row that depends on its place alone, to break ties between rows."""
+    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+        return np.zeros((len(layer), 1))
+    # An oblique direction, so that the areas of a regular grid do not tie again.
+    return np.nan_to_num(centroid_points(layer.geometry) @ np.sqrt([[2.0], [3.0], [7.0]]))
+
+
+def centroid_points(shapes: gpd.GeoSeries) -> Floats:
+    """The shapes' centroids in km: Earth-centred, or on a plane if they have no place on Earth."""
+    if is_planar(shapes):
+        metres = shapes.crs.axis_info[0].unit_conversion_factor if shapes.crs else 1.0
+        flat = _planar_centroids(np.array(shapes.to_numpy())) * metres / 1000
+        return np.column_stack([flat, flat[:, 0] * 0])
+    if shapes.crs is not None:
+        if shapes.crs.is_geographic and not looks_geographic(shapes) and shapes.notna().any():
+            raise InputError(
+                f"The layer's CRS ({shapes.crs.name}) is in degrees, but its coordinates are not. "
+                "Declare the true CRS with gdf.set_crs(..., allow_override=True)."
+            )
+        shapes = shapes.to_crs(LONGITUDE_LATITUDE)
+    return EARTH_RADIUS * _spherical_centroids(shapely.force_2d(shapes.to_numpy()))
+
+
+def _planar_centroids(shapes: np.ndarray) -> Floats:
+    # A ring that crosses itself has areas of both signs, which throw its centroid far off.
+    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken])
+    coordinates, rows = shapely.get_coordinates(shapely.centroid(shapes), return_index=True)
+    centres = np.full((len(shapes), 2), np.nan)
+    centres[rows] = coordinates
+    return centres
+
+
+def _spherical_centroids(shapes: np.ndarray) -> Floats:
+    """Unit vectors to the centroids, each taken in a Lambert equal-area projection of its own.
+
+    No projection has a seam near its own shape, so the antimeridian and the poles need no care.
+    """
+    degrees, row = shapely.get_coordinates(shapes, return_index=True)
+    unplaced = np.unique(row[~np.isfinite(degrees).all(axis=1)])
+    vertices = _unit_vectors(np.nan_to_num(degrees, posinf=0, neginf=0))
+    sums = np.column_stack([np.bincount(row, axis, len(shapes)) for axis in vertices.T])
+    up, east, north = _local_axes(sums)
+
+    def along(axis: Floats) -> Floats:
+        return np.einsum("ij,ij->i", vertices, axis[row])
+
+    scale = np.sqrt(2 / np.maximum(1 + along(up), 1e-12))
+    projected = np.column_stack([along(east) * scale, along(north) * scale])
+    x, y = _planar_centroids(shapely.set_coordinates(shapes.copy(), projected)).T[:, :, None]
+    squared = x**2 + y**2
+    centres = (1 - squared / 2) * up + np.sqrt(1 - squared / 4) * (x * east + y * north)
+    centres[unplaced] = np.nan
+    return centres
+
+
+def _unit_vectors(degrees: Floats) -> Floats:
+    longitude, latitude = np.radians(degrees).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def to_degrees(points: Floats) -> Floats:
+    """Longitude and latitude of Earth-centred points."""
+    x, y, z = points.T
+    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+
+
+def _local_axes(directions: Floats) -> Sequence[Floats]:
+    degrees = to_degrees(directions)
+    up = _unit_vectors(degrees)
+    east = _unit_vectors(np.column_stack([degrees[:, 0] + 90, np.zeros(len(degrees))]))
+    return up, east, np.cross(up, east)

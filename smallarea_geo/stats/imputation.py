@@ -1,0 +1,74 @@
+"""Expected values for suppressed counts, and for populations that were withheld with them."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from smallarea_geo._arrays import Floats, Ints
+
+_HALVINGS = 24
+_SWEEPS = 30
+
+
+def truncated_moments(mean: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Mean and variance of Poisson counts that are known to lie from `low` to `high`."""
+    log_mean = np.log(np.maximum(mean, 1e-300))
+    # Terms are summed outwards from the largest, so that none overflows or is wasted.
+    peak = np.clip(np.floor(mean), low, high)
+    total, first, second = np.ones(len(mean)), np.zeros(len(mean)), np.zeros(len(mean))
+    for direction in (-1, 1):
+        active, offset = np.arange(len(mean)), direction
+        while len(active):
+            count = peak[active] + offset
+            inside = (count >= low[active]) & (count <= high[active])
+            active, count = active[inside], count[inside]
+            term = np.exp(
+                offset * log_mean[active] + gammaln(peak[active] + 1) - gammaln(count + 1)
+            )
+            total[active] += term
+            first[active] += term * offset
+            second[active] += term * offset**2
+            active, offset = active[term > 1e-12], offset + direction
+    shift = first / total
+    return peak + shift, np.maximum(second / total - shift**2, 0)
+
+
+def impute_counts(
+    low: Floats, high: Floats, population: Floats, pool: Ints
+) -> tuple[Floats, Floats]:
+    """Each count's expected value and variance within its range, at the rate of its pool.
+
+    A pool's rate maximises the likelihood of its exact and censored counts together. Half a
+    case is added, so that a pool with only suppressed counts has a rate above zero.
+    """
+    hidden = low < high
+    pools = int(pool.max()) + 1
+    people = np.maximum(np.bincount(pool, population, pools), 1e-300)
+    given = np.bincount(pool[~hidden], low[~hidden], pools) + 0.5
+    ranges, sizes, places = (low[hidden], high[hidden]), population[hidden], pool[hidden]
+    below, above = (np.log(given + np.bincount(places, end, pools)) for end in ranges)
+    for _ in range(_HALVINGS):
+        middle = (below + above) / 2
+        mean, variance = truncated_moments((np.exp(middle) / people)[places] * sizes, *ranges)
+        too_low = given + np.bincount(places, mean, pools) > np.exp(middle)
+        below, above = np.where(too_low, middle, below), np.where(too_low, above, middle)
+    counts, variances = low.copy(), np.zeros(len(low))
+    counts[hidden], variances[hidden] = mean, variance
+    return counts, variances
+
+
+def estimate_population(population: Floats, unit: Ints, pool: Ints) -> Floats:
+    """Fill NaN populations with the unit's size times the pool's share, fitted to the rest.
+
+    They stay NaN where the unit or the pool has no known population at all.
+    """
+    known = ~np.isnan(population)
+    units, pools = int(unit.max()) + 1, int(pool.max()) + 1
+    people, known_unit, known_pool = population[known], unit[known], pool[known]
+    unit_total = np.bincount(known_unit, people, units)
+    pool_total = np.bincount(known_pool, people, pools)
+    share = np.ones(pools)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(_SWEEPS):
+            size = unit_total / np.bincount(known_unit, np.nan_to_num(share[known_pool]), units)
+            share = pool_total / np.bincount(known_pool, np.nan_to_num(size[known_unit]), pools)
+    return np.where(known, population, size[unit] * share[pool])

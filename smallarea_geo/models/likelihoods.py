@@ -1,0 +1,204 @@
+"""Likelihoods as functions of the linear predictor: a log rate, a logit or a log mean."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.models.ranges import BinomialLaw, Law, Pointwise, PoissonLaw, inside, outside
+
+# An optimiser's trial step can go anywhere; beyond this, exp() would overflow or vanish.
+_PREDICTOR_LIMIT = 60.0
+
+
+@dataclass(frozen=True)
+class Likelihood(ABC):
+    """Independent observations, each with its own value of the linear predictor."""
+
+    @abstractmethod
+    def evaluate(self, predictor: Floats) -> Pointwise:
+        """Each observation's log-likelihood, constants included, and its derivatives."""
+
+    @abstractmethod
+    def crude(self) -> Floats:
+        """A finite predictor close to each observation, from which a fit can start."""
+
+    @abstractmethod
+    def observed(self) -> Floats:
+        """Each observation on the scale of `inverse_link`; NaN if it is censored."""
+
+    @abstractmethod
+    def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        """What `observed` might have been, for predictors of shape (draws, observations)."""
+
+    @staticmethod
+    def inverse_link(predictor: Floats) -> Floats:
+        """The rate, proportion or mean."""
+        return np.exp(np.minimum(predictor, _PREDICTOR_LIMIT))
+
+    def take(self, rows: Ints) -> Self:
+        """The likelihood of these observations, which may repeat."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+
+@dataclass(frozen=True)
+class CountLikelihood(Likelihood):
+    """Counts from `low` to `high` (equal unless censored) out of `size`, which is above zero.
+
+    If `withheld` is set, the likelihood is conditional on each count lying outside that range.
+    """
+
+    low: Floats
+    high: Floats
+    size: Floats
+    withheld: tuple[float, float] | None = None
+
+    @abstractmethod
+    def _exact(self, predictor: Floats) -> Pointwise:
+        """The likelihood if every count were `low`."""
+
+    @abstractmethod
+    def _law(self, predictor: Floats, rows: Ints) -> Law:
+        """The distribution of these rows' counts."""
+
+    @abstractmethod
+    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        """New counts over their sizes."""
+
+    @cached_property
+    def _censored(self) -> Ints:
+        return np.flatnonzero(self.high > self.low)
+
+    @cached_property
+    def _selected(self) -> Ints:
+        """Rows that would have been left out had their count been in the withheld range."""
+        if self.withheld is None:
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero((self.low > self.withheld[1]) | (self.high < self.withheld[0]))
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return np.where(np.isfinite(self.high), (self.low + self.high) / 2, self.low)
+
+    def evaluate(self, predictor: Floats) -> Pointwise:
+        predictor = np.minimum(np.maximum(predictor, -_PREDICTOR_LIMIT), _PREDICTOR_LIMIT)
+        terms = self._exact(predictor)
+        if len(rows := self._censored):
+            ranged = inside(self._law(predictor, rows), self.low[rows], self.high[rows])
+            for whole, part in zip(terms, ranged, strict=True):
+                whole[rows] = part
+        if self.withheld is not None and len(rows := self._selected):
+            low, high = (np.full(len(rows), float(bound)) for bound in self.withheld)
+            shown = outside(self._law(predictor, rows), low, high)
+            for whole, part in zip(terms, shown, strict=True):
+                whole[rows] -= part
+        if len(self._censored) or self.withheld is not None:
+            np.maximum(terms.weight, 0.0, out=terms.weight)  # rounding can take it just below
+        return terms
+
+    def observed(self) -> Floats:
+        return np.where(self.high > self.low, np.nan, self.low / self.size)
+
+    def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        """New observations; NaN where the source would have suppressed or withheld the count."""
+        rates = self._sample(predictor, rng)
+        counts = np.round(rates * self.size, 6)
+        hidden = [] if self.withheld is None else [self.withheld]
+        if len(rows := self._censored):
+            hidden.append((np.median(self.low[rows]), np.median(self.high[rows])))
+        for low, high in hidden:
+            rates[(counts >= low) & (counts <= high)] = np.nan
+        return rates
+
+
+@dataclass(frozen=True)
+class Poisson(CountLikelihood):
+    """Counts with mean ``size * exp(predictor)``: `size` is a population or an expected count."""
+
+    @cached_property
+    def _saturated(self) -> tuple[Floats, Floats]:
+        """The best predictor and the log-likelihood there, plus the count."""
+        log_count = np.log(np.where(self.low > 0, self.low, 1.0))
+        return log_count - np.log(self.size), self.low * log_count - special.gammaln(self.low + 1)
+
+    def _exact(self, predictor: Floats) -> Pointwise:
+        mean = self.size * np.exp(predictor)
+        best, height = self._saturated
+        return Pointwise(
+            self.low * (predictor - best) + (height - mean), self.low - mean, mean, -mean
+        )
+
+    def _law(self, predictor: Floats, rows: Ints) -> Law:
+        return PoissonLaw(self.size[rows] * np.exp(predictor[rows]))
+
+    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        return rng.poisson(np.minimum(self.size * self.inverse_link(predictor), 1e15)) / self.size
+
+    def crude(self) -> Floats:
+        # Small counts are drawn toward the pooled rate, so that a zero starts somewhere sensible.
+        pooled = (self._middle.sum() + 0.5) / self.size.sum()
+        return np.log((self._middle + 1) / (self.size + 1 / pooled))
+
+
+@dataclass(frozen=True)
+class Binomial(CountLikelihood):
+    """Cases among `size` trials, with a logit link. Both may be fractional."""
+
+    @cached_property
+    def _ways(self) -> Floats:
+        return -np.log1p(self.size) - special.betaln(self.low + 1, self.size - self.low + 1)
+
+    def _exact(self, predictor: Floats) -> Pointwise:
+        odds = np.exp(predictor)
+        miss = 1 / (1 + odds)
+        chance = odds * miss
+        mean = self.size * chance
+        weight = mean * miss
+        value = self.low * predictor - self.size * np.log1p(odds) + self._ways
+        return Pointwise(value, self.low - mean, weight, weight * (chance - miss))
+
+    def _law(self, predictor: Floats, rows: Ints) -> Law:
+        logit = predictor[rows]
+        return BinomialLaw(self.size[rows], special.expit(logit), special.expit(-logit))
+
+    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        trials = np.maximum(np.rint(self.size), 1).astype(np.int64)
+        return rng.binomial(trials, self.inverse_link(predictor)) / trials
+
+    def crude(self) -> Floats:
+        cases = np.minimum(self._middle, (self.low + self.size) / 2)
+        pooled = (cases.sum() + 0.5) / (self.size.sum() + 1)
+        return np.log((cases + 1 / (1 - pooled)) / (self.size - cases + 1 / pooled))
+
+    @staticmethod
+    def inverse_link(predictor: Floats) -> Floats:
+        return 1 / (1 + np.exp(np.minimum(-predictor, _PREDICTOR_LIMIT)))
+
+
+@dataclass(frozen=True)
+class LogNormal(Likelihood):
+    """Positive estimates with ln(estimate) ~ Normal(predictor, (se / estimate)²)."""
+
+    estimate: Floats
+    se: Floats
+
+    def evaluate(self, predictor: Floats) -> Pointwise:
+        weight = (self.estimate / self.se) ** 2
+        residual = self.crude() - predictor
+        value = (np.log(weight / (2 * np.pi)) - weight * residual**2) / 2
+        return Pointwise(value, weight * residual, weight, np.zeros_like(weight))
+
+    def crude(self) -> Floats:
+        return np.log(self.estimate)
+
+    def observed(self) -> Floats:
+        return self.estimate
+
+    def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        return self.inverse_link(rng.normal(predictor, self.se / self.estimate))

@@ -1,0 +1,103 @@
+"""What the engine is asked to fit, and what any solution must offer."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.models.likelihoods import Likelihood
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The random effects of one level: a vector for each area, or for each parent.
+
+    `design` has a row for each cell and a column for each of the `terms`. By default there is
+    one cell and a random intercept.
+    """
+
+    design: Floats = None  # type: ignore[assignment]
+    terms: tuple[str, ...] = ("intercept",)
+    correlated: bool = False
+
+    def __post_init__(self) -> None:
+        design = np.ones((1, 1)) if self.design is None else np.asarray(self.design, dtype=float)
+        object.__setattr__(self, "design", design)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A mixed model: predictor = design @ coefficients + parent effect + area effect.
+
+    A *cell* is a kind of observation, such as an age band, a period or an outcome. An area and
+    cell may have any number of observations, or none: effects are predicted for all of them.
+
+    Attributes
+    ----------
+    design
+        The fixed design, one row for each observation; a NumPy array or a SciPy sparse array.
+    area, cell
+        Each observation's area, below `areas`, and cell (the first, if `cell` is None).
+    parent
+        Each *area's* parent, numbered from zero.
+    prior_mean, prior_precision
+        An optional normal prior on each coefficient, for those that the data cannot hold finite.
+    """
+
+    likelihood: Likelihood
+    design: Any
+    area: Ints
+    areas: int
+    cell: Ints | None = None
+    area_effects: Effects | None = None
+    parent: Ints | None = None
+    parent_effects: Effects | None = None
+    prior_mean: Floats | float = 0.0
+    prior_precision: Floats | float = 0.0
+
+
+class Spread(NamedTuple):
+    """One random term's standard deviation, and its correlation with the level's first term."""
+
+    level: str
+    term: str
+    sd: float
+    correlation: float = np.nan
+
+
+class Draws(NamedTuple):
+    """Posterior draws: coefficients (draws, terms) and summed effects (draws, cells, areas)."""
+
+    coefficients: Floats
+    effects: Floats
+
+
+class Solution(Protocol):
+    """A fitted model, as `Fit`, `rank` and `smooth` use it."""
+
+    @property
+    def coefficients(self) -> Floats: ...
+
+    @property
+    def covariance(self) -> Floats: ...
+
+    @property
+    def spreads(self) -> Sequence[Spread]:
+        """The random terms. A variance at zero has an `sd` of exactly 0."""
+
+    @property
+    def loglik(self) -> float: ...
+
+    @property
+    def converged(self) -> bool: ...
+
+    def draw(
+        self,
+        sizes: Sequence[int],
+        rng: np.random.Generator,
+        cells: Ints | None = None,
+        independent: bool = False,
+    ) -> Iterator[Draws]:
+        """One chunk of draws for each size, for these cells (default all) of every area."""

@@ -107,7 +107,7 @@ def _shared(settings: pd.DataFrame) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Panel:
-    """The rows of one ``by`` value, which make one map. `column` is the info column that says so."""
+    """The rows of one ``by`` value, which make one map, and the info column that says so."""
 
     by: str
     rows: Bools

@@ -1,0 +1,127 @@
+"""Ways to sort a column's values into coloured classes with legend words."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import MAX_PREC, ROUND_FLOOR, Decimal, localcontext
+from itertools import pairwise
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo.outputs import colours, wording
+from smallarea_geo.outputs.parts import Part
+from smallarea_geo.outputs.rules import Rule, between, equals
+
+PERCENTILES = (10, 20, 40, 60, 80, 90)  # those of the NCHS Atlas of United States Mortality
+_RATIO_STEPS = (
+    (1.02, 1.05, 1.1),
+    (1.05, 1.1, 1.25),
+    (1.1, 1.25, 1.5),
+    (1.1, 1.5, 2.0),
+    (1.25, 2.0, 4.0),
+)
+
+
+@dataclass(frozen=True)
+class Shade:
+    """One class of a map. Classes with the same `line` share a line of a drawn legend."""
+
+    label: str
+    colour: str
+    rule: Rule
+    line: str = ""
+
+
+def cut_at(
+    part: Part, suffix: str, breaks: Sequence[float], labels: Sequence[str], fills: Sequence[str]
+) -> list[Shade]:
+    """A class between each two breaks and beyond both ends, listed from the highest down."""
+    ranges = pairwise([-math.inf, *breaks, math.inf])
+    return [
+        Shade(label, fill, between(part, suffix, low, high))
+        for (low, high), label, fill in zip(ranges, labels, fills, strict=True)
+    ][::-1]
+
+
+def by_category(
+    part: Part, suffix: str, labels: Mapping[str, str], fills: Mapping[str, str]
+) -> list[Shade]:
+    """A class for each text value."""
+    return [Shade(labels[key], fill, equals(part, suffix, key)) for key, fill in fills.items()]
+
+
+def by_ratio(part: Part, suffix: str) -> list[Shade]:
+    """Seven classes that mirror each other about 1 on the log scale, as wide as the data need."""
+    values = part.values[suffix].to_numpy()
+    distances = np.abs(np.log(values[(values > 0) & np.isfinite(values)]))
+    usual = math.exp(np.quantile(distances, 0.8)) if len(distances) else 1.5
+    steps = next((steps for steps in _RATIO_STEPS if usual <= steps[-1]), _RATIO_STEPS[-1])
+    breaks = [*(round(1 / step, 2) for step in reversed(steps)), *steps]
+    gaps = [f"{abs(ratio - 1):.0%}" for ratio in breaks]
+    labels = [
+        f"Under {breaks[0]:g}: over {gaps[0]} lower",
+        *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i + 1]}–{gaps[i]} lower" for i in (0, 1)),
+        f"{breaks[2]:g} to {breaks[3]:g}: about the same",
+        *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i]}–{gaps[i + 1]} higher" for i in (3, 4)),
+        f"{breaks[5]:g} or more: at least {gaps[5]} higher",
+    ]
+    return cut_at(part, suffix, breaks, labels, colours.DIVERGING)
+
+
+def by_percentile(part: Part, suffix: str, as_percent: bool = False) -> list[Shade]:
+    """Seven classes cut at `PERCENTILES`, or fewer where ties would leave some empty."""
+    values = part.values[suffix].to_numpy()
+    values = np.sort(values[np.isfinite(values)])
+    if not len(values):
+        return []
+    breaks, digits = _percentile_breaks(values)
+
+    def show(value: float) -> str:
+        return (
+            f"{wording.number(100 * value, digits)}%"
+            if as_percent
+            else wording.number(value, digits)
+        )
+
+    labels = _range_labels(breaks, show) if breaks else [show(values[0])]
+    below = np.searchsorted(values, breaks) / len(values)
+    # Ties, or a small map, can put the ends far from a tenth.
+    if breaks and abs(below[0] - 0.1) < 0.025:
+        labels[0] += " (lowest tenth)"
+    if breaks and abs(below[-1] - 0.9) < 0.025:
+        labels[-1] += " (highest tenth)"
+    return cut_at(part, suffix, breaks, labels, colours.ramp(colours.SEQUENTIAL, len(labels)))
+
+
+def _range_labels(breaks: Sequence[float], show: Callable[[float], str]) -> list[str]:
+    inner = [f"{show(low)} to {show(high)}" for low, high in pairwise(breaks)]
+    return [f"Under {show(breaks[0])}", *inner, f"{show(breaks[-1])} or more"]
+
+
+def _percentile_breaks(ordered: Floats) -> tuple[list[float], int]:
+    """The breaks as the legend prints them, and their significant digits.
+
+    Areas are sorted by the printed breaks, so that the legend is true. Digits are added until
+    the rounding moves no more than one area in 200 across any break.
+    """
+    exact = np.percentile(ordered, PERCENTILES)
+    # Where a tenth or more share the lowest value, often zero, they make a class of their own.
+    higher = ordered[ordered > ordered[0]]
+    if len(higher):
+        exact[exact <= ordered[0]] = higher[0]
+    for digits in range(3, 10):
+        rounded = [_round_down(value, digits) for value in exact]
+        below = np.searchsorted(ordered, rounded)
+        if np.abs(below - np.searchsorted(ordered, exact)).max() <= len(ordered) / 200:
+            break
+    distinct = dict(zip(below, rounded, strict=True))
+    return [value for rank, value in distinct.items() if 0 < rank < len(ordered)], digits
+
+
+def _round_down(value: float, digits: int) -> float:
+    """Downward, so that a break which is one of the values keeps that value above it."""
+    exact = Decimal(repr(float(value)))
+    last_place = min(exact.adjusted() - digits + 1, 0)
+    with localcontext(prec=MAX_PREC):
+        return float(exact.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR))

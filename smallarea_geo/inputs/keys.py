@@ -1,8 +1,7 @@
 """Matching a table's keys to a layer's, whatever a spreadsheet has done to them."""
 
 import re
-import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,10 +10,15 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo.inputs.spelling import clean_text, fold, without_accents
 
 MEMBER_SEPARATOR = "|"
 
 _NUMERIC = re.compile(r"0*(\d+?)(?:\.0*|(\.\d*?[1-9])0*)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+# The Census Bureau's long ids, SEER*Stat's "AL: Autauga County (01001)", TabNet's "110001 Alta".
+_LABELLED_CODE = re.compile(r"\w{7}US(\d+)|.*\((\d{2,})\)(?: - .*)?|(\d{2,}) \D.*")
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,14 @@ class KeyMatch:
 
 
 def normal_key(key: object) -> str:
-    """A key without its case, spaces and leading zeros.
+    """A key without its case, accents, spaces and leading zeros.
 
     >>> normal_key(1001.0) == normal_key("01001"), normal_key(" De Kalb") == normal_key("dekalb")
     (True, True)
     """
-    text = "".join(unicodedata.normalize("NFKC", str(key)).casefold().split())
+    text = without_accents(fold(str(key))).replace(" ", "").replace("’", "'")
+    if _GROUPED.fullmatch(text):
+        text = text.replace(",", "")
     number = _NUMERIC.fullmatch(text)
     return number[1] + (number[2] or "") if number else text
 
@@ -47,7 +53,15 @@ def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
     codes, distinct = pd.factorize(table_keys)
     wanted = [str(key) for key in distinct]
     members, member_area = _members(layer_keys, set(wanted))
-    found = _look_up(members, wanted, layer_keys.name)
+    _refuse_rounded(table_keys.name, wanted, members)
+    found, repeated = look_up(members, wanted)
+    if repeated:
+        column = layer_keys.name
+        raise InputError(
+            f"The layer's column {column!r} has repeated keys ({name_some(repeated)}), so their "
+            "counts would be used twice. Give on= a column that is unique, or join the parts "
+            f"with gdf.dissolve({column!r}). If the layer came from a call with by=, repeat by=."
+        )
     if not (found >= 0).any():
         raise InputError(
             f"No key of the table's column {table_keys.name!r} ({name_some(wanted, 3)}) is in the "
@@ -83,22 +97,37 @@ def _members(layer_keys: pd.Series, table_keys: set[str]) -> tuple[list[str], In
     return members, np.array(areas, dtype=int)
 
 
-def _look_up(members: Sequence[str], wanted: Sequence[str], column: object) -> Ints:
+def _refuse_rounded(column: object, wanted: Sequence[str], members: Sequence[str]) -> None:
+    if rounded := sorted(set(filter(_ROUNDED.fullmatch, wanted)) - set(members)):
+        raise InputError(
+            f"A spreadsheet has rounded the codes in column {column!r} ({name_some(rounded, 3)}), "
+            "and their last digits are lost. Go back to the download, and read it as it is."
+        )
+
+
+def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[str]]:
+    """Each wanted key's position among the members (or -1), and the members that clash.
+
+    A key that matches none is tried by the code in it, as in ``0500000US01001``.
+    """
     exact = {key: place for place, key in enumerate(members)}
     repeated = [key for key, times in Counter(members).items() if times > 1]
     found = np.array([exact.get(key, -1) for key in wanted], dtype=int)
-    if not repeated and (found < 0).any():
-        forms = [normal_key(key) for key in members]
-        times, loose = Counter(forms), {form: place for place, form in enumerate(forms)}
+    for form_of in (normal_key, _code_in):
+        if repeated or (found >= 0).all():
+            break
+        alike = defaultdict(list)
+        for place, key in enumerate(members):
+            alike[form_of(key)].append(place)
         for position in np.flatnonzero(found < 0):
-            form = normal_key(wanted[position])
-            found[position] = loose.get(form, -1)
-            if times[form] > 1:
-                repeated += [key for key, each in zip(members, forms, strict=True) if each == form]
-    if repeated:
-        raise InputError(
-            f"The layer's column {column!r} has repeated keys ({name_some(repeated)}), so their "
-            "counts would be used twice. Give on= a column that is unique, or join the parts "
-            f"with gdf.dissolve({column!r}). If the layer came from a call with by=, repeat by=."
-        )
-    return found
+            places = alike.get(form_of(wanted[position]), [-1])
+            found[position] = places[0]
+            repeated += [members[place] for place in places if len(places) > 1]
+        if (found >= 0).any():  # codes inside labels are a last resort for the whole column
+            break
+    return found, list(dict.fromkeys(repeated))
+
+
+def _code_in(key: str) -> str:
+    found = _LABELLED_CODE.fullmatch(clean_text(key))
+    return normal_key(next(filter(None, found.groups())) if found else key)

@@ -1,25 +1,18 @@
 """What a cell holds: a number, a count suppressed within a range, an absent row, or nothing."""
 
 import math
-import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs import spelling
 
 ABSENT_MARK = "Absent"  # written where a source had no row for a cell
-
-_NULL = re.compile(r"|na|n/a|nan|null|none|<na>|\.|missing|not (applicable|available)")
-_SUPPRESSED = re.compile(r"suppressed|supp\.?|\*+|\^|~")
-_BELOW = re.compile(r"(<=?|≤) ?(\d+)")
-_RANGE = re.compile(r"(\d+) ?[-–] ?(\d+)")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 _Bounds = tuple[float, float]
 
@@ -33,29 +26,24 @@ class CountRanges:
     absent: Bools
 
 
-def _plain(value: object) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
-
-
 def _number(text: str) -> _Bounds | None:
-    if _NULL.fullmatch(text):
-        return math.nan, math.nan
-    if _NUMBER.fullmatch(text) or _THOUSANDS.fullmatch(text):
-        value = float(text.replace(",", ""))
-        return value, value
-    return None
+    number = 0.0 if spelling.is_dash(text) else spelling.parse_number(text)
+    if number is None and spelling.is_unknown(text):
+        number = math.nan
+    if number is None and spelling.fold(text).lstrip("+-") in ("inf", "infinity"):
+        number = math.inf
+    return None if number is None else (number, number)
 
 
 def _count(text: str, suppressed: _Bounds) -> _Bounds | None:
-    if text == ABSENT_MARK.casefold():
+    if spelling.fold(text) == ABSENT_MARK.casefold():
         return math.nan, 0.0
-    if _SUPPRESSED.fullmatch(text):
+    if spelling.is_suppressed(text):
         return suppressed
-    if match := _BELOW.fullmatch(text):
-        high = int(match[2]) - (match[1] == "<")
-        return (min(suppressed[0], high), high) if high >= 0 else None
-    if match := _RANGE.fullmatch(text):
-        return (int(match[1]), int(match[2])) if int(match[1]) <= int(match[2]) else None
+    if bounds := spelling.parse_bounds(text):
+        # "<5" says nothing of zero; suppressed= may.
+        is_below = not text.strip()[0].isdigit()
+        return (min(suppressed[0], bounds[1]), bounds[1]) if is_below else bounds
     return _number(text)
 
 
@@ -65,14 +53,18 @@ def _read(series: pd.Series, option: str, parse: Callable[[str], _Bounds | None]
         values = series.to_numpy(dtype=float, na_value=np.nan)
         return np.column_stack([values, values])
     codes, distinct = pd.factorize(series)
-    parsed = [parse(_plain(value)) for value in distinct]
+    parsed = [
+        (float(value),) * 2 if isinstance(value, Real) else parse(str(value))
+        for value in distinct.tolist()
+    ]
     unread = [code for code, bounds in enumerate(parsed) if bounds is None]
     refuse_rows(
         series,
         np.isin(codes, unread),
         option,
         "text where a number belongs",
-        "Correct it, or leave the cell empty if the value is unknown.",
+        "Correct it, or leave the cell empty if the value is unknown. For a file's own signs or "
+        "decimal commas, give read_table signs= or decimal=.",
     )
     return np.array([*parsed, (math.nan, math.nan)], dtype=float)[codes]
 
@@ -104,3 +96,17 @@ def read_count_ranges(series: pd.Series, option: str, suppressed: _Bounds = (0, 
     refuse_rows(series, low < 0, option, "negative values", fix)
     null = np.isnan(low)
     return CountRanges(np.where(null, 0, low), np.where(null, np.inf, high), null & (high == 0))
+
+
+def check_suppressed(suppressed: tuple[float, float]) -> None:
+    """Refuse anything but two whole numbers in order."""
+    try:
+        low, high = suppressed
+        valid = 0 <= low <= high < np.inf and low == int(low) and high == int(high)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"suppressed={suppressed!r} must be the smallest and largest count that is withheld, "
+            "such as suppressed=(0, 9)."
+        )

@@ -42,11 +42,15 @@ def clean_text(text: str) -> str:
 
 def fold(text: str) -> str:
     """Clean text in lower case, with plain digits and one kind of dash: a form for comparing."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     return _DASHES.sub("-", unicodedata.normalize("NFKC", clean_text(text))).casefold()
 
 
 def without_accents(text: str) -> str:
     """The same letters without their accents."""
+    if text.isascii():
+        return text
     letters = unicodedata.normalize("NFKD", text)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

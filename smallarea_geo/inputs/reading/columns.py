@@ -10,6 +10,7 @@ import pandas as pd
 from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs import spelling
+from smallarea_geo.inputs.ages import restore_dates
 from smallarea_geo.inputs.reading.grid import Grid, Kind, as_text
 from smallarea_geo.inputs.reading.layout import Layout
 
@@ -54,7 +55,8 @@ def build_frame(
             mark = decimal or _decimal_mark(grid, column, shown[column.name] or in_file)
             frame[column.name] = _as_numbers(column, mark, signs)
         else:
-            labels = [as_text(cell) or None for cell in column.cells]
+            texts = restore_dates([as_text(cell) for cell in column.cells])
+            labels = [text or None for text in texts]
             frame[column.name] = pd.Series(labels).array.take(column.position)
     if "-" not in signs:
         _note_doubtful_dashes(list(numeric.values()), notes)

@@ -27,7 +27,7 @@ class Layout:
     rows: Ints
     columns: Ints
     names: list[str]
-    remarks: str
+    remarks: list[str]
 
 
 def find_layout(grid: Grid, header_row: int | Sequence[int] | None, notes: list[str]) -> Layout:
@@ -47,7 +47,7 @@ def find_layout(grid: Grid, header_row: int | Sequence[int] | None, notes: list[
     _check_row_lengths(grid, kinds, rows, named)
     columns = np.flatnonzero(named | (kinds[rows] != Kind.EMPTY).any(axis=0))
     around = np.setdiff1d(np.arange(len(kinds)), np.r_[header, rows], assume_unique=True)
-    remarks = " ".join(grid.sentence(row) for row in around[:_TOP_ROWS])
+    remarks = [grid.sentence(row) for row in around[:_TOP_ROWS]]
     return Layout(rows, columns, _names(grid, header, columns), remarks)
 
 

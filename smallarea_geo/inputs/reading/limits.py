@@ -8,9 +8,8 @@ from smallarea_geo._errors import InputError, suggest
 
 # Every US census tract by 18 ages and 2 sexes is 15 million cells, or 100 MB of text.
 TABLE_BYTES = 1_000_000_000
-WORKBOOK_BYTES = 1_000_000_000
 LAYER_BYTES = 8_000_000_000
-TABLE_CELLS = 200_000_000
+TABLE_CELLS = 100_000_000
 
 
 def existing_path(path: str | os.PathLike[str]) -> Path:

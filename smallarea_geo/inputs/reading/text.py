@@ -41,12 +41,11 @@ def read_text(
 
 def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text from bytes. Only a legacy code page has to be guessed, and the guess is reported."""
+    check_encoding(encoding)
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content[:2000])
     try:
         return content.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeDecodeError as error:
         if known:
             line = content.count(b"\n", 0, error.start) + 1
@@ -57,6 +56,14 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
     text = content.decode("cp1252", errors="replace")
     notes.append(legacy_note(name, text))
     return text
+
+
+def check_encoding(encoding: str | None) -> None:
+    """Refuse the name of an encoding that does not exist."""
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, TypeError):
+        raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
 
 
 def legacy_note(name: str, text: str) -> str:

@@ -1,0 +1,79 @@
+"""Files that hold other things: archives, and the choice among sheets or layers."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from numbers import Integral
+from pathlib import Path, PurePosixPath
+
+from smallarea_geo._errors import InputError, name_some, suggest
+from smallarea_geo.inputs.reading import limits
+from smallarea_geo.inputs.spelling import fold
+
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
+
+
+def read_content(path: Path) -> bytes:
+    """The table's own bytes, within the limits on size."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the path of the file in it.")
+    limits.check_size(path.name, path.stat().st_size, limits.TABLE_BYTES)
+    try:
+        content = path.read_bytes()
+        if content.startswith(b"\x1f\x8b"):
+            content = _from_gzip(path.name, content)
+        elif content.startswith(b"PK\x03\x04") and not _is_workbook(path.name, content):
+            content = _from_zip(path.name, content)
+        if content.startswith(b"PK\x03\x04") and not _is_workbook(path.name, content):
+            raise InputError(f"{path.name} holds another archive. Unpack it first.")
+    except PermissionError:
+        raise InputError(f"{path} cannot be opened. If Excel has it open, close it.") from None
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{path.name} is damaged, incomplete or locked ({error}). Download or save it again."
+        ) from None
+    return content
+
+
+def members_of(archive: zipfile.ZipFile) -> list[str]:
+    """The files in an archive, without the hidden ones that macOS adds."""
+    return [
+        name
+        for name in archive.namelist()
+        if not name.startswith("__MACOSX/") and not PurePosixPath(name).name.startswith(".")
+    ]
+
+
+def pick_name(file: str, names: list[str], wanted: object, option: str) -> int:
+    """The position of the sheet or layer that was asked for by name, in any case, or by number."""
+    if isinstance(wanted, Integral) and -len(names) <= int(wanted) < len(names):
+        return int(wanted)
+    for form in (str, fold):
+        if form(str(wanted)) in (forms := [form(name) for name in names]):
+            return forms.index(form(str(wanted)))
+    raise InputError(f"{file} has no {option} {wanted!r}. {suggest(wanted, names)}")
+
+
+def _is_workbook(name: str, content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.check_unpacked_size(name, archive, limits.TABLE_BYTES)
+        return bool({"[Content_Types].xml", "content.xml"} & set(archive.namelist()))
+
+
+def _from_gzip(name: str, content: bytes) -> bytes:
+    # The stream is measured in pieces first, so that an oversized one never fills the memory.
+    with gzip.open(io.BytesIO(content)) as stream:
+        while stream.read(1 << 24):
+            limits.check_size(name, stream.tell(), limits.TABLE_BYTES, " or more unpacked")
+    return gzip.decompress(content)
+
+
+def _from_zip(name: str, content: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        tables = [member for member in members_of(archive) if member.lower().endswith(_TABLES)]
+        tables = [member for member in tables if "readme" not in member.lower()]
+        if len(tables) != 1:
+            found = f"several tables ({name_some(tables)})" if tables else "no table"
+            raise InputError(f"{name} holds {found}. Unpack it and give the file that you want.")
+        return archive.read(tables[0])

@@ -47,6 +47,7 @@ def read_counts(
     cases: str | Sequence[str],
     population: str | Sequence[str],
     *,
+    expected: str | Sequence[str] | None = None,
     data: Table | None = None,
     on: str | Sequence[str] | None = None,
     age: str | Sequence[object] | None = None,
@@ -57,8 +58,13 @@ def read_counts(
     missing: str = "flag",
     suppressed: tuple[float, float] = (0, 9),
 ) -> Study:
-    """Read, check and add up the counts. With no `standard` the table keeps its own bands."""
+    """Read, check and add up the counts. With no `standard` the table keeps its own bands.
+
+    A column of `expected` counts takes the place of the population.
+    """
     check_layer(layer)
+    exposure = "population" if expected is None else "expected"
+    population = population if expected is None else expected
     check_choice("missing", missing, ("flag", "zero", "impute"))
     _check_suppressed(suppressed)
     by_names, strata_names = as_names(by), as_names(strata)
@@ -84,7 +90,14 @@ def read_counts(
         and not strata_names
     )
     records, bands, notes = read_records(
-        table, place.unit, cases, None if from_layer else population, age, suppressed, where
+        table,
+        place.unit,
+        cases,
+        None if from_layer else population,
+        age,
+        suppressed,
+        where,
+        exposure,
     )
     records, cell_band, cell_strata = split_strata(records, table, strata_names, where)
     uneven = np.zeros(len(place.unit_row), dtype=bool)

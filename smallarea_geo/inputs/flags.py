@@ -14,6 +14,7 @@ UNEVEN = "some rows absent"
 IMPUTED = "counts imputed"
 POPULATION_RAISED = "cases without population"
 UNRELIABLE = "unreliable"
+NO_GEOMETRY = "no geometry"
 
 ADVICE = {
     NO_DATA: "Check the keys in on=.",
@@ -24,6 +25,7 @@ ADVICE = {
     UNEVEN: "Their ages add up different numbers of rows; if small counts were left out, the "
     "rates are biased. Export the table again without the columns that are summed over.",
     IMPUTED: "Their intervals are widened for it.",
+    NO_GEOMETRY: "They have no neighbours and are correlated with no other area.",
     POPULATION_RAISED: "Those cells' populations were set to their counts: check them.",
 }
 

@@ -19,6 +19,11 @@ class Group:
     within: str = ""
     by: str = ""
 
+    @property
+    def label(self) -> str:
+        """Both values in words; empty for the whole map."""
+        return ", ".join(filter(None, (self.within, self.by)))
+
 
 def split_groups(
     layer: pd.DataFrame,

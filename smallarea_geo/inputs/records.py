@@ -48,17 +48,19 @@ def read_records(
     age: str | Sequence[object] | None,
     suppressed: tuple[float, float],
     where: str,
+    exposure: str,
 ) -> tuple[Records, list[AgeBand], list[str]]:
     """The records of the table's rows that have a unit, their age bands in order, and notes.
 
-    Each record's `cell` is the position of its band.
+    Each record's `cell` is the position of its band. `exposure` is the option that named
+    the `population` columns.
     """
     rows = np.flatnonzero(units >= 0)
     case_names = as_names(cases)
     population_names = as_names(population)
     if population is not None and len(population_names) != len(case_names):
         raise InputError(
-            f"cases= names {count_of(len(case_names), 'column')} but population= names "
+            f"cases= names {count_of(len(case_names), 'column')} but {exposure}= names "
             f"{len(population_names)}. Give one of each for every age band."
         )
     codes, labels = _age_labels(table, rows, age, len(case_names), where)
@@ -74,7 +76,7 @@ def read_records(
     low, high, absent = stack(case_names, "cases")
     people = np.full(len(low), np.nan)
     if population_names:
-        least, most, _ = stack(population_names, "population")
+        least, most, _ = stack(population_names, exposure)
         people = np.where(least == most, least, np.nan)
     source = np.tile(rows, len(case_names))
     records = Records(source, units[source], band, low, high, absent, people)

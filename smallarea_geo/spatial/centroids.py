@@ -46,6 +46,11 @@ def is_planar(shapes: gpd.GeoSeries) -> bool:
     return not looks_geographic(shapes) if shapes.crs is None else shapes.crs.geodetic_crs is None
 
 
+def km_per_unit(shapes: gpd.GeoSeries) -> float:
+    """The length of a planar layer's unit; a metre if it declares none."""
+    return (shapes.crs.axis_info[0].unit_conversion_factor if shapes.crs else 1.0) / 1000
+
+
 def shapes_to_locate(layer: pd.DataFrame, centroids: Centroids | None = None) -> gpd.GeoSeries:
     """The layer's own shapes, or the user's points lined up with its rows."""
     if centroids is None:
@@ -90,8 +95,7 @@ def place_keys(layer: pd.DataFrame) -> Floats:
 def centroid_points(shapes: gpd.GeoSeries) -> Floats:
     """The shapes' centroids in km: Earth-centred, or on a plane if they have no place on Earth."""
     if is_planar(shapes):
-        metres = shapes.crs.axis_info[0].unit_conversion_factor if shapes.crs else 1.0
-        flat = _planar_centroids(np.array(shapes.to_numpy())) * metres / 1000
+        flat = _planar_centroids(np.array(shapes.to_numpy())) * km_per_unit(shapes)
         return np.column_stack([flat, flat[:, 0] * 0])
     if shapes.crs is not None:
         if shapes.crs.is_geographic and not looks_geographic(shapes) and shapes.notna().any():

@@ -149,7 +149,7 @@ def _group_notes(groups: Sequence[Group], answers: Sequence[Answer]) -> list[str
     concerned = defaultdict(list)
     for group, answer in zip(groups, answers, strict=True):
         for note in answer.notes:
-            concerned[note].append(", ".join(filter(None, (group.within, group.by))))
+            concerned[note].append(group.label)
     return [
         f"{note} ({name_some(names, most=3)})" if any(names) else note
         for note, names in concerned.items()

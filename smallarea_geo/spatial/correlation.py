@@ -1,0 +1,92 @@
+"""The areas' correlation matrix: whole, as a product with a thin matrix, or as random draws."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo.spatial.tree_product import TreeProduct
+from smallarea_geo.spatial.variogram import Variogram
+
+_KEPT_UP_TO, _EXACT_UP_TO = 1_000, 4_000  # areas
+_BLOCK = 256
+_WAVES = 200
+
+
+def correlation_matrix(points: Floats, variogram: Variogram) -> Floats:
+    """The whole matrix. A row with no place is correlated with no other."""
+    matrix = np.empty((len(points), len(points)))
+    for start in range(0, len(points), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        matrix[rows] = np.nan_to_num(variogram.correlation(cdist(points[rows], points)))
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def correlation_product(points: Floats, variogram: Variogram) -> Callable[[Floats], Floats]:
+    """A function that multiplies by the correlation matrix, which a large map never holds."""
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if not variogram.partial_sill or not len(placed):
+        return lambda values: values
+    if len(points) <= _KEPT_UP_TO:
+        return correlation_matrix(points, variogram).__matmul__
+    located = points[placed]
+
+    def in_blocks(values: Floats) -> Floats:
+        blocks = np.array_split(located, len(located) // _BLOCK + 1)
+        return np.vstack([variogram.correlation(cdist(each, located)) @ values for each in blocks])
+
+    spatial = in_blocks if len(placed) <= _EXACT_UP_TO else TreeProduct(located, variogram)
+
+    def product(values: Floats) -> Floats:
+        result = values.copy()
+        # An area's correlation with itself is 1: the nugget's share adds to the spatial one.
+        result[placed] *= variogram.nugget / variogram.sill
+        result[placed] += spatial(values[placed])
+        return result
+
+    return product
+
+
+def correlated_normals(
+    points: Floats, variogram: Variogram, columns: int, random: np.random.Generator
+) -> Floats:
+    """Standard normal values whose rows have the variogram's correlation; columns are apart.
+
+    They are sums of plane waves drawn from the model's spectrum, which is linear in the areas
+    and needs no factor of the matrix. Over repeated calls the correlation is exact.
+    """
+    values = random.standard_normal((len(points), columns))
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    share = variogram.partial_sill / variogram.sill
+    if not share or not len(placed):
+        return values
+    frequencies = _frequencies(variogram.model, random) / variogram.range
+    amplitudes = random.standard_normal((2, _WAVES, columns)) * np.sqrt(share / _WAVES)
+    centre = points[placed].mean(axis=0)
+    for rows in np.array_split(placed, len(placed) // 4096 + 1):
+        phase = ((points[rows] - centre) @ frequencies.T).astype(np.float32)
+        waves = np.cos(phase) @ amplitudes[0] + np.sin(phase) @ amplitudes[1]
+        values[rows] = np.sqrt(1 - share) * values[rows] + waves
+    return values
+
+
+def _frequencies(model: str, random: np.random.Generator) -> Floats:
+    """Draws from the Fourier transform of the model's decay in three dimensions, at range 1."""
+    normal = random.standard_normal((_WAVES, 3))
+    if model == "gaussian":
+        return np.sqrt(2) * normal
+    if model == "exponential":  # a Cauchy vector
+        return normal / np.abs(random.standard_normal((_WAVES, 1)))
+    length = np.interp(random.random((_WAVES, 1)), *_spherical_spectrum())
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True) * length
+
+
+@cache
+def _spherical_spectrum() -> tuple[Floats, Floats]:
+    """Cumulative probability and frequency. The model is the overlap of two balls of radius ½."""
+    half = (np.arange(200_000) + 0.5) * 0.02
+    density = (np.sin(half) - half * np.cos(half)) ** 2 / half**4
+    return np.cumsum(density) / density.sum(), 2 * (half + 0.01)

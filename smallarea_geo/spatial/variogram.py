@@ -1,0 +1,162 @@
+"""Variogram models, and their fit by weighted least squares."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._errors import InputError
+from smallarea_geo.inputs.options import check_choice, check_positive
+from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EFFECTIVE_RANGES = {"exponential": 3.0, "spherical": 1.0, "gaussian": 3**0.5}
+MODELS = tuple(_EFFECTIVE_RANGES)
+FEWEST_AREAS = 15
+_TRIED_RANGES, _ZOOMS = 300, 3
+
+
+def decay(model: str, scaled: Floats) -> Floats:
+    """The share of the partial sill that is still correlated at a distance, in ranges."""
+    if model == "spherical":
+        inside = np.minimum(scaled, 1)
+        return 1 - inside * (1.5 - 0.5 * inside * inside)
+    return np.exp(-scaled if model == "exponential" else -(scaled**2))
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """How the difference between two areas grows with their distance h, in km.
+
+    The exponential model is γ(h) = nugget + partial_sill · (1 − exp(−h / range)). The
+    ``"gaussian"`` model squares h / range, and the ``"spherical"`` one reaches its sill at `range`.
+    Two areas' correlation is 1 − γ(h) / sill.
+
+    Examples
+    --------
+    >>> lung = Variogram(nugget=0.005, partial_sill=0.06, range=1792)
+    >>> round(lung.sill, 3), lung.effective_range, round(float(lung.correlation(1792)), 2)
+    (0.065, 5376.0, 0.34)
+    """
+
+    nugget: float
+    partial_sill: float
+    range: float
+    model: str = "exponential"
+    _lags: Lags | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, MODELS)
+        check_positive("range", self.range)
+        for name, value in (("nugget", self.nugget), ("partial_sill", self.partial_sill)):
+            if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+                raise InputError(f"{name}={value!r} is a variance: give a number of 0 or more.")
+        if self.sill == 0:
+            raise InputError(
+                "nugget and partial_sill are both 0. For no correlation give nugget=1."
+            )
+
+    @property
+    def sill(self) -> float:
+        """The semivariance of areas that are far apart: nugget plus partial sill."""
+        return self.nugget + self.partial_sill
+
+    @property
+    def effective_range(self) -> float:
+        """The distance at which 95% of the partial sill is reached (all of it, if spherical)."""
+        return self.range * _EFFECTIVE_RANGES[self.model]
+
+    @property
+    def at_bound(self) -> bool:
+        """Was it fitted to a semivariance that never levels off, so that the range is a bound?"""
+        return self._lags is not None and self.range >= _range_bounds(self._lags)[1] * (1 - 1e-6)
+
+    @property
+    def empirical(self) -> pd.DataFrame | None:
+        """The fitted classes: mean ``distance`` (km), ``semivariance`` and number of ``pairs``."""
+        if self._lags is None:
+            return None
+        names = ("distance", "semivariance", "pairs")
+        return pd.DataFrame({name: getattr(self._lags, name) for name in names})
+
+    def correlation(self, distance: ArrayLike) -> Floats:
+        """The correlation of two different areas at these distances."""
+        scaled = np.asarray(distance, dtype=float) / self.range
+        return self.partial_sill / self.sill * decay(self.model, scaled)
+
+    def semivariance(self, distance: ArrayLike) -> Floats:
+        """The model's semivariance of two different areas at these distances."""
+        return self.sill * (1 - self.correlation(distance))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the model, over the classes that it was fitted to."""
+        from smallarea_geo.spatial.variogram_plot import draw_variogram
+
+        return draw_variogram(self, ax)
+
+
+def fit_variogram(
+    points: Floats, values: Floats, model: str, lags: int | None = None, seed: int = 0
+) -> Variogram | str:
+    """The best-fitting variogram of the rows with a place and a value, or why there is none."""
+    known = np.isfinite(values) & np.isfinite(points).all(axis=1)
+    points, values = points[known], values[known]
+    if len(values) < FEWEST_AREAS:
+        return f"there are fewer than {FEWEST_AREAS} areas with a value and a geometry"
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return "the values are all the same"
+    classes = empirical_semivariogram(points, values, lags, seed)
+    if np.count_nonzero(classes.distance) < 3 or not classes.semivariance.any():
+        return "too few pairs of areas are near each other and differ"
+    return fit_lags(classes, model)
+
+
+def _range_bounds(lags: Lags) -> tuple[float, float]:
+    """From far inside the first class to the width of the map.
+
+    The data say nothing of a longer range, and an unbounded one would push every correlation
+    towards 1 and so every ratio's interval towards no width at all.
+    """
+    return float(lags.distance[lags.distance > 0][0]) / 20, 2 * lags.cutoff
+
+
+def fit_lags(lags: Lags, model: str) -> Variogram:
+    """Minimise Σ pairs / distance² · (semivariance − γ)², over all ranges within the bounds.
+
+    For a fixed range the nugget and partial sill solve a non-negative linear problem, so a
+    search along the range alone finds the global optimum.
+    """
+    shortest, longest = _range_bounds(lags)
+    weights = lags.pairs / np.maximum(lags.distance, shortest) ** 2
+    weights = weights / weights.sum()
+    for _ in range(_ZOOMS):
+        ranges = np.geomspace(shortest, longest, _TRIED_RANGES)
+        rise = 1 - decay(model, lags.distance / ranges[:, None])
+        nugget, partial_sill, error = _best_sills(rise, lags.semivariance, weights)
+        best = int(np.argmin(error))
+        shortest, longest = ranges[max(best - 1, 0)], ranges[min(best + 1, len(ranges) - 1)]
+
+    flat = float(weights @ lags.semivariance)
+    if error[best] >= (weights @ (lags.semivariance - flat) ** 2) * (1 - 1e-6):
+        return Variogram(flat, 0.0, _range_bounds(lags)[0], model, _lags=lags)
+    sills = float(nugget[best]), float(partial_sill[best])
+    return Variogram(*sills, float(ranges[best]), model, _lags=lags)
+
+
+def _best_sills(rise: Floats, target: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each row of `rise`, the non-negative intercept and slope, and their weighted error."""
+    mean_rise, mean_target = rise @ weights, weights @ target
+    centred = rise - mean_rise[:, None]
+    slope = centred @ (weights * target) / np.maximum(centred**2 @ weights, 1e-20)
+    slope = np.maximum(slope, 0)
+    intercept = mean_target - slope * mean_rise
+    through_origin = rise @ (weights * target) / (rise**2 @ weights)
+    slope, intercept = np.where(intercept < 0, through_origin, slope), np.maximum(intercept, 0)
+    residual = target - intercept[:, None] - slope[:, None] * rise
+    return intercept, slope, residual**2 @ weights

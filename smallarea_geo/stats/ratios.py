@@ -1,0 +1,167 @@
+"""Ratios of age-adjusted rates to a reference that may contain them (Zhu, Pickle, Pearson 2016)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, betaincinv, ndtr, ndtri
+
+from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo.stats.intervals import Estimate, divide
+
+RATIO_METHODS = ("spatial", "overlap", "independent")
+RATIO_INTERVALS = ("f", "log", "normal")
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """A weighted sum of Poisson counts, and the typical weight of one case more."""
+
+    value: Floats
+    variance: Floats
+    step: Floats
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """Ratios with their limits, and two-sided p-values against 1 that agree with those limits."""
+
+    estimate: Estimate
+    p_value: Floats
+
+
+class RateRatios:
+    """Each area's rate over the reference rate, from counts by area (rows) and age band.
+
+    `variance` is each count's own variance: the count itself if it is Poisson. `dispersion`
+    is each area's factor over Poisson, which matters apart from that where there are no cases.
+    """
+
+    def __init__(
+        self,
+        cases: Floats,
+        population: Floats,
+        weights: Floats,
+        in_reference: Bools,
+        variance: Floats | None = None,
+        dispersion: Floats | float = 1.0,
+    ) -> None:
+        inside = in_reference[:, None]
+        people, band_cases = (population * inside).sum(axis=0), (cases * inside).sum(axis=0)
+        own_weight, reference_weight = divide(weights, population), divide(weights, people)
+        band_rate = divide(band_cases, people)
+        self.reference_rate = float(weights @ band_rate)
+        self.is_whole_reference = in_reference & (people - population <= 0).all(axis=1)
+
+        expected = population * band_rate
+        self._own = _weighted_sum(own_weight, cases, expected)
+        self._whole = _weighted_sum(reference_weight, band_cases[None], band_cases[None])
+        self._rest = _weighted_sum(
+            reference_weight,
+            np.maximum(band_cases - cases * inside, 0),
+            np.maximum(band_cases - expected * inside, 0),
+        )
+        # The share of the area's rate that goes into the reference; expected, if it has no cases.
+        pattern = np.where(self.rate[:, None] > 0, cases, expected)
+        self._share = divide(
+            (pattern * inside) @ reference_weight, (own_weight * pattern).sum(axis=1)
+        )
+
+        spread = np.sqrt(cases if variance is None else variance)
+        self._own_spread, self._reference_spread = (
+            own_weight * spread,
+            reference_weight * spread * inside,
+        )
+        self._dispersion = dispersion
+        self.ratio = divide(self.rate, self.reference_rate, np.nan)
+
+    @property
+    def rate(self) -> Floats:
+        """Each area's age-adjusted rate, per person."""
+        return self._own.value
+
+    def variance(self, method: str, correlate: Callable[[Floats], Floats] | None = None) -> Floats:
+        """The ratios' variances. ``"spatial"`` needs `correlate`, to multiply by the correlations.
+
+        Only counts of the same age band are correlated. The paper's equations 7 and 8 correlate
+        all bands, which is no covariance matrix and gives negative variances.
+        """
+        spread = self._reference_spread
+        correlated = correlate(spread) if method == "spatial" and correlate else spread
+        own = (self._own_spread**2).sum(axis=1)
+        covariance = 0 if method == "independent" else (self._own_spread * correlated).sum(axis=1)
+        total = own + self.ratio**2 * (spread * correlated).sum() - 2 * self.ratio * covariance
+        return np.maximum(divide(total, self.reference_rate**2, np.nan), 0)  # rounding, at most
+
+    def test(self, variance: Floats, method: str, interval: str, level: float) -> RatioTest:
+        """Limits and p-values for ratios with this variance, which came from this method."""
+        se, tail = np.sqrt(variance), (1 - level) / 2
+        if interval == "f":
+            low, high, p_value = self._f_limits(variance, method, tail)
+            return RatioTest(Estimate(self.ratio, se, low, high), p_value)
+        # Neither approximation says anything where the variance is zero, as with no cases.
+        ratio = np.where(se > 0, self.ratio, np.nan)
+        margin = -ndtri(tail) * se
+        if interval == "log":
+            low, high = ratio * np.exp(-margin / ratio), ratio * np.exp(margin / ratio)
+            score = np.log(ratio) * ratio / se
+        else:
+            low, high, score = np.maximum(ratio - margin, 0), ratio + margin, (ratio - 1) / se
+        return RatioTest(Estimate(self.ratio, se, low, high), 2 * ndtr(-np.abs(score)))
+
+    def _f_limits(
+        self, variance: Floats, method: str, tail: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Limits from the ratio of two gamma variables: the area's rate over the rest's part.
+
+        The reference is ``share · own + rest``, so a ratio θ and the odds ψ = own / rest determine
+        each other: θ = 1 / (share + 1 / ψ). Both variances are scaled by one factor, so that
+        the ratio has the variance given.
+        """
+        own = self._own
+        rest, share = (self._whole, 0.0) if method == "independent" else (self._rest, self._share)
+        plain = rest.value**2 * own.variance + own.value**2 * rest.variance
+        scale = divide(variance * self.reference_rate**4, plain)
+        scale = np.where(scale > 0, np.maximum(scale, 1e-6), self._dispersion)
+
+        def side(upper: bool) -> tuple[Floats, Floats]:
+            """One limit, and the one-sided p-value that goes with it."""
+            own_shape, own_unit = _gamma(own, scale, one_more=upper)
+            rest_shape, rest_unit = _gamma(rest, scale, one_more=not upper)
+            odds_weight = own_unit * np.maximum(1 - share, 0)
+            # Each tail is taken from its own end, so that tiny p-values keep their digits.
+            if upper:
+                shapes, at_one = (
+                    (rest_shape, own_shape),
+                    divide(odds_weight, odds_weight + rest_unit),
+                )
+            else:
+                shapes, at_one = (own_shape, rest_shape), divide(rest_unit, odds_weight + rest_unit)
+            part = np.where(shapes[0] > 0, betaincinv(*shapes, tail), 0)
+            own_rate, rest_rate = (1 - part, part) if upper else (part, 1 - part)
+            own_rate, rest_rate = own_rate * own_unit, rest_rate * rest_unit
+            limit = divide(own_rate, share * own_rate + rest_rate, np.nan)
+            return limit, np.where(shapes[0] > 0, betainc(*shapes, at_one), 1)
+
+        (low, p_higher), (high, p_lower) = side(upper=False), side(upper=True)
+        return low, high, np.minimum(2 * np.minimum(p_higher, p_lower), 1)
+
+
+def _weighted_sum(weight: Floats, cases: Floats, expected: Floats) -> _Sum:
+    """The step is the weight of a typical expected case, not the largest weight of any band."""
+    step = divide((weight**2 * expected).sum(axis=1), (weight * expected).sum(axis=1))
+    step = np.where(step > 0, step, weight.max(axis=-1))
+    return _Sum((weight * cases).sum(axis=1), (weight**2 * cases).sum(axis=1), step)
+
+
+def _gamma(total: _Sum, scale: Floats, one_more: bool) -> tuple[Floats, Floats]:
+    """Shape and scale of the gamma distribution for a sum, or for the sum with one case more.
+
+    Overdispersion makes that case heavier, but correlation does not make it lighter: however
+    small the variance, counts still move in whole steps.
+    """
+    step = total.step * np.maximum(scale, 1) if one_more else 0
+    mean = total.value + step
+    variance = scale * (total.variance + total.step * step)
+    unit = divide(variance, mean, otherwise=1.0)
+    return divide(mean, unit), unit

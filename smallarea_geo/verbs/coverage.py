@@ -1,0 +1,193 @@
+"""How well each ratio interval does on the user's own map, by simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._parallel import run_tasks
+from smallarea_geo.inputs.cells import Counts
+from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.options import check_choice, check_level, check_whole
+from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.spatial.centroids import Centroids, locate
+from smallarea_geo.spatial.correlation import correlated_normals, correlation_product
+from smallarea_geo.spatial.variogram import Variogram
+from smallarea_geo.stats.coverage import poisson_from_normal, score_intervals
+from smallarea_geo.stats.intervals import divide
+from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
+from smallarea_geo.verbs._counted import count_options
+from smallarea_geo.verbs._ratios import (
+    Mask,
+    check_variogram,
+    ratios_of,
+    read_reference,
+    variogram_of,
+)
+
+_WORLDS = ("correlated", "independent")
+_AREA_RUNS, _FEWEST_RUNS, _MOST_RUNS = 200_000, 20, 1_000
+_TASKS = 10
+_UNCORRELATED = Variogram(nugget=1, partial_sill=0, range=1)
+
+
+@count_options
+def coverage(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    data: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    age: str | Sequence[object] | None = None,
+    standard: Standard = "us2000",
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    missing: str = "flag",
+    suppressed: tuple[float, float] = (0, 9),
+    variogram: Variogram | str = "exponential",
+    interval: str = "f",
+    reference: Mask | None = None,
+    centroids: Centroids | None = None,
+    runs: int | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Which interval can I trust here? Simulate this map, and try each method of `rate_ratio`.
+
+    The truth is the map's own pattern: each area has the overall age-specific rates times
+    (observed + ½) / (expected + ½). Counts are Poisson in both of two worlds. In the
+    ``correlated`` one their chance variation follows the variogram, as the spatial method
+    assumes. In the ``independent`` one only the risk has a pattern.
+
+    Parameters
+    ----------
+    {count_options}
+    variogram
+        A `Variogram`, or the model to fit to the observed ratios. It is the same in every run.
+    interval, reference, centroids
+        As for `rate_ratio`.
+    runs
+        Simulated maps in each world. By default 1,000, falling to 20 as the map grows.
+
+    Returns
+    -------
+    A table indexed by ``world`` and ``method`` (after ``group``, with `within` or `by`).
+    ``coverage`` is the share of intervals that hold the true ratio, ``power`` the share that
+    exclude 1 on the true side, and ``length`` their mean length. ``coverage_se``, ``power_se``
+    and ``length_se`` are the Monte Carlo standard errors.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> table = sa.datasets.north_carolina().sa.coverage(runs=50)
+    >>> bool(table.loc[("independent", "overlap"), "coverage"] > 0.95)
+    True
+    """
+    check_choice("interval", interval, RATIO_INTERVALS)
+    check_variogram(variogram)
+    check_level(level)
+    check_whole("seed", seed, 0)
+    study = read_counts(
+        gdf, cases, population, data=data, on=on, age=age, standard=standard,
+        within=within, by=by, missing=missing, suppressed=suppressed,
+    )  # fmt: skip
+    if runs is None:
+        runs = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))
+    check_whole("runs", runs, 2)
+    notes = list(study.notes)
+    points = locate(gdf, centroids, notes)[study.source]
+    in_reference = read_reference(gdf, reference)[study.source]
+
+    tables, skipped = {}, np.ones(len(study.layer), dtype=bool)
+    for group in study.groups:
+        rows = group.rows
+        counts = study.counts.take(rows)
+        observed = ratios_of(counts, in_reference[rows])
+        scored = counts.usable & ~observed.is_whole_reference & (observed.reference_rate > 0)
+        skipped[rows[scored]] = False
+        if not scored.any():
+            continue
+        ratios = np.where(scored, observed.ratio, np.nan)
+        fitted, fit_notes = variogram_of(ratios, points[rows], variogram, seed)
+        notes += fit_notes
+        simulation = _Simulation(
+            _true_means(counts), counts.known_population, counts.weights, in_reference[rows],
+            scored, points[rows], fitted or _UNCORRELATED, interval, level, seed,
+        )  # fmt: skip
+        batches = np.array_split(np.arange(runs), min(runs, _TASKS))
+        scores = np.concatenate(run_tasks(simulation, batches, "coverage", n_jobs))
+        tables[group.label] = _tabulate(scores, int(scored.sum()))
+
+    if not tables:
+        raise InputError("No area has a rate ratio to simulate. Run rate_ratio() to see why.")
+    if skipped.any():
+        areas = count_of(int(skipped.sum()), "area")
+        notes.append(f"Not scored, having no ratio: {areas} ({name_some(study.labels[skipped])}).")
+    if notes:
+        warn(f"coverage: {' '.join(dict.fromkeys(notes))}")
+    return tables[""] if "" in tables else pd.concat(tables, names=["group"])
+
+
+def _true_means(counts: Counts) -> Floats:
+    cases, population = counts.known_cases, counts.known_population
+    expected = population * divide(cases.sum(axis=0), population.sum(axis=0))
+    # Without the halves, an area that happened to have no cases could never have any.
+    return expected * ((cases.sum(axis=1) + 0.5) / (expected.sum(axis=1) + 0.5))[:, None]
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    """One map's truth. Called with the numbers of some runs, it scores each in both worlds."""
+
+    means: Floats
+    population: Floats
+    weights: Floats
+    in_reference: Bools
+    scored: Bools
+    points: Floats
+    variogram: Variogram
+    interval: str
+    level: float
+    seed: int
+
+    def __call__(self, runs: np.ndarray) -> Floats:
+        correlate = correlation_product(self.points, self.variogram)
+        truth = self._ratios(self.means).ratio
+
+        def score(cases: Floats) -> Floats:
+            ratios = self._ratios(cases)
+            return score_intervals(ratios, truth, self.scored, correlate, self.interval, self.level)
+
+        scores = []
+        for run in runs:
+            random = np.random.default_rng([self.seed, run])
+            normal = correlated_normals(self.points, self.variogram, self.means.shape[1], random)
+            correlated = poisson_from_normal(normal, self.means)
+            scores.append([score(correlated), score(random.poisson(self.means).astype(float))])
+        return np.array(scores)
+
+    def _ratios(self, cases: Floats) -> RateRatios:
+        return RateRatios(cases, self.population, self.weights, self.in_reference)
+
+
+def _tabulate(scores: Floats, areas: int) -> pd.DataFrame:
+    """Means over the runs. Errors come from whole runs, as the areas of one run move together."""
+    covered, detected, length, intervals = scores.reshape(len(scores), -1, 4).transpose(2, 0, 1)
+    by_run = {
+        "coverage": covered / areas,
+        "power": detected / areas,
+        "length": divide(length, intervals, np.nan),
+    }
+    table = {}
+    for name, values in by_run.items():
+        frame = pd.DataFrame(values)
+        table[name], table[f"{name}_se"] = frame.mean().to_numpy(), frame.sem().to_numpy()
+    index = pd.MultiIndex.from_product([_WORLDS, RATIO_METHODS], names=["world", "method"])
+    return pd.DataFrame(table, index=index).sort_index()

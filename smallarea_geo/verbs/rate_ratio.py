@@ -1,0 +1,215 @@
+"""Each area's rate over a reference rate, allowing for overlap and spatial correlation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+
+from smallarea_geo._arrays import Bools, Floats, Texts
+from smallarea_geo.inputs.cells import Counts
+from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.flags import NO_GEOMETRY, add_flag
+from smallarea_geo.inputs.groups import Group
+from smallarea_geo.inputs.options import check_choice, check_level, check_positive, check_whole
+from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.spatial.centroids import Centroids, locate
+from smallarea_geo.spatial.correlation import correlation_product
+from smallarea_geo.spatial.variogram import Variogram
+from smallarea_geo.stats.intervals import divide
+from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
+from smallarea_geo.verbs._answer import Answer, classify
+from smallarea_geo.verbs._counted import (
+    answer_by_group,
+    count_options,
+    only_usable,
+    read_dispersion,
+)
+from smallarea_geo.verbs._ratios import (
+    Mask,
+    check_variogram,
+    ratios_of,
+    read_reference,
+    variogram_of,
+)
+
+
+@count_options
+def rate_ratio(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    data: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    age: str | Sequence[object] | None = None,
+    standard: Standard = "us2000",
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    missing: str = "flag",
+    suppressed: tuple[float, float] = (0, 9),
+    method: str = "spatial",
+    variogram: Variogram | str = "exponential",
+    interval: str = "f",
+    reference: Mask | None = None,
+    centroids: Centroids | None = None,
+    components: bool = False,
+    dispersion: float | str = 1.0,
+    level: float = 0.95,
+    per: float = 100_000,
+    name: str | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> gpd.GeoDataFrame:
+    """Is this area really higher? Its rate over the overall rate, with an interval.
+
+    Var ln(Rᵢ / R) = Var Rᵢ / Rᵢ² + Var R / R² − 2 Cov(Rᵢ, R) / (Rᵢ R), where the covariance comes
+    from the area being part of the whole and from spatial correlation within each age band
+    (Zhu, Pickle and Pearson 2016).
+
+    The spatial interval is usually shorter, but holds only if the counts' chance variation is
+    correlated between areas, which one map cannot show. So the overlap-only interval is always
+    given beside it, and ``rr_agree`` is false where the verdict depends on the choice.
+
+    Parameters
+    ----------
+    {count_options}
+    method
+        ``"spatial"``, ``"overlap"``, or ``"independent"`` (which ignores the overlap too).
+    variogram
+        A `Variogram`, or the model to fit to the ratios: ``"exponential"``, ``"spherical"`` or
+        ``"gaussian"``. Where none can be fitted, the intervals allow for overlap only.
+    interval
+        ``"f"`` holds for small counts and large areas alike. ``"log"`` and ``"normal"`` need
+        many cases, and are null for an area with none.
+    reference
+        A mask, or the name of a column, that is true for the areas in the denominator.
+    centroids
+        Points to use in place of the areas' centroids, such as population-weighted ones.
+    components
+        Add the parts of Var ln(ratio), which sum to it: ``rr_vind``, ``rr_vover``, ``rr_vspat``.
+    dispersion
+        The variance of the counts over their Poisson variance: a number, or a layer column.
+
+    Returns
+    -------
+    A copy of the layer with ``rr``, ``rr_se``, ``rr_lo``, ``rr_hi``, ``rr_p``, ``rr_class``;
+    ``rr_se_ns``, ``rr_lo_ns``, ``rr_hi_ns`` and ``rr_agree`` for overlap only; ``rr_rate``,
+    ``rr_ref``, ``rr_flag``, ``rr_nugget``, ``rr_sill``, ``rr_range`` and ``rr_info``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> counties = sa.datasets.st_louis().sa.rate_ratio(method="overlap").set_index("NAME")
+    >>> counties.loc[["St. Clair"], ["rr", "rr_lo", "rr_hi", "rr_class"]].round(2)
+                 rr  rr_lo  rr_hi rr_class
+    NAME
+    St. Clair  2.47   2.26   2.69   higher
+    """
+    check_choice("method", method, RATIO_METHODS)
+    check_choice("interval", interval, RATIO_INTERVALS)
+    check_variogram(variogram)
+    check_level(level)
+    check_positive("per", per)
+    check_whole("seed", seed, 0)
+    study = read_counts(
+        gdf, cases, population, data=data, on=on, age=age, standard=standard,
+        within=within, by=by, missing=missing, suppressed=suppressed,
+    )  # fmt: skip
+    notes: list[str] = []
+    compute = _Comparison(
+        in_reference=read_reference(gdf, reference)[study.source],
+        points=locate(gdf, centroids, notes)[study.source] if method == "spatial" else None,
+        dispersion=read_dispersion(study, dispersion),
+        method=method,
+        variogram=variogram,
+        interval=interval,
+        components=components,
+        level=level,
+        per=per,
+        seed=seed,
+    )
+    info = {"level": level, "per": per, "method": method, "interval": interval}
+    info["reference"] = None if reference is None else "chosen"
+    info["dispersion"] = None if dispersion == 1 else dispersion
+    return answer_by_group(
+        study, "rate_ratio", compute, name=name, info=info, n_jobs=n_jobs, notes=notes
+    )
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """The checked options, applied to one group at a time. Arrays follow the study's rows."""
+
+    in_reference: Bools
+    points: Floats | None
+    dispersion: Floats
+    method: str
+    variogram: Variogram | str
+    interval: str
+    components: bool
+    level: float
+    per: float
+    seed: int
+
+    def __call__(self, counts: Counts, group: Group) -> Answer:
+        ratios = ratios_of(counts, self.in_reference[group.rows], self.dispersion[group.rows])
+        shown = counts.usable & ~ratios.is_whole_reference & (ratios.reference_rate > 0)
+        flags = _flags(counts, ratios, self.in_reference[group.rows])
+        method, variogram, correlate, notes = self.method, None, None, []
+        if self.points is not None:
+            points, observed = self.points[group.rows], np.where(shown, ratios.ratio, np.nan)
+            variogram, notes = variogram_of(observed, points, self.variogram, self.seed)
+            if variogram is None:
+                method = "overlap"
+            else:
+                correlate = correlation_product(points, variogram)
+                flags = add_flag(flags, shown & np.isnan(points[:, 0]), NO_GEOMETRY)
+
+        values = self._intervals(ratios, method, ratios.variance(method, correlate))
+        columns = {suffix: np.where(shown, each, np.nan) for suffix, each in values.items()}
+        verdict = classify(columns["lo"], columns["hi"])
+        agree = verdict == classify(columns["lo_ns"], columns["hi_ns"])
+        unbounded = np.isnan(columns["lo"])
+        if (shown & unbounded).any():
+            flags = add_flag(flags, shown & unbounded, "no interval")
+            notes.append("Areas with no cases have no log or normal interval: use interval='f'.")
+        has_reference = counts.known_population[self.in_reference[group.rows]].any()
+        return Answer(
+            {
+                **columns,
+                "class": verdict,
+                "agree": np.where(unbounded, np.nan, agree),
+                "rate": only_usable(counts, ratios.rate * self.per),
+                "ref": ratios.reference_rate * self.per if has_reference else np.nan,
+                "flag": flags,
+                **{part: getattr(variogram, part, np.nan) for part in ("nugget", "sill", "range")},
+            },
+            info={"method": method, "variogram": variogram and variogram.model},
+            notes=notes if shown.any() else [],
+        )
+
+    def _intervals(self, ratios: RateRatios, method: str, variance: Floats) -> dict[str, Floats]:
+        overlap = ratios.variance("overlap")
+        main = plain = ratios.test(variance, method, self.interval, self.level)
+        if method != "overlap":
+            plain = ratios.test(overlap, "overlap", self.interval, self.level)
+        values = {"value": ratios.ratio, "p": main.p_value}
+        for ending, estimate in (("", main.estimate), ("_ns", plain.estimate)):
+            limits = {"se": estimate.se, "lo": estimate.low, "hi": estimate.high}
+            values |= {suffix + ending: each for suffix, each in limits.items()}
+        if self.components:
+            independent = ratios.variance("independent")
+            middle = independent if method == "independent" else overlap
+            parts = {"vind": independent, "vover": middle - independent, "vspat": variance - middle}
+            values |= {suffix: divide(v, ratios.ratio**2, np.nan) for suffix, v in parts.items()}
+        return values
+
+
+def _flags(counts: Counts, ratios: RateRatios, in_reference: Bools) -> Texts:
+    if not counts.known_population[in_reference].any():
+        return add_flag(counts.flags, counts.usable, "no reference area")
+    if not ratios.reference_rate:
+        return add_flag(counts.flags, counts.usable, "no cases in the reference")
+    return add_flag(counts.flags, counts.usable & ratios.is_whole_reference, "no other area")

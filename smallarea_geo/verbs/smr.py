@@ -1,0 +1,93 @@
+"""Standardised ratios: observed over expected cases."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+
+from smallarea_geo.inputs.cells import Counts
+from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.flags import NO_POPULATION, add_flag
+from smallarea_geo.inputs.groups import Group
+from smallarea_geo.inputs.options import check_level
+from smallarea_geo.inputs.sources import Table
+from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
+from smallarea_geo.verbs._answer import Answer
+from smallarea_geo.verbs._counted import answer_by_group, count_options
+
+_NONE_EXPECTED = "no cases expected"
+
+
+@count_options
+def smr(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    data: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    age: str | Sequence[object] | None = None,
+    strata: str | Sequence[str] | None = None,
+    expected: str | Sequence[str] | None = None,
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    missing: str = "flag",
+    suppressed: tuple[float, float] = (0, 9),
+    level: float = 0.95,
+    name: str | None = None,
+    n_jobs: int | None = None,
+) -> gpd.GeoDataFrame:
+    """Each area's cases over those expected at the overall rates (indirect standardisation).
+
+    The expected count is Σ n r over age bands and strata, where r is the rate of all areas
+    together. The limits are Garwood's exact Poisson limits, with the expected count taken as
+    known. For an area that is a large part of the whole, `rate_ratio` is sharper.
+
+    Parameters
+    ----------
+    {count_options}
+    strata
+        Further columns of the table to adjust for, such as sex and race.
+    expected
+        A column of expected cases, to use in place of `population` and the overall rates.
+
+    Returns
+    -------
+    A copy of the layer with ``smr``, ``smr_lo``, ``smr_hi``, ``smr_p``, ``smr_exp``,
+    ``smr_flag`` and ``smr_info``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> tokyo = sa.datasets.tokyo().sa.smr(expected="expected")
+    >>> tokyo.loc[0, ["cases", "smr_exp", "smr"]].astype(float).round(2).tolist()
+    [189.0, 194.57, 0.97]
+    """
+    check_level(level)
+    study = read_counts(
+        gdf, cases, population, expected=expected, data=data, on=on, age=age, strata=strata,
+        within=within, by=by, missing=missing, suppressed=suppressed,
+    )  # fmt: skip
+
+    def compute(counts: Counts, group: Group) -> Answer:
+        overall = divide(counts.known_cases.sum(axis=0), counts.known_population.sum(axis=0))
+        expect = (counts.population * (overall if expected is None else 1)).sum(axis=1)
+        flags = add_flag(counts.flags, counts.usable & (expect == 0), _NONE_EXPECTED)
+        if expected is not None:
+            flags[flags == NO_POPULATION] = _NONE_EXPECTED
+        observed = np.where(counts.usable & (expect > 0), counts.cases.sum(axis=1), np.nan)
+        # An imputed count is less certain than a Poisson one, and acts as fewer, heavier cases.
+        heavier = 1 + divide(counts.imputed_variance.sum(axis=1), observed)
+        low, high = poisson_limits(observed / heavier, level)
+        values = {"value": observed, "lo": low * heavier, "hi": high * heavier}
+        return Answer(
+            {
+                **{suffix: divide(each, expect, np.nan) for suffix, each in values.items()},
+                "p": poisson_p_value(observed / heavier, expect / heavier),
+                "exp": expect,
+                "flag": flags,
+            }
+        )
+
+    info = {"level": level, "expected": None if expected is None else "given"}
+    return answer_by_group(study, "smr", compute, name=name, info=info, n_jobs=n_jobs)

@@ -1,0 +1,115 @@
+"""A column's variogram, and the correlation matrix that a variogram implies."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._errors import InputError, count_of, name_some, pass_on
+from smallarea_geo.inputs.groups import area_labels
+from smallarea_geo.inputs.numbers import read_numbers
+from smallarea_geo.inputs.options import check_choice, check_whole, get_column
+from smallarea_geo.inputs.sources import check_layer
+from smallarea_geo.spatial.centroids import Centroids, locate
+from smallarea_geo.spatial.correlation import correlation_matrix
+from smallarea_geo.spatial.variogram import MODELS, Variogram, fit_variogram
+from smallarea_geo.verbs._ratios import RANGE_AT_BOUND
+
+_LARGEST_MATRIX = 10_000  # areas, which take 800 MB
+
+
+def variogram(
+    gdf: gpd.GeoDataFrame,
+    column: str,
+    *,
+    model: str = "exponential",
+    lags: int | None = None,
+    centroids: Centroids | None = None,
+    seed: int = 0,
+) -> Variogram:
+    """Fit a variogram to a column: how quickly areas grow unlike with distance.
+
+    Half the mean squared difference is taken in even classes of distance, out to half the
+    largest. The fit is the global minimum of the squared error weighted by pairs / distance²,
+    with a range of at most the map's width.
+
+    Parameters
+    ----------
+    gdf
+        The areas. Those with no value or no geometry are left out.
+    column
+        The values, such as ``"rr"``.
+    model
+        ``"exponential"``, ``"spherical"`` or ``"gaussian"``.
+    lags
+        The number of distance classes: by default 15, or as few as 5 on a small map.
+    centroids
+        Points to use in place of the areas' centroids, such as population-weighted ones.
+    seed
+        The seed of the sample of pairs that is used above 3,500 areas.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> ratios = sa.datasets.north_carolina().sa.rate_ratio(method="overlap")
+    >>> fitted = ratios.sa.variogram("rr")
+    >>> 0 < fitted.partial_sill <= fitted.sill
+    True
+    """
+    check_layer(gdf)
+    check_choice("model", model, MODELS)
+    check_whole("seed", seed, 0)
+    if lags is not None:
+        check_whole("lags", lags, 3)
+    notes: list[str] = []
+    values = read_numbers(get_column(gdf, column, "column"), "column")
+    points = locate(gdf, centroids, notes)
+    fitted = fit_variogram(points, values, model, lags, seed)
+    if isinstance(fitted, str):
+        raise InputError(
+            f"No variogram can be fitted to {column!r}, as {fitted}. If you know one, build it "
+            "with sa.Variogram(nugget, partial_sill, range)."
+        )
+    if (unused := np.isnan(values + points[:, 0])).any():
+        areas, names = count_of(int(unused.sum()), "area"), name_some(area_labels(gdf)[unused])
+        notes.append(f"Left out, having no value or no geometry: {areas} ({names}).")
+    pass_on([*notes, RANGE_AT_BOUND] if fitted.at_bound else notes, None)
+    return fitted
+
+
+def correlation(
+    gdf: gpd.GeoDataFrame, variogram: Variogram, *, centroids: Centroids | None = None
+) -> pd.DataFrame:
+    """The areas' correlation matrix, 1 − γ(h) / sill off the diagonal, on the layer's index.
+
+    An area with no geometry is correlated with no other. More than 10,000 areas are refused.
+
+    Parameters
+    ----------
+    gdf
+        The areas.
+    variogram
+        A fitted or given `Variogram`.
+    centroids
+        Points to use in place of the areas' centroids.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> states = sa.datasets.us_states().set_index("STATE_ABBR")
+    >>> matrix = states.sa.correlation(sa.Variogram(nugget=0.5, partial_sill=0.5, range=1700))
+    >>> round(float(matrix.loc["FL", "OK"]), 2)
+    0.19
+    """
+    check_layer(gdf)
+    if not isinstance(variogram, Variogram):
+        raise InputError(
+            f"variogram= takes a Variogram, not a {type(variogram).__name__}. Fit one with "
+            "gdf.sa.variogram(column)."
+        )
+    if len(gdf) > _LARGEST_MATRIX:
+        raise InputError(
+            f"The matrix of {len(gdf):,} areas would take {len(gdf) ** 2 * 8e-9:,.1f} GB; the "
+            f"limit is {_LARGEST_MATRIX:,} areas. Filter the layer. rate_ratio() needs no matrix."
+        )
+    matrix = correlation_matrix(locate(gdf, centroids), variogram)
+    return pd.DataFrame(matrix, index=gdf.index, columns=gdf.index, copy=False)

@@ -17,7 +17,7 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
-from smallarea_geo._errors import InputError, name_some, warn
+from smallarea_geo._errors import InputError, name_some, pass_on
 from smallarea_geo.inputs.reading import limits
 from smallarea_geo.inputs.reading.archives import members_of, pick_name
 from smallarea_geo.inputs.reading.text import check_encoding, legacy_note
@@ -78,8 +78,7 @@ def read_layer(
     if len(frame.columns) == 1 and path.suffix.lower() == ".shp":
         notes.append(f"{path.name} has no attributes: is its .dbf file missing?")
     frame = _with_crs(path.name, frame, crs, notes)
-    if notes:
-        warn(" ".join(notes))
+    pass_on(notes, None)
     return frame
 
 

@@ -16,7 +16,7 @@ _NUMBER = {
     for decimal, group in (".,", ",.")
 }
 _SUPPRESSED = re.compile(
-    r"[*^†‡]+|[sxcd]|[(\[][sxcd][)\]]|supp?r?\.?|dsu|(?:data )?suppressed|suprimido"
+    r"[*^†‡]+|[sxcd]|[(\[][sxcd][)\]]|supp?r?\.?|dsu|(?:data )?suppressed[.*]*|suprimido"
     r"|confidential|withheld|masked|redacted|censored"
 )
 _UNKNOWN = re.compile(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from smallarea_geo._errors import InputError, warn
+from smallarea_geo._errors import InputError, pass_on
 from smallarea_geo.inputs import spelling
 from smallarea_geo.inputs.layers import read_attributes
 from smallarea_geo.inputs.options import check_choice
@@ -84,9 +84,8 @@ def read_table(
         signs=signs,
         totals=totals,
     )
-    if notes:
-        warn(" ".join(notes))
-    return table
+    pass_on(notes, None)
+    return table.reset_index(drop=True)
 
 
 def load_table(
@@ -100,7 +99,10 @@ def load_table(
     signs: Mapping[str, str | float | None] | None = None,
     totals: bool = False,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and the sentences that `read_table` would warn with."""
+    """The table, and the sentences that `read_table` would warn with.
+
+    The index holds the file's row numbers, so that an error names a row that the user can find.
+    """
     path, meanings = limits.existing_path(path), _checked_signs(signs)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
@@ -118,7 +120,7 @@ def load_table(
         notes += footnotes.hidden_rows_note(path.name, " ".join(layout.remarks))
     if not totals:
         table = drop_redundant_totals(table)
-    if list(table.columns[:1]) == ["Notes"] and table["Notes"].isna().all():
+    if "Notes" in table and table["Notes"].isna().all():
         table = table.drop(columns="Notes")
     return table, notes
 

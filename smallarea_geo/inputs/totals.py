@@ -46,7 +46,7 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
     """
     labels = table[[name for name in table if _holds_labels(table[name])]]
     dropped = np.zeros(len(table), dtype=bool)
-    if "Notes" in labels and table.columns[0] == "Notes":
+    if "Notes" in labels:
         dropped |= _where(labels["Notes"], _matches(_TOTAL))
     for name in labels:
         for pattern in (_TOTAL, _NAMED_TOTAL):
@@ -58,7 +58,7 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
             unlabelled = total & labels[always_given].isna().any(axis=1).to_numpy()
             alone = pattern is _TOTAL and total.sum() == 1
             dropped |= total if alone or _adds_up(table, total, parts) else unlabelled
-    return table[~dropped].reset_index(drop=True) if dropped.any() else table
+    return table[~dropped] if dropped.any() else table
 
 
 def rows_counted_once(

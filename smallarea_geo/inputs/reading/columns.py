@@ -21,6 +21,7 @@ _CODE_NAME = re.compile(
 )
 # A zero in front, or more digits than a float holds, marks a code; a plus sign, an age band.
 _LABEL = re.compile(r"0\d+(\.\d+)?|\d{16,}|\d+ ?\+")
+_THOUSANDS = re.compile(r"^\d{1,3}[.,]\d{3}$")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class _Column:
 def build_frame(
     grid: Grid, layout: Layout, decimal: str | None, signs: Mapping[str, object], notes: list[str]
 ) -> pd.DataFrame:
-    """The table, with a type for each column. `signs` says what some cells stand for."""
+    """The typed table, indexed by the file's row numbers. `signs` says what some cells mean."""
     columns = []
     for name, column in zip(layout.names, layout.columns, strict=True):
         position, codes = pd.factorize(grid.codes[layout.rows, column])
@@ -60,12 +61,14 @@ def build_frame(
             frame[column.name] = pd.Series(labels).array.take(column.position)
     if "-" not in signs:
         _note_doubtful_dashes(list(numeric.values()), notes)
-    return pd.DataFrame(frame)
+    return pd.DataFrame(frame, index=grid.lines[layout.rows])
 
 
 def _is_numeric(column: _Column, signs: Mapping[str, object]) -> bool:
     texts = [cell for cell in column.cells if isinstance(cell, str)]
-    if _CODE_NAME.fullmatch(column.name) or any(map(_LABEL.fullmatch, texts)):
+    if any(map(_LABEL.fullmatch, texts)):
+        return False
+    if _CODE_NAME.fullmatch(column.name) and not any(map(_THOUSANDS.search, texts)):
         return False
     rows = np.bincount(column.position)
     numbers = rows[column.kinds == Kind.NUMBER].sum()

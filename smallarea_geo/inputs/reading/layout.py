@@ -14,7 +14,7 @@ from smallarea_geo.inputs.reading.grid import Grid, Kind
 
 _TOP_ROWS = 300
 _REMARK = re.compile(
-    r"#|//|[*†‡^~]|-{3}|.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle)\b ?:"
+    r"#|//|[*†‡^~]|-{3}|```|.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle)\b ?:"
     r"|(generated|exported|printed|created|downloaded|copyright|©|page \d|\(?\d+ rows)",
     re.IGNORECASE,
 )
@@ -117,8 +117,12 @@ def _has_headings(grid: Grid, filled: Bools, needed: Ints, row: int) -> bool:
 
 
 def _describes_columns(kinds: Ints, rows: Ints, numeric: Bools) -> bool:
-    """Is the first row words over every column of numbers, as in Census Bureau downloads?"""
-    return len(rows) > 1 and numeric.sum() > 1 and (kinds[rows[0], numeric] == Kind.WORDS).all()
+    """Is the first row a row of units, or of descriptions as in Census Bureau downloads?"""
+    first = kinds[rows[0]]
+    if len(rows) < 2 or (first == Kind.NUMBER).any() or Kind.WORDS not in first[numeric]:
+        return False
+    unlabelled = Kind.WORDS not in first[~numeric]
+    return unlabelled or (numeric.sum() > 1 and (first[numeric] == Kind.WORDS).all())
 
 
 def _data_rows(grid: Grid, kinds: Ints, header: list[int], numeric: Bools) -> Ints:
@@ -155,12 +159,12 @@ def _data_rows(grid: Grid, kinds: Ints, header: list[int], numeric: Bools) -> In
 
 
 def _is_remark(grid: Grid, row: int, header: int) -> bool:
-    first, *others = grid.cells[grid.codes[row]]
-    if not isinstance(first, str) or not first:
-        return False
-    # CDC WONDER keeps its first column for its footer.
-    in_notes = grid.cells[grid.codes[header, 0]] == "Notes" and not any(others)
-    return in_notes or bool(_REMARK.match(first))
+    cells = zip(grid.texts(header), grid.texts(row), strict=True)
+    (name, first), *others = [(name, text) for name, text in cells if text]
+    # CDC WONDER keeps a column for its footer.
+    if name == "Notes" and not others:
+        return True
+    return first == grid.texts(row)[0] and bool(_REMARK.match(first))
 
 
 def _check_row_lengths(grid: Grid, kinds: Ints, rows: Ints, named: Bools) -> None:

@@ -20,6 +20,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 200
 
@@ -53,8 +56,14 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
                 f"Line {line} of {name} is not {known} text. Give the right encoding=, such as "
                 "'cp1252', or save the file again as CSV UTF-8."
             ) from None
-    text = content.decode("cp1252", errors="replace")
-    notes.append(legacy_note(name, text))
+    # A few stray bytes in a UTF-8 file must not spoil the letters that are right.
+    text = content.decode("utf-8", errors="surrogateescape")
+    sample = re.findall(r"[^\x00-\x7f]", text[:1_000_000])
+    if 2 * sum(ord(letter) in _STRAY_BYTES for letter in sample) > len(sample):
+        text = content.decode("ascii", errors="surrogateescape")
+    first = re.search(r"[\udc80-\udcff]", text)
+    text = text.translate(_STRAY_BYTES)
+    notes.append(legacy_note(name, text[max(first.start() - 20, 0) :] if first else text))
     return text
 
 
@@ -88,7 +97,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _check_is_table(name: str, start: str) -> None:
     if re.match(r"\s*(<[!?]?(html|doctype|xml|table)|%PDF|\{\s*\"|\[\s*\{)", start, re.IGNORECASE):
         found = "a web page, PDF, XML or JSON"
-    elif re.search("[\x00-\x08]", start.rstrip("\x00")):
+    elif len(set(re.findall("[\x00-\x08]", start))) > 2:
         found = "not text"
     else:
         return

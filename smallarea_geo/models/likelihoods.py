@@ -13,6 +13,7 @@ from smallarea_geo.models.ranges import BinomialLaw, Law, Pointwise, PoissonLaw,
 
 # An optimiser's trial step can go anywhere; beyond this, exp() would overflow or vanish.
 _PREDICTOR_LIMIT = 60.0
+_MOST_REDRAWS = 30
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def observed(self) -> Floats:
-        """Each observation on the scale of `inverse_link`; NaN if it is censored."""
+        """Each observation on the scale of `inverse_link`; its lower bound if it is censored."""
 
     @abstractmethod
     def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
@@ -68,8 +69,8 @@ class CountLikelihood(Likelihood):
         """The distribution of these rows' counts."""
 
     @abstractmethod
-    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
-        """New counts over their sizes."""
+    def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+        """New counts."""
 
     @cached_property
     def _censored(self) -> Ints:
@@ -103,18 +104,24 @@ class CountLikelihood(Likelihood):
         return terms
 
     def observed(self) -> Floats:
-        return np.where(self.high > self.low, np.nan, self.low / self.size)
+        return self.low / self.size
 
     def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
-        """New observations; NaN where the source would have suppressed or withheld the count."""
-        rates = self._sample(predictor, rng)
-        counts = np.round(rates * self.size, 6)
-        hidden = [] if self.withheld is None else [self.withheld]
+        """New observations, selected and suppressed as the real ones were."""
+        size = np.broadcast_to(self.size, predictor.shape)
+        counts = self._sample(predictor, size, rng)
+        if self.withheld is not None:
+            low, high = self.withheld
+            again = np.zeros(predictor.shape, dtype=bool)
+            again[:, self._selected] = True
+            for _ in range(_MOST_REDRAWS):
+                again &= (counts >= low) & (counts <= high)
+                counts[again] = self._sample(predictor[again], size[again], rng)
+            counts[again & (counts >= low) & (counts <= high)] = high + 1  # by far the likeliest
         if len(rows := self._censored):
-            hidden.append((np.median(self.low[rows]), np.median(self.high[rows])))
-        for low, high in hidden:
-            rates[(counts >= low) & (counts <= high)] = np.nan
-        return rates
+            low, high = float(np.median(self.low[rows])), float(np.median(self.high[rows]))
+            counts = np.where((counts >= low) & (counts <= high), low, counts)
+        return counts / size
 
 
 @dataclass(frozen=True)
@@ -137,8 +144,8 @@ class Poisson(CountLikelihood):
     def _law(self, predictor: Floats, rows: Ints) -> Law:
         return PoissonLaw(self.size[rows] * np.exp(predictor[rows]))
 
-    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
-        return rng.poisson(np.minimum(self.size * self.inverse_link(predictor), 1e15)) / self.size
+    def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+        return rng.poisson(np.minimum(size * self.inverse_link(predictor), 1e15)).astype(float)
 
     def crude(self) -> Floats:
         # Small counts are drawn toward the pooled rate, so that a zero starts somewhere sensible.
@@ -167,9 +174,9 @@ class Binomial(CountLikelihood):
         logit = predictor[rows]
         return BinomialLaw(self.size[rows], special.expit(logit), special.expit(-logit))
 
-    def _sample(self, predictor: Floats, rng: np.random.Generator) -> Floats:
-        trials = np.maximum(np.rint(self.size), 1).astype(np.int64)
-        return rng.binomial(trials, self.inverse_link(predictor)) / trials
+    def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+        trials = np.maximum(np.rint(size), 1).astype(np.int64)
+        return rng.binomial(trials, self.inverse_link(predictor)) * (size / trials)
 
     def crude(self) -> Floats:
         cases = np.minimum(self._middle, (self.low + self.size) / 2)

@@ -1,0 +1,93 @@
+"""How well a fitted model reproduces, and predicts, its own data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._parallel import progress
+from smallarea_geo.models.components import Component, chunk_sizes
+from smallarea_geo.models.likelihoods import CountLikelihood
+from smallarea_geo.stats.scores import leave_one_out
+
+STATISTICS = ("iqr", "skew")
+
+
+def _measured_rows(component: Component) -> Ints:
+    """The observations of the period or outcome that is ranked."""
+    return np.flatnonzero(component.observed_weights[component.problem.cell])
+
+
+def predictive_check(components: Sequence[Component], draws: int, seed: int) -> Floats:
+    """For each of `STATISTICS`: the observed value, its mean in replicates, and the p-value.
+
+    The statistics are of the areas' direct estimates of the measure. The p-value is two-sided.
+    """
+    rng, sizes = np.random.default_rng(seed), chunk_sizes(components, draws, copies=4)
+    parts = []
+    for each in components:
+        rows, cells = _measured_rows(each), np.flatnonzero(each.observed_weights)
+        where = np.searchsorted(cells, each.problem.cell[rows]), each.problem.area[rows]  # type: ignore[index]
+        stream = each.predictors(sizes, rng, cells)
+        parts.append((each.problem.likelihood.take(rows), _to_areas(each, rows), where, stream))
+    seen = sum(np.diff(to_areas.indptr) for _, to_areas, _, _ in parts) > 0
+    direct = sum(to_areas @ likelihood.observed() for likelihood, to_areas, _, _ in parts)
+    observed = _statistics(np.asarray(direct)[seen, None])
+    chunks = []
+    for _ in progress(sizes, "check"):
+        total = sum(
+            to_areas @ likelihood.replicate(next(stream)[:, cell, area].astype(float), rng).T
+            for likelihood, to_areas, (cell, area), stream in parts
+        )
+        chunks.append(_statistics(np.asarray(total)[seen]))
+    replicated = np.hstack(chunks)
+    tails = [(replicated >= observed).sum(axis=1), (replicated <= observed).sum(axis=1)]
+    p = np.minimum(1, 2 * (np.minimum(*tails) + 1) / (draws + 1))
+    return np.column_stack([observed, replicated.mean(axis=1), p])
+
+
+def _to_areas(component: Component, rows: Ints) -> sparse.csr_array:
+    """The matrix that turns observations into each area's direct estimate."""
+    problem = component.problem
+    area, cell = problem.area[rows], problem.cell[rows]  # type: ignore[index]
+    counted = isinstance(problem.likelihood, CountLikelihood)
+    size = problem.likelihood.size[rows] if counted else np.ones(len(rows))  # type: ignore[attr-defined]
+    slot = cell * problem.areas + area
+    weights = component.observed_weights[cell] * size / np.bincount(slot, size)[slot]
+    return sparse.csr_array((weights, (area, np.arange(len(rows)))), (problem.areas, len(rows)))
+
+
+def _statistics(values: Floats) -> Floats:
+    """The inter-quartile range and the skew of each column."""
+    low, high = np.quantile(values, [0.25, 0.75], axis=0)
+    centred = values - values.mean(axis=0)
+    spread = np.mean(centred**2, axis=0) ** 1.5
+    skew = np.mean(centred**3, axis=0) / np.where(np.ptp(values, axis=0) > 0, spread, np.inf)
+    return np.array([high - low, skew])
+
+
+def area_scores(components: Sequence[Component]) -> Floats:
+    """Each area's leave-one-out log score, summed over its observations of the measure."""
+    total = np.zeros(components[0].problem.areas)
+    for each in components:
+        problem, solution, rows = each.problem, each.solution, _measured_rows(each)
+        if hasattr(solution, "log_scores"):
+            scores = solution.log_scores()
+        else:
+            fitted = solution.predict(problem.design, problem.area, problem.cell)  # type: ignore[attr-defined]
+            with np.errstate(invalid="ignore"):
+                scores = leave_one_out(problem.likelihood, *fitted)
+        total += np.bincount(problem.area[rows], scores[rows], problem.areas)
+    return total
+
+
+def area_totals(components: Sequence[Component]) -> Floats:
+    """For each area, totals that show whether two models saw the same data: (areas, 3)."""
+    totals = np.zeros((components[0].problem.areas, 3))
+    for each in components:
+        problem, rows = each.problem, _measured_rows(each)
+        seen = problem.likelihood.take(rows)
+        size = seen.size if isinstance(seen, CountLikelihood) else np.zeros(len(rows))
+        np.add.at(totals, problem.area[rows], np.c_[np.ones(len(rows)), seen.observed(), size])
+    return totals

@@ -1,0 +1,204 @@
+"""One fitted model of areas, and a measure that adds up the cells of one or more of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
+from smallarea_geo.models.mixed import fit_mixed
+from smallarea_geo.models.problem import Problem, Solution
+from smallarea_geo.models.structures import Structure
+
+# A coefficient with a larger standard error is on its way to infinity, as when an age band or a
+# category has no cases, and is held by a normal prior with this sd.
+_LOOSE_SE, _PRIOR_SD = 2.0, 1.5
+_CHUNKS = 25  # the solutions vary their variances from chunk to chunk
+_CHUNK_NUMBERS = 12_000_000
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Area-level covariates as ``(raw - centre) / scale``, one row an area."""
+
+    values: Floats
+    names: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class Component:
+    """One model. The measure takes each cell's rate, proportion or mean times its weight.
+
+    `observed_weights` are the same, but on the nearest cells that can have observations.
+    `held` marks the coefficients that needed a prior.
+    """
+
+    label: str
+    structure: Structure
+    covariates: Covariates
+    problem: Problem
+    weights: Floats
+    observed_weights: Floats
+    solution: Solution
+    held: Bools
+
+    def terms(self) -> list[str]:
+        """The names of the fixed effects."""
+        sets, names = self.structure.covariate_sets, self.covariates.names
+        return [*self.structure.terms, *(f"{n}:{s}" if s else n for s in sets for n in names)]
+
+    def fixed_effects(self) -> tuple[Floats, Floats]:
+        """Estimates and standard errors, on the scale of the user's own columns."""
+        structure, covariates = self.structure, self.covariates
+        sets, own = len(structure.covariate_sets), len(structure.terms)
+        raw = block_diag(np.eye(own), np.diag(np.tile(1 / covariates.scale, sets)))
+        raw[: structure.levels, own:] = -np.kron(np.eye(sets), covariates.centre / covariates.scale)
+        raw[:own] = structure.report @ raw[:own]
+        variances = np.einsum("ij,jk,ik->i", raw, self.solution.covariance, raw)
+        return raw @ self.solution.coefficients, np.sqrt(variances)
+
+    def bands(self) -> Iterator[tuple[str, "Component"]]:
+        """Each age band's label, and the model with that band's own rate as its measure."""
+        cells = np.flatnonzero(self.observed_weights)
+        for cell in cells:
+            alone = np.eye(len(self.weights))[cell]
+            label = self.structure.ages[cell] if self.structure.ages else self.label
+            yield label, replace(self, weights=alone, observed_weights=alone)
+
+    def predictors(
+        self, sizes: Sequence[int], rng: np.random.Generator, cells: Ints, independent: bool = False
+    ) -> Iterator[Floats]:
+        """Chunks of draws of the linear predictor, as (draws, cells, areas)."""
+        own, sets = len(self.structure.terms), len(self.structure.covariate_sets)
+        values = self.covariates.values.T.astype(np.float32)
+        for draws in self.solution.draw(sizes, rng, cells, independent):
+            levels = draws.coefficients[:, :own] @ self.structure.fixed[cells].T
+            predictor = draws.effects + levels[:, :, None].astype(np.float32)
+            if len(values):
+                slopes = draws.coefficients[:, own:].reshape(-1, sets, len(values))
+                predictor += (slopes[:, cells] if sets > 1 else slopes).astype(np.float32) @ values
+            yield predictor
+
+
+def build_problem(
+    structure: Structure,
+    likelihood: Likelihood,
+    area: Ints,
+    cell: Ints,
+    parent: Ints | None,
+    covariates: Covariates,
+) -> Problem:
+    """The engine's problem for these observations."""
+    sets = len(structure.covariate_sets)
+    many_levels = structure.levels > 3
+    design = (sparse.csr_array(structure.fixed) if many_levels else structure.fixed)[cell]
+    if covariates.names:
+        values = covariates.values[area]
+        blocks = [values] if sets == 1 else [values * (cell == k)[:, None] for k in range(sets)]
+        stack = sparse.hstack if many_levels else np.hstack
+        design = stack([design, *blocks])
+        design = sparse.csr_array(design) if many_levels else design
+    effects = structure.effects
+    parent_effects = None if parent is None else effects
+    areas = len(covariates.values)
+    return Problem(likelihood, design, area, areas, cell, effects, parent, parent_effects)
+
+
+def solve(
+    problem: Problem, structure: Structure, fitter: Callable[[Problem], Solution] | None = None
+) -> tuple[Problem, Solution, Bools]:
+    """Fit by maximum likelihood, with a prior on just those coefficients that need one."""
+    held = np.zeros(problem.design.shape[1], dtype=bool)
+    if isinstance(problem.likelihood, CountLikelihood):
+        held[: structure.levels] = (problem.likelihood.low @ problem.design)[
+            : structure.levels
+        ] == 0
+    solution: Solution
+    while True:
+        problem = _hold(problem, structure, held)
+        solution = fit_mixed(problem)
+        loose = ~held & ~(np.diag(solution.covariance) < _LOOSE_SE**2)
+        if (
+            not loose.any()
+            or (not isinstance(problem.likelihood, CountLikelihood)
+            and _tame(solution))
+        ):
+            return problem, solution if fitter is None else fitter(problem), held
+        held |= loose
+
+
+def _tame(solution: Solution) -> bool:
+    """Estimates cannot run off to infinity, but a term can lack data altogether."""
+    return bool((np.diag(solution.covariance) < 1e4).all())
+
+
+def _hold(problem: Problem, structure: Structure, held: Bools) -> Problem:
+    if not held.any():
+        return problem
+    centre = np.zeros(len(held))
+    for level in np.flatnonzero(held[: structure.levels]):
+        rows = np.flatnonzero(structure.fixed[problem.cell, level])
+        centre[level] = _pooled_level(problem.likelihood.take(rows), len(rows))
+    return replace(problem, prior_mean=centre, prior_precision=held / _PRIOR_SD**2)
+
+
+def _pooled_level(likelihood: Likelihood, count: int) -> float:
+    """The one predictor that best fits these observations, given half a case more (Jeffreys)."""
+    low, high = -40.0, 40.0
+    if not count:
+        return 0.0
+    if not isinstance(likelihood, CountLikelihood):
+        return float(likelihood.crude().mean())
+    while high - low > 0.01:
+        middle = np.full(count, (low + high) / 2)
+        half = 0.5 - (likelihood.inverse_link(middle)[0] if isinstance(likelihood, Binomial) else 0)
+        if likelihood.evaluate(middle).score.sum() + half > 0:
+            low = middle[0]
+        else:
+            high = middle[0]
+    return float(low)
+
+
+def chunk_sizes(components: Sequence[Component], draws: int, copies: int = 1) -> list[int]:
+    """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
+    width = sum(np.count_nonzero(each.weights) * each.problem.areas for each in components)
+    pairs, width = (draws + 1) // 2, width * copies
+    count = min(_CHUNKS * -(-draws * width // (_CHUNKS * _CHUNK_NUMBERS)), pairs)
+    sizes = 2 * np.diff(np.arange(count + 1) * pairs // count)
+    sizes[-1] -= draws % 2
+    return [int(size) for size in sizes]
+
+
+def measure_draws(
+    components: Sequence[Component], sizes: Sequence[int], seed: int, independent: bool = False
+) -> Iterator[Floats]:
+    """Chunks of draws of each area's measure, as (draws, areas): cells are added draw by draw."""
+    rngs = np.random.default_rng(seed).spawn(len(components))
+    streams = [
+        each.predictors(sizes, rng, np.flatnonzero(each.weights), independent)
+        for each, rng in zip(components, rngs, strict=True)
+    ]
+    for size in sizes:
+        total = np.zeros((size, components[0].problem.areas), np.float32)
+        for each, stream in zip(components, streams, strict=True):
+            values = each.problem.likelihood.inverse_link(next(stream))
+            weights = each.weights[each.weights != 0].astype(np.float32)
+            total += np.einsum("c,nca->na", weights, values)
+        yield total
+
+
+def area_sizes(components: Sequence[Component]) -> Floats:
+    """Each area's weight in a mean over the map: its people or expected cases, else 1."""
+    total = np.zeros(components[0].problem.areas)
+    for each in components:
+        problem = each.problem
+        if not isinstance(problem.likelihood, CountLikelihood):
+            return total + 1
+        measured = each.observed_weights[problem.cell] != 0
+        total += np.bincount(problem.area, problem.likelihood.size * measured, problem.areas)
+    return total if total.any() else total + 1

@@ -1,0 +1,112 @@
+"""Ranks and their certainty from posterior draws, taken a chunk at a time.
+
+Nothing here holds all the draws, so memory does not grow with their number beyond the two tails.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints, Texts
+
+MEDIUM_CERTAINTY, HIGH_CERTAINTY = 0.5, 0.75
+
+
+class RunningInterval:
+    """Each area's mean and equal-tailed interval over `draws` draws.
+
+    The limits are exact order statistics: only the draws that can still be in a tail are kept.
+    """
+
+    def __init__(self, areas: int, draws: int, level: float) -> None:
+        self._draws, self._sum = draws, np.zeros(areas)
+        self._tail = max(1, int((draws + 1) * (1 - level) / 2 + 1e-9))
+        self._kept = np.empty(
+            (areas, min(draws, 2 * self._tail + max(self._tail, 150))), np.float32
+        )
+        self._filled = 0
+
+    def add(self, chunk: Floats | Ints) -> None:
+        """Take in draws of shape (draws, areas)."""
+        self._sum += chunk.sum(axis=0, dtype=float)
+        while len(chunk):
+            if self._filled == self._kept.shape[1]:
+                self._drop_middle()
+            part, chunk = np.split(chunk, [self._kept.shape[1] - self._filled])
+            self._kept[:, self._filled : self._filled + len(part)] = part.T
+            self._filled += len(part)
+
+    def _drop_middle(self) -> None:
+        tail = self._tail
+        self._kept.sort(axis=1)
+        self._kept[:, tail : 2 * tail] = self._kept[:, -tail:].copy()
+        self._filled = 2 * tail
+
+    def mean(self) -> Floats:
+        return self._sum / self._draws
+
+    def limits(self) -> tuple[Floats, Floats]:
+        kept = self._kept[:, : self._filled]
+        kept.sort(axis=1)
+        return kept[:, self._tail - 1].astype(float), kept[:, -self._tail].astype(float)
+
+
+class Ranks(NamedTuple):
+    """Each area's rank with its limits, its quantile group, and the probability of that group."""
+
+    rank: Ints
+    low: Floats
+    high: Floats
+    group: Ints
+    probability: Floats
+
+
+class RunningRanks:
+    """The ranks of the posterior mean ranks, which minimise the squared error of the ranks."""
+
+    def __init__(self, areas: int, draws: int, level: float, quantiles: int, seed: int) -> None:
+        self._draws, self._interval = draws, RunningInterval(areas, draws, level)
+        self._rng = np.random.default_rng(seed)
+        self._places = np.arange(1, areas + 1, dtype=np.int32)
+        self._group_of_place = quantile_groups(self._places, areas, quantiles)
+        self._counts = np.zeros((areas, quantiles), dtype=np.int64)
+
+    def add(self, chunk: Floats) -> None:
+        """Take in draws of shape (draws, areas). The lowest value gets rank 1."""
+        # Shuffled, so that ties do not always fall the same way and pass for certainty.
+        shuffle = self._rng.permutation(len(self._places))
+        order = shuffle[np.argsort(chunk.take(shuffle, axis=1), axis=1)]
+        ranks = np.empty(chunk.shape, dtype=np.int32)
+        np.put_along_axis(ranks, order, self._places, axis=1)
+        self._interval.add(ranks)
+        slots = order * self._counts.shape[1] + (self._group_of_place - 1)
+        counts = np.bincount(slots.ravel(), minlength=self._counts.size)
+        self._counts += counts.reshape(self._counts.shape)
+
+    def result(self) -> Ranks:
+        rank = np.empty_like(self._places)
+        rank[np.argsort(self._interval.mean(), kind="stable")] = self._places
+        low, high = self._interval.limits()
+        group = self._group_of_place[rank - 1]
+        probability = self._counts[self._places - 1, group - 1] / self._draws
+        # Someone has to come first, even when no area is first in more than a few draws.
+        return Ranks(rank, np.minimum(low, rank), np.maximum(high, rank), group, probability)
+
+
+def quantile_groups(ranks: Ints, areas: int, quantiles: int) -> Ints:
+    """The group, from 1, of each rank.
+
+    >>> quantile_groups(np.arange(1, 11), areas=10, quantiles=4).tolist()
+    [1, 1, 2, 2, 2, 3, 3, 4, 4, 4]
+    """
+    return -(-ranks.astype(np.int64) * quantiles // areas)
+
+
+def certainty(probability: Floats) -> Texts:
+    """The three classes of Athens, Remington and Gangnon (2015).
+
+    >>> certainty(np.array([0.49, 0.5, 0.75])).tolist()
+    ['low', 'medium', 'high']
+    """
+    classes = np.array(["low", "medium", "high"], dtype=object)
+    return classes[np.digitize(probability, [MEDIUM_CERTAINTY, HIGH_CERTAINTY])]

@@ -1,0 +1,56 @@
+"""Fitting a hierarchical model to counts or survey estimates."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import geopandas as gpd
+
+from smallarea_geo._errors import warn
+from smallarea_geo.inputs.model_options import ModelOptions, Request, check_known
+from smallarea_geo.verbs.fit_options import model_options
+from smallarea_geo.verbs.fit_state import fit_request
+from smallarea_geo.verbs.fitted import Fit
+
+
+@model_options
+def fit(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    n_jobs: int | None = None,
+    **options: Unpack[ModelOptions],
+) -> Fit:
+    """Fit a model in which each area borrows strength from the others, for `rank` or `smooth`.
+
+    The log rate, logit or log mean of area j in parent k is ``α + covariates + a_k + a_jk``,
+    with normal effects a. With `time`, `outcome` or `joint` each effect is a vector: an
+    intercept and a slope, or a term for each outcome or age band. These are the models of
+    Athens, Remington and Gangnon (2015), fitted by maximum likelihood with the Laplace
+    approximation.
+
+    Parameters
+    ----------
+    {model_options}
+
+    Returns
+    -------
+    Fit
+        The estimates, with ``summary()``, ``draws(n)`` and ``check()``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> model = sa.datasets.north_carolina().sa.fit("SID74", "BIR74")
+    >>> model.fixed.round(2)
+               estimate    se
+    term
+    intercept     -6.2...  0.06
+    >>> round(float(model.random.loc[("area", "intercept"), "sd"]), 1)
+    0.4
+    """
+    check_known(options, ["n_jobs"])
+    state = fit_request(gdf, Request(cases, population, **options), n_jobs)
+    if notes := state.notes():
+        warn(f"fit: {' '.join(notes)}")
+    return Fit(state)

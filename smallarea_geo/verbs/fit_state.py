@@ -1,0 +1,100 @@
+"""Everything that a `Fit` knows, and the stages that lead to it: check, read, aim, solve."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+
+from smallarea_geo._arrays import Texts
+from smallarea_geo._errors import name_some
+from smallarea_geo.inputs.estimates import measure_estimates
+from smallarea_geo.inputs.measurements import Measurements, measure_counts
+from smallarea_geo.inputs.model_options import Request, check_request
+from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo.inputs.targets import Target, read_target
+from smallarea_geo.verbs.fit_groups import GroupModel, fit_groups, flag_notes
+
+
+@dataclass(frozen=True)
+class FitState:
+    """The fitted models, with what they were fitted to. `flags` follow the measured layer."""
+
+    request: Request
+    measured: Measurements
+    target: Target
+    groups: Sequence[GroupModel]
+    flags: Texts
+
+    @property
+    def multiplier(self) -> float:
+        """What takes a draw of the measure to its published unit."""
+        return float(self.request.per) if self.request.is_rate else 1.0
+
+    @property
+    def measure(self) -> str:
+        """``rate``, ``ypll75``, ``ratio``, ``proportion``, ``percentage`` or ``mean``."""
+        request = self.request
+        if request.distribution == "poisson":
+            return request.measure if request.is_rate else "ratio"
+        if request.distribution == "binomial":
+            return "percentage" if self.measured.scales[self.target.series] > 1 else "proportion"
+        return "mean"
+
+    @property
+    def model(self) -> str:
+        """The kind of model, in a word or two."""
+        option, series = self.request.series
+        if self.request.spatial:
+            return "spatial"
+        if series is not None:
+            return "longitudinal" if option == "time" else "joint outcomes"
+        if len(self.measured.bands) > 1:
+            return "joint ages" if self.request.joint else "age-specific"
+        return "cross-sectional"
+
+    def info(self) -> dict[str, object]:
+        """Settings for a result's `info` column."""
+        request = self.request
+        return {
+            "per": request.per if request.is_rate else None,
+            "measure": self.measure,
+            "family": request.distribution,
+            "model": self.model,
+            "parent": ", ".join(map(str, request.parents))[:30],
+            "covariates": len(as_names(request.covariates)) or None,
+            **self.target.info,
+            **self.measured.info,
+        }
+
+    def notes(self) -> list[str]:
+        """Every caveat, with the ``by`` values that it concerns."""
+        concerned = defaultdict(list)
+        for group in self.groups:
+            for note in group.notes:
+                concerned[note].append(group.by)
+        return [
+            *(f"{n} ({name_some(by, most=3)})" if any(by) else n for n, by in concerned.items()),
+            *flag_notes(self.flags, self.measured.labels),
+            *self.measured.notes,
+            *self.target.notes,
+        ]
+
+
+def fit_request(gdf: gpd.GeoDataFrame, request: Request, n_jobs: int | None) -> FitState:
+    """Read the data and fit the models."""
+    check_request(request)
+    measured = (measure_counts if request.estimate is None else measure_estimates)(gdf, request)
+    for name in as_names(request.within):
+        get_column(measured.layer, name, "within")
+    # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.
+    measured = replace(measured, layer=measured.layer.copy())
+    return fit_measured(
+        measured, replace(request, data=None if request.data is None else ""), n_jobs
+    )
+
+
+def fit_measured(measured: Measurements, request: Request, n_jobs: int | None) -> FitState:
+    """Fit the models to data that have been read."""
+    target = read_target(measured, request)
+    return FitState(request, measured, target, *fit_groups(measured, request, target, n_jobs))

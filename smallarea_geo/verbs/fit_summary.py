@@ -1,0 +1,63 @@
+"""A fitted model in words and tables."""
+
+import pandas as pd
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.document import Block, Heading
+from smallarea_geo.outputs.summary import Summary
+from smallarea_geo.verbs.fit_state import FitState
+
+_FAMILIES = {
+    "poisson": ("Poisson", "log rate"),
+    "binomial": ("binomial", "log odds"),
+    "lognormal": ("log-normal", "log mean"),
+}
+
+
+def describe_fit(
+    state: FitState, fixed: pd.DataFrame, random: pd.DataFrame, loglik: float, converged: bool
+) -> Summary:
+    """The summary of a `Fit`, from its tables."""
+    family, scale = _FAMILIES[state.request.distribution]
+    scale = "log ratio" if state.measure == "ratio" else scale
+    sentences = [_model_sentence(state, family)]
+    sentences += [
+        f"It estimates the outcome {v}." for k, v in state.target.info.items() if k == "target"
+    ]
+    sentences += [f"Intercepts are for {v}." for k, v in state.target.info.items() if k == "at"]
+    ending = "converged" if converged else "did NOT converge"
+    sentences.append(f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.")
+    if zeros := int(random["at_zero"].sum()):
+        sentences.append(
+            f"{count_of(zeros, 'variance')} came out at zero: the data show no more than chance "
+            "there. Ranks and intervals allow for small values above zero."
+        )
+    spreads = random[["sd", "corr"]].dropna(axis=1, how="all")
+    blocks: list[Block] = [
+        Heading("Fitted model"),
+        sentences,
+        Heading(f"Fixed effects ({scale})", 2),
+        _as_text(fixed, {"estimate": "Estimate", "se": "Standard error"}),
+        Heading(f"Random effects ({scale})", 2),
+        _as_text(spreads, {"sd": "Standard deviation", "corr": "Correlation with intercept"}),
+        state.notes(),
+    ]
+    return Summary(blocks)
+
+
+def _model_sentence(state: FitState, family: str) -> str:
+    problem = state.groups[0].components[0].problem
+    areas = max(len(group.rows) for group in state.groups)
+    sentence = f"{state.model.capitalize()} {family} model of {count_of(areas, 'area')}"
+    if problem.parent is not None:
+        parents = count_of(int(problem.parent.max()) + 1, "parent")
+        sentence += f" in {parents} ({', '.join(map(str, state.request.parents))})"
+    if len(state.groups) > 1:
+        sentence += f", for each of {len(state.groups)} groups"
+    return sentence + "."
+
+
+def _as_text(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    text = table.map(wording.number).replace(wording.NULL, "").reset_index()
+    return text.rename(columns=lambda name: headings.get(name, name.capitalize())).astype(object)

@@ -1,0 +1,122 @@
+"""Ranks with their intervals, quantile groups and certainty."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import geopandas as gpd
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._errors import InputError
+from smallarea_geo.inputs.model_options import ModelOptions
+from smallarea_geo.inputs.options import check_level, check_whole
+from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
+from smallarea_geo.verbs._answer import Answer
+from smallarea_geo.verbs.fit_draws import attach_tallies, place_fit, tally_draws
+from smallarea_geo.verbs.fit_options import model_options
+from smallarea_geo.verbs.fitted import Fit
+
+TOO_FEW = "too few areas for quantile groups"
+MOST_QUANTILES = 100
+
+
+@model_options
+def rank(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] | Fit = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    fit: Fit | None = None,
+    quantiles: int = 4,
+    ascending: bool = True,
+    posterior: str = "joint",
+    draws: int = 2000,
+    level: float = 0.95,
+    name: str | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    **options: Unpack[ModelOptions],
+) -> gpd.GeoDataFrame:
+    """Rank the areas, and say how certain each rank is.
+
+    The areas are ranked in each draw from a hierarchical model's posterior. An area's rank is
+    the rank of its mean rank, and its certainty is the share of draws that put it in the same
+    quartile (Athens, Remington and Gangnon 2015). Areas with no data are ranked from their
+    parent, and flagged.
+
+    Parameters
+    ----------
+    {model_options}
+    fit
+        A `Fit` in place of the counts and the model's options; it may also come first. The layer
+        may have been sorted or filtered since. `within`, `per`, `at`, `target` and `measure` can
+        still be given.
+    quantiles
+        The number of groups of equal size: 4 for quartiles, 5 for quintiles.
+    ascending
+        Whether rank 1 is the lowest value.
+    posterior
+        ``"joint"``, or ``"independent"`` to draw the effects of parents and areas apart as the
+        paper does, which overstates the uncertainty of well-measured areas.
+    draws
+        The number of posterior draws. With 2,000, a probability is good to about 0.015.
+
+    Returns
+    -------
+    A copy of the layer with ``rank``, ``rank_lo``, ``rank_hi``, ``rank_quart``, ``rank_prob``,
+    ``rank_cert``, ``rank_est``, ``rank_estlo``, ``rank_esthi``, ``rank_flag`` and ``rank_info``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> counties = sa.datasets.north_carolina().sa.rank("SID74", "BIR74", per=1000)
+    >>> counties.set_index("NAME").loc[["Anson"], ["rank", "rank_quart", "rank_cert"]]
+           rank  rank_quart rank_cert
+    NAME
+    Anson   100           4      high
+    """
+    check_quantiles(quantiles)
+    check_level(level)
+    if ascending not in (True, False):
+        raise InputError(f"ascending={ascending!r} must be True or False.")
+    placed = place_fit("rank", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)
+    tallied = tally_draws(placed, tally, draws=draws, posterior=posterior, seed=seed, n_jobs=n_jobs)
+    info = {"level": level, "quantiles": quantiles, "ascending": bool(ascending)}
+    drawn = {} if posterior == "joint" else {"posterior": posterior}
+    return attach_tallies(placed, "rank", tallied, name=name, info={**info, **drawn})
+
+
+def check_quantiles(quantiles: int) -> None:
+    """Refuse a number of groups that is not from 2 to 100."""
+    check_whole("quantiles", quantiles, 2)
+    if quantiles > MOST_QUANTILES:
+        raise InputError(f"quantiles={quantiles} is too many: percentiles are quantiles=100.")
+
+
+class RankTally:
+    """The ranks and estimates of one group of areas."""
+
+    def __init__(
+        self, draws: int, level: float, quantiles: int, ascending: bool, seed: int, sizes: Floats
+    ) -> None:
+        self._areas, self._quantiles, self._ascending = len(sizes), quantiles, ascending
+        self._ranks = RunningRanks(self._areas, draws, level, quantiles, seed)
+        self._estimates = RunningInterval(self._areas, draws, level)
+
+    def add(self, chunk: Floats) -> None:
+        self._estimates.add(chunk)
+        self._ranks.add(chunk if self._ascending else -chunk)
+
+    def answer(self) -> Answer:
+        ranks, (low, high) = self._ranks.result(), self._estimates.limits()
+        columns = {"value": ranks.rank, "lo": ranks.low, "hi": ranks.high}
+        columns |= {"est": self._estimates.mean(), "estlo": low, "esthi": high}
+        info = {"areas": self._areas}
+        if self._areas < self._quantiles:
+            note = (
+                f"Fewer than {self._quantiles} areas are ranked together, so get no quantile group."
+            )
+            return Answer({**columns, "flag": TOO_FEW}, info, [note])
+        sure = {"prob": ranks.probability, "cert": certainty(ranks.probability)}
+        return Answer({**columns, "quart": ranks.group, **sure}, info)

@@ -41,7 +41,7 @@ class Scale:
 
 
 def scale_of(part: Part, which: str | None = None) -> Scale:
-    """A result's estimate and limits. For ranks that is the rank, unless `which` is the estimate."""
+    """A result's estimate and limits. For ranks, the rank, unless `which` is the estimate."""
     verb = part.result.verb
     if verb == "rank" and which != part.result.name("est"):
         return Scale("value", "lo", "hi", "Rank")

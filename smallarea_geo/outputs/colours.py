@@ -15,6 +15,8 @@ NO_DATA = "#bdbdbd"
 INK = "#262626"
 MUTED = "#666666"
 EDGE = "#7a7a7a"
+# A dark line on a wider white one shows on every fill. Widths are in points.
+HATCH_STROKES = (("#ffffff", 1.1), (INK, 0.45))
 
 DIVERGING = ("#2166ac", "#67a9cf", "#c4dfee", "#f7f4ea", "#fbcdb3", "#ef8a62", "#b2182b")
 SEQUENTIAL = ("#fff7cf", "#fee08b", "#fdb955", "#f28a2e", "#d65a1a", "#a63603", "#662506")
@@ -50,3 +52,8 @@ def ramp(colours: Sequence[str], size: int) -> list[str]:
     places, stops = np.linspace(0, 1, size), np.linspace(0, 1, len(colours))
     mixed = [np.interp(places, stops, channel) for channel in np.array([*map(channels, colours)]).T]
     return ["#" + bytes(round(value) for value in rgb).hex() for rgb in zip(*mixed, strict=True)]
+
+
+def edge_width(areas: int) -> float:
+    """Outlines in points: thinner as areas multiply, and none where they would hide the fill."""
+    return 0.0 if areas > 12_000 else float(np.clip(4 / np.sqrt(max(areas, 1)), 0.06, 0.45))

@@ -19,8 +19,6 @@ from smallarea_geo.outputs.projection import Sheet
 from smallarea_geo.outputs.themes import NO_DATA_LABEL, Theme
 
 _HATCH = "/////"
-# A dark line on a wider white one shows on every fill.
-_HATCH_STROKES = (("white", 1.1), (colours.INK, 0.45))
 _SHAPES_PER_PATH = 2000  # the renderer refuses one path of millions of vertices
 
 
@@ -56,7 +54,7 @@ def draw_map(
     codes, shown = theme.codes(sheet.size), int(rows.sum())
     fills = [colours.NO_DATA, *(shade.colour for shade in theme.shades)]
     for code, fill in enumerate(fills, start=-1):
-        fill_areas(ax, sheet, rows & (codes == code), fill, edge_width(shown), shown)
+        fill_areas(ax, sheet, rows & (codes == code), fill, colours.edge_width(shown), shown)
     _hatch_areas(ax, sheet, rows & theme.hatched(sheet.size), shown)
     if borders is not None:
         _outline_regions(ax, sheet, rows, borders)
@@ -72,11 +70,6 @@ def draw_map(
         add_title(ax, title, "", font_size)
     if legend is not None:
         add_legend(ax, theme, rows, legend, font_size)
-
-
-def edge_width(areas: int) -> float:
-    """Outlines in points: thinner as areas multiply, and none where they would hide the fill."""
-    return 0.0 if areas > 12_000 else float(np.clip(4 / np.sqrt(max(areas, 1)), 0.06, 0.45))
 
 
 def frame_map(ax: Axes, sheet: Sheet) -> None:
@@ -138,7 +131,7 @@ def _hatching(colour: str, width: float) -> dict[str, Any]:
 def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, among: int) -> None:
     polygons, points = _split(sheet, rows)
     paths, size = _polygon_paths(polygons), _marker_area(among)
-    for colour, width in _HATCH_STROKES:
+    for colour, width in colours.HATCH_STROKES:
         for path in paths:
             ax.add_artist(PathPatch(path, zorder=1.5, **_hatching(colour, width))).set_in_layout(
                 False
@@ -199,7 +192,7 @@ def legend_entries(theme: Theme, rows: Bools) -> dict[str, Any]:
         entries[NO_DATA_LABEL] = (swatch(colours.NO_DATA),)
     if theme.hatch is not None and theme.hatch.rule.rows[rows].any():
         label = textwrap.fill(theme.hatch.label, 28)
-        entries[label] = (Patch(**{**_hatching(*_HATCH_STROKES[-1]), "lw": 0.4}),)
+        entries[label] = (Patch(**{**_hatching(*colours.HATCH_STROKES[-1]), "lw": 0.4}),)
     return entries
 
 

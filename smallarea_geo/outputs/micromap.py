@@ -17,7 +17,7 @@ from smallarea_geo._errors import InputError, suggest
 from smallarea_geo.inputs.options import get_column
 from smallarea_geo.outputs import colours
 from smallarea_geo.outputs.caterpillar import MOST_NAMED, Scale, axis_range, format_axis, in_order
-from smallarea_geo.outputs.maps import edge_width, fill_areas, frame_map, new_figure, plain
+from smallarea_geo.outputs.maps import fill_areas, frame_map, new_figure, plain
 from smallarea_geo.outputs.parts import Part
 from smallarea_geo.outputs.projection import Sheet, lay_out
 
@@ -116,7 +116,7 @@ def _add_heading(figure: Figure, title: str, subtitle: str) -> None:
 
 
 def _draw_small_map(ax: Axes, sheet: Sheet, seen: np.ndarray, positions: np.ndarray) -> None:
-    edge = 0.4 * edge_width(sheet.size) if sheet.size <= 1000 else 0.0
+    edge = 0.4 * colours.edge_width(sheet.size) if sheet.size <= 1000 else 0.0
     fill_areas(ax, sheet, ~seen, _UNSEEN if edge else "#ececec", edge, 50 * sheet.size)
     fill_areas(ax, sheet, seen, _SEEN, edge, 50 * sheet.size)
     for position, colour in zip(positions, colours.LINKS, strict=False):

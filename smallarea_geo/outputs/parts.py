@@ -121,7 +121,8 @@ def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
         by = source.settings(layer)["by"].to_numpy()
         found = [value for value in pd.unique(by) if value]
         if found:
-            return [Panel(value, by == value, source.name("info")) for value in found]
+            # Rows that joined no group have no result, and are grey on every panel.
+            return [Panel(one, (by == one) | (by == ""), source.name("info")) for one in found]
     return [Panel("", np.ones(len(layer), bool), result.name("info"))]
 
 

@@ -28,9 +28,9 @@ from smallarea_geo.outputs.staging import as_target, staged
 from smallarea_geo.outputs.themes import Theme, pick_theme
 
 _KINDS = ("map", "caterpillar", "micromap", "funnel", "maf", "page")
-_VERB_OF_KIND = {"funnel": "chisq", "maf": "chisq", "page": "atlas"}
+_VERBS_OF_KIND = {"funnel": ("chisq", "smr"), "maf": ("chisq",), "page": ("atlas",)}
 _CHISQ_CHARTS = {"funnel": "funnel", "maf": "sensitivity"}
-_MOST_PANELS = 36
+MOST_PANELS = 36
 _LEGEND_INCHES = 2.7
 
 
@@ -61,9 +61,9 @@ def plot(
         A stem (``"rr"``), a verb (``"rate_ratio"``) or one of a result's columns
         (``"rr_class"``, ``"sm_exceed"``). By default, the last result that was added.
     kind
-        ``"map"`` (the default), ``"caterpillar"`` or ``"micromap"``. For ``chisq`` also
-        ``"funnel"`` and ``"maf"`` (p against the multiple admission factor). For ``atlas`` the
-        default is its ``"page"``.
+        ``"map"`` (the default), ``"caterpillar"`` or ``"micromap"``. For ``chisq`` and ``smr``
+        also ``"funnel"``, and for ``chisq`` ``"maf"`` (p against the multiple admission factor).
+        For ``atlas`` the default is its ``"page"``.
     by
         The one value to draw of a result made with ``by=``. By default each gets a panel, and
         all share one legend.
@@ -128,16 +128,16 @@ def plot(
 
 
 def _pick(layer: pd.DataFrame, which: str | None, kind: str | None) -> Result:
-    verb = _VERB_OF_KIND.get(kind or "")
-    if which in _KINDS and all(which != result.stem for result in find_results(layer)):
+    results, verbs = find_results(layer), _VERBS_OF_KIND.get(kind or "", ())
+    if which in _KINDS and all(which != result.stem for result in results):
         raise InputError(f"{which!r} is a kind of plot, not a result: use plot(kind={which!r}).")
-    if which is None and any(result.verb == verb for result in find_results(layer)):
-        which = verb
+    if which is None:
+        which = next((result.stem for result in reversed(results) if result.verb in verbs), None)
     result = pick_result(layer, which)
-    if verb not in (None, result.verb):
+    if verbs and result.verb not in verbs:
         raise InputError(
-            f"kind={kind!r} draws the result of {verb}, not of {result.verb}. "
-            f"Run gdf.sa.{verb}(...) first."
+            f"kind={kind!r} draws the result of {' or '.join(verbs)}, not of {result.verb}. "
+            f"Run gdf.sa.{verbs[0]}(...) first."
         )
     return result
 
@@ -166,11 +166,11 @@ def _check_options(kind: str, panels: Sequence[Panel], ax: Axes | None, **option
     whole_figure = kind in ("page", "micromap")
     if whole_figure and ax is not None:
         raise InputError(f"kind={kind!r} fills a whole figure, so it cannot take ax=.")
-    most = 1 if whole_figure or ax is not None else _MOST_PANELS
+    most = 1 if whole_figure or ax is not None else MOST_PANELS
     if len(panels) > most:
         raise InputError(
             f"The result has {len(panels):,} by= values ({name_some(p.by for p in panels)}), and "
-            f"this plot has room for {most}. Pick one, such as by={panels[0].by!r}, or filter the layer."
+            f"this plot has room for {most}. Filter the layer, or pick one: by={panels[0].by!r}."
         )
 
 

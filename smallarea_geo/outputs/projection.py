@@ -1,15 +1,16 @@
 """Laying a layer out on a flat sheet: a projection that suits it, and insets for the US."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS, Transformer
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError
+from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, is_planar
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 
@@ -53,24 +54,26 @@ _INSETS = (
 _ISLETS: tuple[Box, ...] = ((181, 22, 199, 29), (144, 15.5, 146.5, 21), (188, -15, 192, -11))
 
 
-def require_shapes(layer: Any) -> gpd.GeoSeries:
+def has_shapes(layer: pd.DataFrame) -> bool:
+    """Does any row have a geometry?"""
+    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+        return False
+    return not (shapely.is_missing(layer.geometry) | shapely.is_empty(layer.geometry)).all()
+
+
+def require_shapes(layer: pd.DataFrame) -> gpd.GeoSeries:
     """The layer's geometry, or an error that says how to get one."""
-    if not isinstance(layer, gpd.GeoDataFrame) or layer.active_geometry_name not in layer:
+    if not has_shapes(layer):
         raise InputError(
-            "This table has no geometry to map. Merge it onto the boundaries first, such as "
-            "boundaries.merge(table, on='id')."
+            "No row has a geometry, so there is nothing to map. Merge the table onto the "
+            "boundaries first, such as boundaries.merge(table, on='id')."
         )
-    if (layer.geometry.isna() | layer.geometry.is_empty).all():
-        raise InputError("No row of the layer has a geometry, so there is nothing to map.")
     return layer.geometry
 
 
 def known_crs(shapes: gpd.GeoSeries) -> CRS | None:
-    """The CRS if it is tied to the Earth; with none, longitude and latitude if the bounds allow."""
-    if shapes.crs is not None:
-        return shapes.crs if shapes.crs.geodetic_crs is not None else None
-    west, south, east, north = shapes.total_bounds
-    return CRS(4326) if west >= -180.5 and east <= 360 and south >= -90 and north <= 90 else None
+    """The CRS, or the guess that the verbs make; None where the shapes have no place on Earth."""
+    return None if is_planar(shapes) else shapes.crs or CRS(LONGITUDE_LATITUDE)
 
 
 def single_shapes(geometry: gpd.GeoSeries) -> tuple[np.ndarray, Ints]:

@@ -39,7 +39,7 @@ def staged(target: Path, stale: Sequence[str] = ()) -> Iterator[Path]:
                 shutil.copymode(target.parent / file.name, file)
         if len(files) == 1 and not stale:
             files[0].replace(target)
-        else:
+        elif files:
             old.mkdir()
             _swap(files, [target.with_suffix(ending) for ending in stale], target.parent, old)
 

@@ -1,6 +1,5 @@
 """``summary()``: each result on a layer in a few plain sentences and a table."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -9,12 +8,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._errors import SmallAreaWarning, count_of, name_some
+from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._results import Result, find_results, pick_result
+from smallarea_geo.inputs.groups import stable_order
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.description import Description
 from smallarea_geo.outputs.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.parts import Part, read_part, split_parts
+from smallarea_geo.outputs.projection import has_shapes
+from smallarea_geo.spatial.moran import global_moran
+from smallarea_geo.spatial.neighbours import adjacency
 
 _MOST_DESCRIBED = 4  # more groups than this get a row each
 _MOST_LISTED = 60
@@ -138,23 +141,15 @@ def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | 
     """Moran's I of the estimates and its p-value, where the map can give one."""
     known = part.known
     values = known[part.estimate[0]].to_numpy()
-    has_shapes = isinstance(layer, gpd.GeoDataFrame) and layer.active_geometry_name in layer
-    if part.result.verb == "clusters" or not has_shapes:  # clusters reports its own
+    if part.result.verb == "clusters" or not has_shapes(layer):  # clusters reports its own
         return None
     shapes = layer.geometry.iloc[known.index]
     usable = np.isfinite(values) & ~(shapes.isna() | shapes.is_empty).to_numpy()
     if usable.sum() < _FEWEST_FOR_MORAN or np.ptp(values[usable]) == 0:
         return None
-    from smallarea_geo.inputs.groups import stable_order
-    from smallarea_geo.spatial.moran import global_moran
-    from smallarea_geo.spatial.neighbours import adjacency
-
     areas, values = gpd.GeoDataFrame(geometry=shapes[usable]), values[usable]
-    with warnings.catch_warnings():
-        # The verb has already said what it had to about islands or a missing CRS.
-        warnings.simplefilter("ignore", SmallAreaWarning)
-        order = stable_order(areas, values)
-        statistic, p = global_moran(values[order], adjacency(areas.iloc[order]), seed)
+    order = stable_order(areas, values)
+    statistic, p = global_moran(values[order], adjacency(areas.iloc[order]), seed)
     return None if np.isnan(statistic) else (statistic, p)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._columns import HIGHER, LOWER, NOT_DIFFERENT
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs.flags import NO_DATA, UNRELIABLE
 from smallarea_geo.outputs import colours
 from smallarea_geo.outputs.classes import Shade, by_category, by_percentile, by_ratio, cut_at
 from smallarea_geo.outputs.parts import Part
@@ -99,11 +100,11 @@ def _flagged(part: Part, words: str, label: str) -> Hatch | None:
 
 
 def _unreliable(part: Part) -> Hatch | None:
-    return _flagged(part, "unreliable", "Unreliable: few cases or a wide interval")
+    return _flagged(part, UNRELIABLE, "Unreliable: few cases or a wide interval")
 
 
 def _unobserved(part: Part) -> Hatch | None:
-    return _flagged(part, "no data", "No data: from the model alone")
+    return _flagged(part, NO_DATA, "No data: from the model alone")
 
 
 _VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}

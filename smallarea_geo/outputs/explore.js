@@ -1,0 +1,85 @@
+// Draws the maps that explore.py describes. Users' text only ever goes in as textContent.
+function (map, data) {
+  const areas = L.featureGroup().addTo(map);
+  const panel = element("div", "background:white;padding:8px 10px;border-radius:4px;" +
+    "font:12px/1.5 sans-serif;color:#262626;max-width:280px;box-shadow:0 1px 4px #0005");
+  const legend = element("div");
+  legend.className = "smallarea-legend";
+  const stripes = stripeTile();
+  const pattern = stripes.getContext("2d").createPattern(stripes, "repeat");
+  const shapesOfRow = data.names.map(() => []);
+  data.owners.forEach((row, index) => shapesOfRow[row].push(data.shapes[index]));
+  let shown;
+
+  function element(tag, style = "", text = "") {
+    const made = document.createElement(tag);
+    made.style.cssText = style;
+    made.textContent = text;
+    return made;
+  }
+
+  // A dark line on a wider white one shows on every fill.
+  function stripeTile() {
+    const tile = Object.assign(element("canvas"), {width: 7, height: 7});
+    const pen = tile.getContext("2d");
+    for (const [colour, width] of [["white", 1.8], ["#262626", 0.8]]) {
+      Object.assign(pen, {strokeStyle: colour, lineWidth: width});
+      pen.stroke(new Path2D("M-1 8L8 -1M-1 1L1 -1M6 8L8 6"));
+    }
+    return tile;
+  }
+
+  function draw(row, style) {
+    for (const shape of shapesOfRow[row]) {
+      const isPoint = typeof shape[0] === "number";
+      const options = {...style, row, radius: 6, smoothFactor: 0.3};
+      areas.addLayer(isPoint ? L.circleMarker(shape, options) : L.polygon(shape, options));
+    }
+  }
+
+  function legendLine(label, background) {
+    const line = element("div", "display:flex;gap:6px;align-items:center");
+    const box = "flex:none;width:20px;height:12px;border:1px solid #999;background:";
+    line.append(element("span", box + background), element("span", "", label));
+    return line;
+  }
+
+  function show(index) {
+    shown = data.maps[index];
+    areas.clearLayers();
+    const outline = {color: data.edge, weight: shown.weight, fillOpacity: data.opacity};
+    shown.rows.forEach((row, i) => draw(row, {...outline, fillColor: shown.classes[shown.codes[i]][1]}));
+    shown.hatched.forEach(row =>
+      draw(row, {stroke: false, fillColor: pattern, fillOpacity: 1, interactive: false}));
+    legend.replaceChildren(
+      element("div", "color:#666;margin:3px 0", shown.subtitle),
+      ...shown.classes.map(([label, colour]) => legendLine(label, colour)));
+    if (shown.hatch) legend.append(legendLine(shown.hatch, `url(${stripes.toDataURL()})`));
+  }
+
+  function tooltip(area) {
+    const row = area.options.row, table = element("table");
+    for (const [label, texts] of data.tooltips[shown.stem]) {
+      if (!texts[row]) continue;
+      table.insertRow().append(
+        element("td", "color:#666;padding-right:8px", label), element("td", "", texts[row]));
+    }
+    const box = element("div");
+    box.append(element("b", "", data.names[row]), table);
+    return box;
+  }
+
+  const choice = element("select", "font:bold 13px sans-serif;max-width:100%");
+  choice.setAttribute("aria-label", "Map to show");
+  choice.append(...data.maps.map(one => element("option", "", one.title)));
+  choice.selectedIndex = data.first;
+  choice.addEventListener("change", () => show(choice.selectedIndex));
+  panel.append(choice, legend);
+  L.DomEvent.disableClickPropagation(panel);
+  Object.assign(L.control({position: "topright"}), {onAdd: () => panel}).addTo(map);
+
+  const corners = data.shapes.flatMap(shape => typeof shape[0] === "number" ? [shape] : shape[0]);
+  map.fitBounds(L.latLngBounds(corners), {maxZoom: 14, animate: false});
+  show(data.first);
+  areas.bindTooltip(tooltip, {sticky: true, opacity: 1});
+}

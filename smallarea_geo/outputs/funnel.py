@@ -11,7 +11,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._results import Result
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.colours import EDGE, INK, MUTED, VERDICTS
-from smallarea_geo.outputs.maps import plain
+from smallarea_geo.outputs.maps import add_title, plain
 from smallarea_geo.outputs.parts import Part, read_part, split_parts
 from smallarea_geo.outputs.summaries.chisq import significance_level
 
@@ -46,12 +46,11 @@ def draw_funnel(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     top = max(points["ratio"].max(), high[len(high) // 2]) + spare
     bottom = min(points["ratio"].min(), low[len(low) // 2]) - spare
     ax.set(ylim=(max(bottom, -0.02 * top), top), xlim=(expected[0], expected[-1]))
+    _name_outliers(ax, points)
     ax.set(xlabel="Expected cases", ylabel="Observed over expected")
     maf = whole.whole("maf")
-    allowance = (
-        "" if np.isnan(maf) or maf == 1 else f", allowing for a MAF of {wording.number(maf)}"
-    )
-    ax.set_title(plain(whole.titled(f"Variation against chance{allowance}")), loc="left")
+    allowance = f"The limits allow for a MAF of {wording.number(maf)}" if abs(maf - 1) > 0 else ""
+    add_title(ax, whole.titled("Variation against chance"), allowance)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 
@@ -127,7 +126,15 @@ def _draw_points(ax: Axes, points: pd.DataFrame) -> None:
                 label=f"{verdict.capitalize()} ({len(rows):,})",
                 zorder=3,
             )
+
+
+def _name_outliers(ax: Axes, points: pd.DataFrame) -> None:
+    """Name the clearest few, passing over any whose name would lie on another."""
+    named: list[Floats] = []
     outliers = points[points["verdict"] != NOT_DIFFERENT]
     for _, row in outliers.nsmallest(_MOST_NAMED, "p").iterrows():
         place = (row["exp"], row["ratio"])
-        ax.annotate(plain(row["area"]), place, (4, 3), textcoords="offset points", fontsize=8)
+        spot = (ax.transScale + ax.transLimits).transform(place)
+        if all((np.abs(spot - other) > (0.14, 0.04)).any() for other in named):
+            named.append(spot)
+            ax.annotate(plain(row["area"]), place, (4, 3), textcoords="offset points", fontsize=8)

@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.colours import LINKS, NO_DATA
-from smallarea_geo.outputs.maps import new_figure
+from smallarea_geo.outputs.maps import add_title, new_figure
 
 _LINES = {
     "poisson": ("Poisson", "o", LINKS[0]),
@@ -28,7 +28,7 @@ def draw_admissions(table: pd.DataFrame, maf: float, ax: Axes | None) -> Axes:
     ax.set(xlabel="Admissions of one person", ylabel="People")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    ax.set_title(f"Observed and expected admissions (MAF {wording.number(maf)})", loc="left")
+    add_title(ax, "Admissions per person", f"Observed and expected; MAF {wording.number(maf)}")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9)
     return ax

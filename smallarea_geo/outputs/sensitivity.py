@@ -11,7 +11,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._results import Result
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.colours import INK, MUTED
-from smallarea_geo.outputs.maps import plain
+from smallarea_geo.outputs.maps import add_title, plain
 from smallarea_geo.outputs.parts import Part, read_part, split_parts
 from smallarea_geo.outputs.summaries.chisq import significance_level
 
@@ -33,6 +33,7 @@ def draw_sensitivity(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
         label = plain(part.group) if colour is None else None
         (line,) = ax.plot(*p_curve(part, np.linspace(left, right, 400)), color=colour, label=label)
         ax.plot(part.whole("maxmaf"), alpha, "o", color=line.get_color())
+        ax.plot(used, part.whole("p_all"), "s", color=line.get_color(), fillstyle="none")
     ax.axhline(alpha, color=MUTED, linewidth=0.8, linestyle="--", label=f"p = {alpha:g}")
     ax.axvline(used, color=MUTED, linewidth=0.8, linestyle=":", label=f"MAF used: {used:.3g}")
     if len(parts) == 1:
@@ -41,22 +42,18 @@ def draw_sensitivity(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     ax.set(yscale="log", ylim=(min(_LOWEST_P, alpha / 10), 1.1), xlim=(left, right))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set(xlabel="Multiple admission factor (MAF)", ylabel="p-value for the whole map")
-    ax.set_title(plain(whole.titled("Would readmissions explain the variation?")), loc="left")
+    add_title(ax, whole.titled("Would readmissions explain the variation?"), "")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9, loc="lower right")
 
 
 def p_curve(part: Part, mafs: Floats) -> tuple[Floats, Floats]:
     """MAFs and their p-values: by formula at `mafs`, or else the points that the test recorded."""
-    used, p_value = _maf_used(part), part.whole("p_all")
     recorded = [pair.split(":") for pair in part.settings.get("curve", "").split()]
     if not recorded:
-        return mafs, special.chdtrc(part.whole("df"), part.whole("stat") * used / mafs)
+        return mafs, special.chdtrc(part.whole("df"), part.whole("stat") * _maf_used(part) / mafs)
     points = {float(p): float(maf) for p, maf in recorded}
     points[significance_level(part)] = part.whole("maxmaf")
-    # The smallest p that a simulation can give is only a bound, and so is not on the curve.
-    if p_value * (float(part.settings.get("simulations", np.inf)) + 1) > 1.5:
-        points[p_value] = used
     return np.sort(list(points.values())), np.sort(list(points))
 
 

@@ -32,7 +32,7 @@ def maf_limits(frequencies: Floats, rare: bool, level: float, seed: int) -> tupl
     low = np.quantile(maf_of(counts, weights[:, :-1], rare), (1 - level) / 2)
     high = np.quantile(maf_of(np.r_[counts, 2 * counts[-1]], weights, rare), (1 + level) / 2)
     estimate = maf_of(counts, people[:-1], rare)
-    return float(np.clip(low, 0, estimate)), float(max(high, estimate))
+    return float(np.clip(low, 0, estimate)), float(np.maximum(high, estimate))
 
 
 def anova(

@@ -66,7 +66,8 @@ class Readmissions:
             exponent = mean / self.patient_mean * patient
             if self.person_mean:
                 people, chance = self._people(mean)
-                exponent = people * special.log1p(chance * patient)
+                person = special.log1p(chance * patient)
+                exponent = people * person.real + 1j * (people * person.imag)  # real may be -inf
         return np.maximum(np.fft.irfft(np.exp(exponent), size), 0)
 
     def draw(self, expected: Floats, runs: int, generator: np.random.Generator) -> Ints:
@@ -81,7 +82,7 @@ class Readmissions:
         totals = np.zeros(patients.size, dtype=np.int64)
         at_least = np.cumsum(self.shares[::-1])[::-1]
         place, left, reached = np.arange(patients.size), patients.ravel(), 0
-        for admissions in np.flatnonzero(self.shares) + 1:
+        for admissions in (np.flatnonzero(self.shares) + 1).tolist():
             place, left = place[left > 0], left[left > 0]
             totals[place] += left * (admissions - reached)
             left = generator.binomial(

@@ -60,7 +60,8 @@ def answer_group(plan: Plan, counts: Counts, group: Group) -> Answer:
         return Answer(columns)
     covariate = None if plan.covariate is None else plan.covariate[group.rows[rows]]
     whole = _test_map(plan, table, covariate)
-    for suffix, values in _test_areas(plan, table).items():
+    doubt = counts.imputed_variance[rows].sum(axis=1)
+    for suffix, values in _test_areas(plan, table, doubt).items():
         columns[suffix] = np.full(len(flags), None if suffix == "class" else np.nan)
         columns[suffix][rows] = values
     return replace(whole, columns=columns | dict(whole.columns))
@@ -90,11 +91,14 @@ def _choose_areas(plan: Plan, counts: Counts) -> tuple[Ints, Table, Floats, Text
     return rows, table, expected, flags
 
 
-def _test_areas(plan: Plan, table: Table) -> dict[str, Any]:
+def _test_areas(plan: Plan, table: Table, doubt: Floats) -> dict[str, Any]:
+    """Each area against the rest. `doubt` is what imputation adds to the variance of its count."""
     maf = plan.model.maf
     scores = z_scores(table, maf, plan.continuity)
     exact = needs_exact(table, maf, None if plan.test == "asymptotic" else plan.alpha)
     p_values = area_p_values(table, plan.model, scores, exact)
+    scores /= np.sqrt(1 + doubt / (maf * table.rest_variance))
+    p_values = np.maximum(p_values, (doubt > 0) * 2 * special.ndtr(-np.abs(scores)))
     adjusted = adjust_p(p_values, plan.adjust)
     side = np.where(table.observed > table.expected, HIGHER, LOWER)
     verdict = np.where(adjusted <= plan.alpha, side, NOT_DIFFERENT).astype(object)

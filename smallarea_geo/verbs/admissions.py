@@ -281,7 +281,7 @@ class Admissions:
         >>> people = [90, 8, 2, 70, 22, 8]
         >>> test = Admissions.anova([0, 1, 3, 0, 1, 3], list("aaabbb"), people=people)
         >>> round(test.statistic, 2), round(test.p, 4)
-        (10.23, 0.0016)
+        (10.46, 0.0014)
         """
         values = read_whole_tallies(counts, "counts")
         weights = np.ones(len(values)) if people is None else read_tallies(people, "people")

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.counts import Study, read_counts
 from smallarea_geo.inputs.numbers import read_numbers
 from smallarea_geo.inputs.options import (
     check_choice,
@@ -122,7 +122,7 @@ def chisq(
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
     if family == "binomial":
-        _check_trials((study.counts.cases > study.counts.population).any(axis=1), study.labels)
+        _check_trials(study)
     plan = Plan(
         binomial=family == "binomial",
         model=model,
@@ -189,12 +189,13 @@ def _readmissions(
     return Readmissions(float(factor), distribution)
 
 
-def _check_trials(too_many: np.ndarray, labels: np.ndarray) -> None:
-    if too_many.any():
+def _check_trials(study: Study) -> None:
+    too_many = np.unique(np.nonzero(study.counts.cases > study.counts.population)[0])
+    if len(too_many):
         raise InputError(
-            f"There are more cases than people in {count_of(int(too_many.sum()), 'area')} "
-            f"({name_some(labels[too_many])}), which family='binomial' does not allow. Check the "
-            "columns, or use family='poisson' with maf= if one person can be counted again."
+            f"There are more cases than people in {count_of(len(too_many), 'area')} "
+            f"({name_some(study.labels[too_many])}), which family='binomial' does not allow. "
+            "Check the columns, or use family='poisson' with maf= if a person can count twice."
         )
 
 

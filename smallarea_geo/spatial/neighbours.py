@@ -22,6 +22,7 @@ SLIVER = 0.005
 # The average number of neighbours in a map of polygons.
 NEAREST = 6
 
+_FEWEST_LINKS = 60
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
@@ -54,6 +55,27 @@ def neighbour_notes(neighbours: sparse.csr_array, labels: Texts) -> list[str]:
     return [
         f"{count_of(int(islands.sum()), 'area')} with no neighbours "
         f"({name_some(sorted(labels[islands]))}). To link islands to the mainland, give graph=."
+    ]
+
+
+def graph_notes(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_array) -> list[str]:
+    """A sentence for the warning if a user's graph links areas no nearer than chance would.
+
+    Ids that are row numbers still match after the layer is sorted or merged, but wrongly.
+    """
+    if graph is None or neighbours.nnz < _FEWEST_LINKS or gdf.active_geometry_name not in gdf:
+        return []
+    places = centroid_points(gdf.geometry)
+    first, second = neighbours.nonzero()
+    linked, any_two = (
+        np.nansum(np.linalg.norm(places[first] - places[others], axis=1))
+        for others in (second, np.random.default_rng(0).permutation(second))
+    )
+    if linked <= 0.8 * any_two:
+        return []
+    return [
+        "The areas that graph= links are about as far apart as any two. If the layer was sorted, "
+        "merged or renumbered after the graph was built, build it again."
     ]
 
 

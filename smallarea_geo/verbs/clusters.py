@@ -1,0 +1,158 @@
+"""Clusters of high and low rates, by global and local Moran's I."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from scipy import sparse
+
+from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo.inputs.cells import Counts
+from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.flags import add_flag
+from smallarea_geo.inputs.groups import Group
+from smallarea_geo.inputs.options import check_choice, check_level, check_whole
+from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
+from smallarea_geo.spatial.neighbours import adjacency, graph_notes
+from smallarea_geo.stats.intervals import divide
+from smallarea_geo.stats.multiple import ADJUSTMENTS, adjust_p
+from smallarea_geo.verbs._answer import Answer
+from smallarea_geo.verbs._counted import answer_by_group, count_options, only_usable
+
+NO_NEIGHBOURS = "no neighbours with a rate"
+TOO_FEW = f"fewer than {FEWEST_AREAS} areas with neighbours"
+NO_VARIATION = "all rates the same"
+
+
+@count_options
+def clusters(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    data: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    age: str | Sequence[object] | None = None,
+    standard: Standard = "us2000",
+    expected: str | None = None,
+    within: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    missing: str = "flag",
+    suppressed: tuple[float, float] = (0, 9),
+    graph: Any = None,
+    rates: str = "stabilised",
+    adjust: str = "fdr",
+    level: float = 0.95,
+    name: str | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> gpd.GeoDataFrame:
+    """Find the areas whose neighbours' rates are higher or lower than chance would give.
+
+    With z the standardised rates, an area's local Moran's I is its z times the mean z of its
+    neighbours (Anselin 1995), and the global I is in effect the mean of those. The p-values are
+    two-sided, from shuffling the rates over the map. Rates are age-adjusted if ages are given.
+
+    Parameters
+    ----------
+    {count_options}
+    expected
+        A column of expected counts, in place of `population`: the rates are then ratios.
+    graph
+        A libpysal ``Graph`` whose ids are the layer's index; only its links count, not their
+        weights. By default, polygons that touch, or the six nearest points.
+    rates
+        ``"stabilised"``: each rate's distance from the overall rate is divided by its standard
+        deviation, so that small areas do not make the clusters (Assunção and Reis 1999).
+        ``"raw"``: the rates as they are.
+    adjust
+        ``"fdr"`` (Benjamini and Hochberg), ``"holm"``, ``"bonferroni"`` or ``"none"``.
+    level
+        An area is classed if its adjusted p-value is under ``1 - level``.
+
+    Returns
+    -------
+    A copy of the layer with ``lisa``, ``lisa_p``, ``lisa_p_adj``, ``lisa_class``, ``lisa_flag``
+    and ``lisa_info``, and for the whole map ``lisa_i`` and ``lisa_p_all``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> counties = sa.datasets.north_carolina().sa.clusters("SID74", "BIR74")
+    >>> round(float(counties["lisa_i"].iloc[0]), 2), bool(counties["lisa_p_all"].iloc[0] < 0.01)
+    (0.25, True)
+    """
+    check_choice("rates", rates, ("stabilised", "raw"))
+    check_choice("adjust", adjust, (*ADJUSTMENTS, "none"))
+    check_level(level)
+    check_whole("seed", seed, 0)
+    study = read_counts(
+        gdf, cases, population, data=data, on=on, age=age, standard=standard, expected=expected,
+        within=within, by=by, missing=missing, suppressed=suppressed,
+    )  # fmt: skip
+    neighbours = adjacency(gdf, graph)
+    compute = partial(_find_clusters, neighbours, study.source, rates, adjust, level, seed)
+    info = {"level": level, "adjust": adjust, "rates": rates}
+    notes = graph_notes(gdf, graph, neighbours)
+    return answer_by_group(
+        study, "clusters", compute, name=name, info=info, n_jobs=n_jobs, notes=notes
+    )
+
+
+def _find_clusters(
+    neighbours: sparse.csr_array,
+    source: Ints,
+    rates: str,
+    adjust: str,
+    level: float,
+    seed: int,
+    counts: Counts,
+    group: Group,
+) -> Answer:
+    links = neighbours[source[group.rows]][:, source[group.rows]]
+    values = only_usable(counts, divide(counts.cases, counts.population) @ counts.weights)
+    if rates == "stabilised":
+        values = _stabilise(values, counts)
+    local = local_moran(values, links, seed)
+    statistic, p_value = global_moran(values, links, seed)
+    adjusted = local.p_value if adjust == "none" else adjust_p(local.p_value, adjust)
+
+    linked = counts.usable & (links @ counts.usable.astype(float) > 0)
+    flags = add_flag(counts.flags, counts.usable & ~linked, NO_NEIGHBOURS)
+    if np.isnan(statistic):
+        flags = add_flag(flags, linked, TOO_FEW if linked.sum() < FEWEST_AREAS else NO_VARIATION)
+    columns = {"value": local.statistic, "p": local.p_value, "p_adj": adjusted, "flag": flags}
+    classes = _classes(local, adjusted < 1 - level)
+    return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value})
+
+
+def _stabilise(rates: Floats, counts: Counts) -> Floats:
+    """(rate − overall rate) / √(variance between areas + the rate's own chance variance).
+
+    This is the index of Assunção and Reis (1999), with the chance variance of an age-adjusted
+    rate at the overall age-specific rates. The variance between areas is never below zero.
+    """
+    usable = counts.usable
+    cases, people = counts.cases[usable], counts.population[usable]
+    pooled = divide(cases.sum(axis=0), people.sum(axis=0))
+    # An empty band adds nothing to an area's rate, and so nothing to what is expected of it.
+    away = rates[usable] - (people > 0) @ (counts.weights * pooled)
+    if not cases.any() or np.abs(away).max() <= 1e-12 * rates[usable].max():
+        return np.where(usable, 0.0, np.nan)
+    chance = divide(1.0, people) @ (counts.weights**2 * pooled)
+    between = max(0.0, np.average(away**2 - chance, weights=divide(1.0, chance)))
+    scores = np.full(len(rates), np.nan)
+    scores[usable] = divide(away, np.sqrt(between + chance))
+    return scores
+
+
+def _classes(local: LocalMoran, significant: np.ndarray) -> Texts:
+    names = np.array([["low-low", "low-high"], ["high-low", "high-high"]], dtype=object)
+    classes = names[local.high.astype(int), local.neighbours_high.astype(int)]
+    classes[~significant] = "not significant"
+    classes[np.isnan(local.p_value)] = None
+    return classes

@@ -1,0 +1,139 @@
+"""Smoothed estimates, relative risks and exceedance probabilities."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import geopandas as gpd
+import numpy as np
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo.inputs.flags import add_flag
+from smallarea_geo.inputs.model_options import ModelOptions
+from smallarea_geo.inputs.options import check_choice, check_level, check_positive
+from smallarea_geo.stats.ranking import RunningInterval
+from smallarea_geo.verbs._answer import Answer
+from smallarea_geo.verbs.fit_draws import attach_tallies, place_fit, tally_draws
+from smallarea_geo.verbs.fit_options import model_options
+from smallarea_geo.verbs.fitted import Fit
+
+NOTHING_TO_COMPARE = "no other area to compare with"
+
+
+@model_options
+def smooth(
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] | Fit = "cases",
+    population: str | Sequence[str] = "population",
+    *,
+    fit: Fit | None = None,
+    threshold: float = 1.0,
+    threshold_on: str = "rr",
+    draws: int = 4000,
+    level: float = 0.95,
+    name: str | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    **options: Unpack[ModelOptions],
+) -> gpd.GeoDataFrame:
+    """Estimates that borrow strength from other areas, and the chance that each is raised.
+
+    The estimate is the posterior mean in a hierarchical model, with an equal-tailed interval.
+    With ``spatial=True`` the model is BYM2 (Riebler et al. 2016), in which neighbours are alike.
+
+    The relative risk is the estimate over the mean estimate of the layer, or of the `within`
+    group, weighted by population. With `expected` and no `within`, it is the estimate itself:
+    the risk relative to the expected counts.
+
+    Parameters
+    ----------
+    {model_options}
+    fit
+        A `Fit` in place of the counts and the model's options; it may also come first. The layer
+        may have been sorted or filtered since. `within`, `per`, `at`, `target` and `measure` can
+        still be given.
+    threshold
+        The value whose probability of being exceeded is wanted: 1.2 for a risk raised by 20%.
+    threshold_on
+        ``"rr"`` if `threshold` is a relative risk, or ``"rate"`` if it is in the unit of ``sm``.
+    draws
+        The number of posterior draws. With 4,000, a probability is good to about 0.01.
+
+    Returns
+    -------
+    A copy of the layer with ``sm``, ``sm_lo``, ``sm_hi``, ``sm_rr``, ``sm_exceed``, ``sm_flag``
+    and ``sm_info``.
+
+    Examples
+    --------
+    >>> import smallarea_geo as sa
+    >>> counties = sa.datasets.north_carolina().sa.smooth("SID74", "BIR74", per=1000, spatial=True)
+    >>> counties.set_index("NAME").loc[["Anson"], ["sm", "sm_rr", "sm_exceed"]].round()
+            sm  sm_rr  sm_exceed
+    NAME
+    Anson  5.0    2.0        1.0
+    """
+    check_positive("threshold", threshold)
+    check_choice("threshold_on", threshold_on, ("rr", "rate"))
+    check_level(level)
+    placed = place_fit("smooth", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    is_ratio = placed.state.measure == "ratio" and not placed.state.request.within
+    tally = partial(SmoothTally, draws, level, float(threshold), threshold_on == "rr", is_ratio)
+    tallied = tally_draws(placed, tally, draws=draws, posterior="joint", seed=seed, n_jobs=n_jobs)
+    info = {"level": level, "threshold": threshold, "threshold_on": threshold_on}
+    return attach_tallies(placed, "smooth", tallied, name=name, info=info)
+
+
+class SmoothTally:
+    """The estimates of one group of areas, and how often each is above the threshold."""
+
+    def __init__(
+        self,
+        draws: int,
+        level: float,
+        threshold: float,
+        relative: bool,
+        is_ratio: bool,
+        sizes: Floats,
+    ) -> None:
+        self._draws, self._threshold, self._relative = draws, threshold, relative
+        self._estimates = RunningInterval(len(sizes), draws, level)
+        self._above = np.zeros(len(sizes), dtype=np.int64)
+        weights = sizes if sizes.any() else np.ones(len(sizes))
+        self._weights = None if is_ratio else weights / weights.sum()
+
+    def _reference(self, values: Floats) -> Floats:
+        return np.ones(values.shape[:-1]) if self._weights is None else values @ self._weights
+
+    def add(self, chunk: Floats) -> None:
+        self._estimates.add(chunk)
+        # Each draw has its own reference, since an area and the whole map err together.
+        unit = self._reference(chunk)[:, None] if self._relative else 1.0
+        self._above += (chunk > self._threshold * unit).sum(axis=0)
+
+    def answer(self) -> Answer:
+        mean, (low, high) = self._estimates.mean(), self._estimates.limits()
+        exceed = self._above / self._draws
+        alone = np.zeros(len(mean), bool) if self._weights is None else self._weights == 1
+        columns = {
+            "value": mean,
+            "lo": low,
+            "hi": high,
+            "rr": np.where(alone, np.nan, mean / self._reference(mean)),
+            "exceed": np.where(alone & self._relative, np.nan, exceed),
+            "flag": add_flag(np.full(len(mean), "", object), alone, NOTHING_TO_COMPARE),
+        }
+        notes = []
+        if alone.any():
+            notes.append("An area that is the only one with data has no relative risk.")
+        elif self._relative and self._weights is not None and self._is_misread(exceed, low, high):
+            notes.append(
+                f"threshold={self._threshold:g} was read as a relative risk, and no area is near "
+                "it. If it is in the unit of the estimates, add threshold_on='rate'."
+            )
+        return Answer(columns, notes=notes)
+
+    def _is_misread(self, exceed: Floats, low: Floats, high: Floats) -> bool:
+        """Is the threshold out of reach as a relative risk, yet plausible as an estimate?"""
+        out_of_reach = exceed.max() < 0.01 or exceed.min() > 0.99
+        return bool(out_of_reach and low.min() < self._threshold < high.max())

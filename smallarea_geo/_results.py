@@ -104,33 +104,27 @@ def result_at(layer: pd.DataFrame, verb: str, stem: str) -> Result | None:
             column = describe_column(verb, name[len(stem) + 1 :])
         if column is not None:
             columns[name] = column
-    return Result(verb, stem, columns)
+    result = Result(verb, stem, columns)
+    return result if _written_by(layer, result) else None
+
+
+def _written_by(layer: pd.DataFrame, result: Result) -> bool:
+    """Do the columns' notes name this verb? Without notes, only a large set of columns tells."""
+    notes = layer[result.name("info")].dropna() if result.name("info") in result.columns else ()
+    verb = parse_info(str(next(iter(notes), ""))).get("verb")
+    return verb == result.verb if verb else len(VERBS[result.verb].core) > 2
 
 
 def find_results(layer: pd.DataFrame) -> list[Result]:
     """Every result on the layer, in the order of its columns."""
     names = [name for name in layer.columns if isinstance(name, str)]
     stems = dict.fromkeys(name[:end] for name in names for end in _underscores(name))
-    results = []
-    for stem in stems:
-        # Larger sets come first in the table, and `headbang`'s is part of most others.
-        found = (result_at(layer, verb, stem) for verb in VERBS)
-        result = next((result for result in found if result is not None), None)
-        if result is not None and _claims(layer, result):
-            results.append(result)
-    return results
+    found = (result_at(layer, verb, stem) for stem in stems for verb in VERBS)
+    return [result for result in found if result is not None]
 
 
 def _underscores(name: str) -> list[int]:
     return [position for position, letter in enumerate(name) if letter == "_" and position]
-
-
-def _claims(layer: pd.DataFrame, result: Result) -> bool:
-    """Is this really the verb's result, and not what is left of another verb's?"""
-    if result.verb != "headbang":
-        return True
-    written_by = result.settings(layer).get("verb")
-    return written_by is not None and bool((written_by == "headbang").any())
 
 
 def pick_result(layer: pd.DataFrame, which: str | None = None) -> Result:

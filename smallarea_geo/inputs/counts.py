@@ -14,10 +14,10 @@ from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.assembly import Grid, assemble
 from smallarea_geo.inputs.cells import Counts
 from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
-from smallarea_geo.inputs.numbers import read_count_ranges
+from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges
 from smallarea_geo.inputs.options import as_names, check_choice, get_column
 from smallarea_geo.inputs.placement import Placement, place_layer, place_table
-from smallarea_geo.inputs.records import Records, read_records, split_strata
+from smallarea_geo.inputs.records import Records, drop_total_strata, read_records, split_strata
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.standards import Standard, match_standard
 
@@ -66,7 +66,7 @@ def read_counts(
     exposure = "population" if expected is None else "expected"
     population = population if expected is None else expected
     check_choice("missing", missing, ("flag", "zero", "impute"))
-    _check_suppressed(suppressed)
+    check_suppressed(suppressed)
     by_names, strata_names = as_names(by), as_names(strata)
     file_notes: list[str] = []
     if data is None:
@@ -99,6 +99,8 @@ def read_counts(
         where,
         exposure,
     )
+    records, strata_notes = drop_total_strata(records, table, strata_names, where)
+    notes += strata_notes
     records, cell_band, cell_strata = split_strata(records, table, strata_names, where)
     uneven = np.zeros(len(place.unit_row), dtype=bool)
     if sums.are_summed(records):
@@ -128,19 +130,6 @@ def read_counts(
         info={"standard": standard_name if len(bands) > 1 else None, "label": key},
         notes=[*file_notes, *place.notes, *notes, *more_notes],
     )
-
-
-def _check_suppressed(suppressed: tuple[float, float]) -> None:
-    try:
-        low, high = suppressed
-        valid = 0 <= low <= high < np.inf and low == int(low) and high == int(high)
-    except (TypeError, ValueError):
-        valid = False
-    if not valid:
-        raise InputError(
-            f"suppressed={suppressed!r} must be the smallest and largest count that is withheld, "
-            "such as suppressed=(0, 9)."
-        )
 
 
 def _with_layer_population(

@@ -11,6 +11,7 @@ from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.ages import AgeBand, is_all_ages, read_ages
 from smallarea_geo.inputs.numbers import read_count_ranges
 from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo.inputs.totals import is_total
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,26 @@ def _age_notes(labels: Sequence[object], bands: Sequence[AgeBand | None], codes:
     rows = count_of(int(np.isin(codes, unstated).sum()), "row")
     shown = name_some(repr(labels[code]) for code in unstated)
     return [f"Left out, as the age is not stated: {rows} ({shown})."]
+
+
+def drop_total_strata(
+    records: Records, table: pd.DataFrame, strata: Sequence[str], where: str
+) -> tuple[Records, list[str]]:
+    """Leave out a stratum such as ``Both sexes``, whose people are those of the others again.
+
+    One with no more people than another, such as an outcome ``All causes``, is no such sum.
+    """
+    notes = []
+    for name in strata:
+        column = get_column(table, name, "strata", where).iloc[records.source]
+        codes, labels = pd.factorize(column, use_na_sentinel=False)
+        people = np.bincount(codes, np.nan_to_num(records.population))
+        total = np.array([is_total(label) for label in labels])
+        total &= people > 1.001 * people[~total].max(initial=0) if not total.all() else False
+        if total.any():
+            records = records.take(~total[codes])
+            notes.append(f"Left out, as a total of the other strata: {name_some(labels[total])}.")
+    return records, notes
 
 
 def split_strata(

@@ -17,7 +17,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.inputs.ages import AgeBand, read_ages
+from smallarea_geo.inputs.ages import AgeBand, join_bands, read_ages
 from smallarea_geo.inputs.numbers import read_numbers
 from smallarea_geo.inputs.options import check_choice
 
@@ -71,8 +71,8 @@ def match_standard(table: Sequence[AgeBand], standard: Standard | None) -> Commo
     weights = _read_standard(standard)
     if weights is None:
         return CommonBands(tuple(table), np.arange(len(table)), None)
-    covered = [band for band in table if any(_overlap(band, other) for other in weights)]
-    bands = _common(covered, weights)
+    covered = [band for band in table if any(band.overlaps(other) for other in weights)]
+    bands = join_bands(covered, weights)
     shares = np.array([_weight_of(band, weights) for band in bands])
     if not shares.sum() > 0:
         raise InputError(
@@ -80,36 +80,21 @@ def match_standard(table: Sequence[AgeBand], standard: Standard | None) -> Commo
             f"({_labels(table)}). Give a standard= that covers them."
         )
     position = [
-        next((i for i, common in enumerate(bands) if _overlap(band, common)), -1) for band in table
+        next((i for i, common in enumerate(bands) if band.overlaps(common)), -1) for band in table
     ]
     notes = _notes(table, covered, bands, weights)
     return CommonBands(tuple(bands), np.array(position), shares / shares.sum(), notes)
-
-
-def _overlap(one: AgeBand, other: AgeBand) -> bool:
-    return one.start < other.stop and other.start < one.stop
 
 
 def _labels(bands: Sequence[AgeBand] | Mapping[AgeBand, float]) -> str:
     return name_some(band.label for band in sorted(bands))
 
 
-def _common(table: Sequence[AgeBand], standard: Mapping[AgeBand, float]) -> list[AgeBand]:
-    """Join neighbouring table bands wherever one standard band reaches into both."""
-    bands: list[AgeBand] = []
-    for band in table:
-        if bands and any(_overlap(each, bands[-1]) and _overlap(each, band) for each in standard):
-            bands[-1] = AgeBand(bands[-1].start, band.stop)
-        else:
-            bands.append(band)
-    return bands
-
-
 def _weight_of(band: AgeBand, standard: Mapping[AgeBand, float]) -> float:
     """The standard's weight inside a band. A closed band cut short counts by its years."""
     total = 0.0
     for each, weight in standard.items():
-        if _overlap(band, each):
+        if band.overlaps(each):
             years = min(band.stop, each.stop) - max(band.start, each.start)
             total += weight if math.isinf(each.stop) else weight * years / (each.stop - each.start)
     return total
@@ -130,7 +115,7 @@ def _notes(
     coarse = [
         band
         for band in bands
-        if band not in table and sum(_overlap(band, each) for each in standard) > 1
+        if band not in table and sum(band.overlaps(each) for each in standard) > 1
     ]
     if coarse:
         notes.append(

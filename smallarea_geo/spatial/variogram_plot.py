@@ -31,5 +31,5 @@ def draw_variogram(variogram: Variogram, ax: Axes | None) -> Axes:
     ax.set(xlabel="Distance between areas (km)", ylabel="Semivariance", xlim=(0, reach))
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="best")
+    ax.legend(frameon=False, loc="lower right")
     return ax

@@ -105,7 +105,7 @@ def rate_ratio(
     >>> counties.loc[["St. Clair"], ["rr", "rr_lo", "rr_hi", "rr_class"]].round(2)
                  rr  rr_lo  rr_hi rr_class
     NAME
-    St. Clair  2.47   2.26   2.69   higher
+    St. Clair  2.75   2.52   2.99   higher
     """
     check_choice("method", method, RATIO_METHODS)
     check_choice("interval", interval, RATIO_INTERVALS)

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks bench wheel test-oldest
+
+demo: $(VENV)/has-explore
+	$(BIN)/smallarea demo
+
+test: $(VENV)/has-test
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/has-dev
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute notebooks/*.ipynb
+
+bench: $(VENV)/has-dev
+	$(BIN)/python benchmarks/run.py
+
+# Build the wheel, install it alone, and run the demo away from this checkout.
+wheel: $(VENV)/has-dev
+	rm -rf dist
+	$(BIN)/python -m build --wheel
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+		$(PYTHON) -m venv "$$scratch/venv" && \
+		"$$scratch/venv/bin/pip" install --quiet --only-binary :all: dist/*.whl && \
+		cd "$$scratch" && venv/bin/smallarea demo
+
+# The tests on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable ".[test]"
+	$(MAKE) --old-file=.venv-oldest/has-test test VENV=.venv-oldest
+
+$(VENV)/has-%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._columns import HIGHER, LOWER
@@ -19,6 +20,7 @@ from smallarea_geo.outputs.parts import Part
 from smallarea_geo.outputs.themes import scale_words
 
 MOST_NAMED = 120
+_LOG_TICKS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
 _PALE = "#c8c8c8"
 _VERDICT_LOOKS = {
     HIGHER: ("Higher", colours.VERDICTS[HIGHER]),
@@ -44,7 +46,7 @@ def scale_of(part: Part, which: str | None = None) -> Scale:
     """A result's estimate and limits. For ranks, the rank, unless `which` is the estimate."""
     verb = part.result.verb
     if verb == "rank" and which != part.result.name("est"):
-        return Scale("value", "lo", "hi", "Rank")
+        return Scale("value", "lo", "hi", "Rank in its own group" if part.is_within else "Rank")
     value, low, high = part.estimate
     label = part.result.columns[part.result.name(value)].label
     if verb in ("smr", "rate_ratio"):
@@ -75,8 +77,8 @@ def axis_range(rows: pd.DataFrame, scale: Scale) -> tuple[float, float]:
     centres, limits = usable(scale.value), usable(scale.value, scale.low, scale.high)
     if not len(centres):
         return 0.0, 1.0
-    usual_low, usual_high = np.quantile(limits, [0.03, 0.97])
-    reach = 0.5 * (usual_high - usual_low)
+    usual_low, usual_high = np.quantile(limits, [0.08, 0.92])
+    reach = (0.25 if scale.is_ratio else 0.75) * (usual_high - usual_low)
     low = min(centres.min(), max(limits.min(), usual_low - reach))
     high = max(centres.max(), min(limits.max(), usual_high + reach))
     margin = 0.04 * (high - low) or 0.5
@@ -87,16 +89,17 @@ def format_axis(axis: Axis, scale: Scale, ends: tuple[float, float], ticks: int 
     """Set the scale, the range and plain numbers for ticks."""
     name = axis.axis_name  # type: ignore[attr-defined]
     axis.axes.set(**{f"{name}scale": "log" if scale.is_ratio else "linear", f"{name}lim": ends})
-    if scale.is_ratio and ends[1] / ends[0] > 5:
-        few = np.log10(ends[1] / ends[0]) * 3 > ticks + 2
-        axis.set_major_locator(LogLocator(subs=(1,) if few else (1, 2, 5)))
+    if scale.is_ratio and ends[1] / ends[0] > 3:
+        decades = np.log10(ends[1] / ends[0])
+        fitting = (steps for steps in _LOG_TICKS if len(steps) * decades <= ticks + 2)
+        axis.set_major_locator(LogLocator(subs=next(fitting, (1,))))
     else:
         axis.set_major_locator(
-            MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=scale.label == "Rank")
+            MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=scale.label.startswith("Rank"))
         )
     axis.set_minor_locator(NullLocator())
-    plain_number = FuncFormatter(lambda value, _: f"{value:,.10g}")
-    axis.set_major_formatter(PercentFormatter(1) if scale.is_share else plain_number)
+    factor, sign = (100, "%") if scale.is_share else (1, "")
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{factor * value:,.10g}{sign}"))
     axis.grid(color="#e8e8e8", linewidth=0.6)
     axis.axes.set_axisbelow(True)
 
@@ -110,11 +113,6 @@ def _verdicts(rows: pd.DataFrame, scale: Scale) -> np.ndarray:
 
 def draw_caterpillar(ax: Axes, part: Part, scale: Scale, title: str | None = None) -> None:
     """Draw named rows for up to `MOST_NAMED` areas, and unnamed columns for more."""
-    if not scale.low:
-        raise InputError(
-            f"A caterpillar plot needs intervals, and {part.result.verb} gives none. "
-            "Use kind='map', or plot another result."
-        )
     rows = in_order(part, scale.value)
     named, ends = len(rows) <= MOST_NAMED, axis_range(rows, scale)
     value_axis = ax.xaxis if named else ax.yaxis
@@ -133,12 +131,9 @@ def draw_caterpillar(ax: Axes, part: Part, scale: Scale, title: str | None = Non
     ax.tick_params(axis="x" if named else "both", labelsize=8)
     ax.spines[["top", "right"]].set_visible(False)
     if handles:
-        ax.legend(
-            handles=handles,
-            loc="upper left" if not named else "lower right",
-            fontsize=8,
-            edgecolor="none",
-        )
+        below = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)
+        place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        ax.legend(handles=handles, loc="upper center", ncols=3, fontsize=8, frameon=False, **place)
     missing = len(part.values) - len(rows)
     subtitle = f"Estimates with {part.level} intervals".replace("  ", " ")
     subtitle += f"; {missing:,} without a result left out" if missing else ""

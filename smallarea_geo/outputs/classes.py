@@ -1,10 +1,10 @@
 """Ways to sort a column's values into coloured classes with legend words."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import MAX_PREC, ROUND_FLOOR, Decimal, localcontext
-from itertools import pairwise
+from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def by_ratio(part: Part, suffix: str) -> list[Shade]:
     labels = [
         f"Under {breaks[0]:g}: over {gaps[0]} lower",
         *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i + 1]}–{gaps[i]} lower" for i in (0, 1)),
-        f"{breaks[2]:g} to {breaks[3]:g}: about the same",
+        f"{breaks[2]:g} to {breaks[3]:g}: within {gaps[3]}",
         *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i]}–{gaps[i + 1]} higher" for i in (3, 4)),
         f"{breaks[5]:g} or more: at least {gaps[5]} higher",
     ]
@@ -75,53 +75,44 @@ def by_percentile(part: Part, suffix: str, as_percent: bool = False) -> list[Sha
     values = np.sort(values[np.isfinite(values)])
     if not len(values):
         return []
-    breaks, digits = _percentile_breaks(values)
-
-    def show(value: float) -> str:
-        return (
-            f"{wording.number(100 * value, digits)}%"
-            if as_percent
-            else wording.number(value, digits)
-        )
-
-    labels = _range_labels(breaks, show) if breaks else [show(values[0])]
+    printed = _percentile_breaks(values)
+    if not printed:
+        label = wording.percent(values[0]) if as_percent else wording.number(values[0])
+        return cut_at(part, suffix, [], [label], colours.SEQUENTIAL[:1])
+    breaks = [float(value) for value in printed]
+    words = [f"{value.scaleb(2):,f}%" if as_percent else f"{value:,f}" for value in printed]
+    inner = [f"{low} to {high}" for low, high in pairwise(words)]
+    labels = [f"Under {words[0]}", *inner, f"{words[-1]} or more"]
     below = np.searchsorted(values, breaks) / len(values)
     # Ties, or a small map, can put the ends far from a tenth.
-    if breaks and abs(below[0] - 0.1) < 0.025:
+    if abs(below[0] - 0.1) < 0.025:
         labels[0] += " (lowest tenth)"
-    if breaks and abs(below[-1] - 0.9) < 0.025:
+    if abs(below[-1] - 0.9) < 0.025:
         labels[-1] += " (highest tenth)"
     return cut_at(part, suffix, breaks, labels, colours.ramp(colours.SEQUENTIAL, len(labels)))
 
 
-def _range_labels(breaks: Sequence[float], show: Callable[[float], str]) -> list[str]:
-    inner = [f"{show(low)} to {show(high)}" for low, high in pairwise(breaks)]
-    return [f"Under {show(breaks[0])}", *inner, f"{show(breaks[-1])} or more"]
-
-
-def _percentile_breaks(ordered: Floats) -> tuple[list[float], int]:
-    """The breaks as the legend prints them, and their significant digits.
-
-    Areas are sorted by the printed breaks, so that the legend is true. Digits are added until
-    the rounding moves no more than one area in 200 across any break.
-    """
+def _percentile_breaks(ordered: Floats) -> list[Decimal]:
+    """The breaks as the legend prints them. Areas are sorted by these, so the legend is true."""
     exact = np.percentile(ordered, PERCENTILES)
     # Where a tenth or more share the lowest value, often zero, they make a class of their own.
     higher = ordered[ordered > ordered[0]]
-    if len(higher):
-        exact[exact <= ordered[0]] = higher[0]
-    for digits in range(3, 10):
-        rounded = [_round_down(value, digits) for value in exact]
-        below = np.searchsorted(ordered, rounded)
-        if np.abs(below - np.searchsorted(ordered, exact)).max() <= len(ordered) / 200:
-            break
-    distinct = dict(zip(below, rounded, strict=True))
-    return [value for rank, value in distinct.items() if 0 < rank < len(ordered)], digits
+    if not len(higher):
+        return []
+    exact[exact <= ordered[0]] = higher[0]
+    by_place = {}
+    for value in exact:
+        rounded = _shorten(float(value), ordered)
+        by_place[int(np.searchsorted(ordered, float(rounded)))] = rounded
+    return [by_place[place] for place in sorted(by_place) if 0 < place < len(ordered)]
 
 
-def _round_down(value: float, digits: int) -> float:
-    """Downward, so that a break which is one of the values keeps that value above it."""
-    exact = Decimal(repr(float(value)))
-    last_place = min(exact.adjusted() - digits + 1, 0)
-    with localcontext(prec=MAX_PREC):
-        return float(exact.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR))
+def _shorten(value: float, ordered: Floats) -> Decimal:
+    """Round to three digits, or as many as keep all but one area in 200 on their own side."""
+    exact, place = Decimal(repr(value)), np.searchsorted(ordered, value)
+    for digits, rounding in product(range(3, 18), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)):
+        last = Decimal(1).scaleb(min(exact.adjusted() - digits + 1, 0) if value else 0)
+        rounded = exact.quantize(last, rounding, Context(prec=MAX_PREC))
+        if abs(np.searchsorted(ordered, float(rounded)) - place) <= len(ordered) / 200:
+            return rounded
+    return exact

@@ -20,11 +20,11 @@ function (map, data) {
 
   // A dark line on a wider white one shows on every fill.
   function stripeTile() {
-    const tile = Object.assign(element("canvas"), {width: 7, height: 7});
+    const tile = Object.assign(element("canvas"), {width: 8, height: 8});
     const pen = tile.getContext("2d");
     for (const [colour, width] of [["white", 1.8], ["#262626", 0.8]]) {
       Object.assign(pen, {strokeStyle: colour, lineWidth: width});
-      pen.stroke(new Path2D("M-1 8L8 -1M-1 1L1 -1M6 8L8 6"));
+      pen.stroke(new Path2D("M-1 9L9 -1M-1 1L1 -1M7 9L9 7"));
     }
     return tile;
   }

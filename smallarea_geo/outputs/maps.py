@@ -9,6 +9,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend_handler import HandlerTuple
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -31,7 +32,8 @@ def new_figure(width: float, height: float) -> Figure:
     """A pyplot figure of this size in inches, whose parts keep clear of each other."""
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(width, height), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return plt.figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
 def draw_map(

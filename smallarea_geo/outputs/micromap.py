@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from smallarea_geo._errors import InputError, suggest
+from smallarea_geo._results import find_results
 from smallarea_geo.inputs.options import get_column
 from smallarea_geo.outputs import colours
 from smallarea_geo.outputs.caterpillar import MOST_NAMED, Scale, axis_range, format_axis, in_order
@@ -39,11 +40,11 @@ def draw_micromap(
     part, scales = _add_columns(layer, part, scale, columns, sort)
     key = scales[sort] if sort else scale
     ordered = in_order(part, key.value)[::-1]
-    subtitle = f"Sorted by {key.label.split(',')[0].removesuffix(' (log scale)')}, highest first"
+    subtitle = f"{key.label.split(',')[0].removesuffix(' (log scale)')}, from high to low"
     if len(ordered) > MOST_NAMED:
         subtitle += f": the first and last {_ENDS_SHOWN} of {len(ordered):,} areas"
         ordered = pd.concat([ordered.head(_ENDS_SHOWN), ordered.tail(_ENDS_SHOWN)])
-    subtitle += ". Grey areas are on the maps above."
+    subtitle += ". Grey areas were shown higher up."
     if scale.low:
         subtitle += f" Lines are {part.level} intervals.".replace("  ", " ")
     blocks = [ordered.iloc[rows] for rows in _five_at_a_time(len(ordered))]
@@ -74,13 +75,14 @@ def _add_columns(
         values["reduction"] = 1 - lengths
         label = "Shortening of the interval, from spatial correlation"
         scales["reduction"] = Scale("reduction", "", "", label, is_share=True, reference=0.0)
+    labels = {name: c.label for found in find_results(layer) for name, c in found.columns.items()}
     for name in [*columns, *([sort] if sort and sort not in scales else [])]:
         column = get_column(layer, name, "sort" if name == sort else "columns")
         if not pd.api.types.is_numeric_dtype(column):
             numbers = layer.select_dtypes("number").columns
             raise InputError(f"The column {name!r} does not hold numbers. {suggest(name, numbers)}")
         values[f"layer {name}"] = column.to_numpy(float, na_value=np.nan)
-        scales[name] = Scale(f"layer {name}", "", "", str(name))
+        scales[name] = Scale(f"layer {name}", "", "", labels.get(name, str(name)))
     values.loc[values[scale.value].isna(), [panel.value for panel in scales.values()]] = np.nan
     return replace(part, values=values), scales
 

@@ -55,6 +55,11 @@ class Part:
         return ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
 
     @property
+    def is_within(self) -> bool:
+        """Was each area compared only with those of its own ``within`` group?"""
+        return any("; within=" in info for info in self.values["info"].unique())
+
+    @property
     def estimate(self) -> tuple[str, str, str]:
         """The suffixes of the main estimate and of its limits, empty where it has none."""
         return _ESTIMATES.get(self.result.verb, ("value", "lo", "hi"))

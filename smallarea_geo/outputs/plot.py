@@ -255,9 +255,14 @@ def _charts(
     ax: Axes | None,
 ) -> Axes | Figure:
     """A caterpillar, funnel or sensitivity plot for each panel."""
+    if kind == "caterpillar" and not part.estimate[1]:
+        raise InputError(
+            f"A caterpillar plot needs intervals, and {part.result.verb} gives none. "
+            "Use kind='map', or plot another result."
+        )
     areas = max(int(panel.rows[part.known.index].sum()) for panel in panels)
     named = kind == "caterpillar" and areas <= MOST_NAMED
-    height = 0.9 + areas * (0.16 if areas <= 60 else 0.125) if named else 4.2
+    height = 1.3 + areas * (0.16 if areas <= 60 else 0.125) if named else 4.2
     across = min(len(panels), 2 if len(panels) == 4 else 3)
     width = 7.5 if across == 1 else 5.5
     axes = [ax] if ax is not None else _grid(len(panels), across, width, height)[1]

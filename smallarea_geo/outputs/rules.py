@@ -61,6 +61,11 @@ def equals(part: Part, suffix: str, value: str | int) -> Rule:
     return Rule((part.values[suffix] == value).to_numpy(), f"{_field(part, suffix)} = {literal}")
 
 
+def is_false(part: Part, suffix: str) -> Rule:
+    """False, and not null. QGIS does not count a GeoPackage's false as equal to 0."""
+    return Rule((part.values[suffix] == 0).to_numpy(), f"NOT {_field(part, suffix)}")
+
+
 def contains(part: Part, suffix: str, words: str) -> Rule:
     """Text that holds these words."""
     rows = part.values[suffix].astype(str).str.contains(words, regex=False).to_numpy(dtype=bool)

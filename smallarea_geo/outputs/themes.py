@@ -13,7 +13,7 @@ from smallarea_geo.inputs.flags import NO_DATA, UNRELIABLE
 from smallarea_geo.outputs import colours
 from smallarea_geo.outputs.classes import Shade, by_category, by_percentile, by_ratio, cut_at
 from smallarea_geo.outputs.parts import Part
-from smallarea_geo.outputs.rules import Rule, above, at_most, between, contains, equals
+from smallarea_geo.outputs.rules import Rule, above, at_most, between, contains, equals, is_false
 
 NO_DATA_LABEL = "No result"
 _MOST_RANK_HUES = 10
@@ -76,6 +76,8 @@ def scale_words(part: Part) -> str:
     standard, words = part.settings.get("standard"), [part.unit]
     if part.settings.get("measure") == "ypll75":
         words = [f"years of life lost before 75 {part.unit}".strip()]
+    elif part.settings.get("measure") == "ratio":
+        words = ["observed cases over expected cases"]
     if standard:
         words.append(f"age-adjusted (standard: {standard})")
     return _sentence(", ".join(filter(None, words)))
@@ -85,26 +87,21 @@ def _sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def _is_within(part: Part) -> bool:
-    return any("; within=" in info for info in part.values["info"].unique())
-
-
 def _against(part: Part, reference: str) -> str:
-    return f"{reference} of its own group" if _is_within(part) else reference
+    return f"{reference} of its own group" if part.is_within else reference
 
 
-def _flagged(part: Part, words: str, label: str) -> Hatch | None:
-    if "flag" not in part.values:
-        return None
-    return Hatch(label, contains(part, "flag", words) & between(part, part.estimate[0]))
+def _flagged(part: Part, suffix: str, words: str, label: str) -> Hatch:
+    """Hatch the areas that have a value, and these words in their flag."""
+    return Hatch(label, contains(part, "flag", words) & between(part, suffix))
 
 
-def _unreliable(part: Part) -> Hatch | None:
-    return _flagged(part, UNRELIABLE, "Unreliable: few cases or a wide interval")
+def _unreliable(part: Part, suffix: str = "value") -> Hatch:
+    return _flagged(part, suffix, UNRELIABLE, "Unreliable: few cases or a wide interval")
 
 
-def _unobserved(part: Part) -> Hatch | None:
-    return _flagged(part, NO_DATA, "No data: from the model alone")
+def _unobserved(part: Part, suffix: str = "value") -> Hatch:
+    return _flagged(part, suffix, NO_DATA, "No data: from the model alone")
 
 
 _VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}
@@ -131,7 +128,7 @@ def _verdict_theme(part: Part, reference: str, hatch: Hatch | None = None) -> Th
 def _rate_theme(part: Part, suffix: str) -> Theme:
     title = "Age-adjusted rate" if part.settings.get("standard") else "Rate"
     shades = by_percentile(part, suffix)
-    return Theme(part.titled(title), scale_words(part), shades, _unreliable(part))
+    return Theme(part.titled(title), scale_words(part), shades, _unreliable(part, suffix))
 
 
 def _rates(part: Part) -> dict[str, Theme]:
@@ -147,7 +144,7 @@ def _smr(part: Part) -> dict[str, Theme]:
 
 
 def _rate_ratio(part: Part) -> dict[str, Theme]:
-    hatch = Hatch("Verdict depends on the spatial assumption", equals(part, "agree", 0))
+    hatch = Hatch("Verdict depends on the spatial assumption", is_false(part, "agree"))
     subtitle = f"Each area's rate over {_against(part, 'the reference rate')}"
     return {
         "value": Theme(part.title, subtitle, by_ratio(part, "value"), hatch),
@@ -170,8 +167,8 @@ def _chisq(part: Part) -> dict[str, Theme]:
 def _rank(part: Part) -> dict[str, Theme]:
     largest = np.nan_to_num(part.values["quart"].max())
     groups = int(part.settings.get("quantiles") or max(largest, 4))
-    subtitle = "Ranked within each group" if _is_within(part) else "Ranked among all areas"
-    hatch = _unobserved(part)
+    subtitle = "Ranked within each group" if part.is_within else "Ranked among all areas"
+    hatch = _unobserved(part, "quart")
     if groups > _MOST_RANK_HUES:
         ranks = Theme(part.title, subtitle, by_percentile(part, "quart"), hatch, "Quantile group")
     else:
@@ -179,7 +176,9 @@ def _rank(part: Part) -> dict[str, Theme]:
         legend_title = "Certainty: low, medium, high"
         ranks = Theme(part.title, subtitle, _rank_shades(part, groups), hatch, legend_title)
     title = part.titled("Model estimate")
-    estimates = Theme(title, scale_words(part), by_percentile(part, "est"), hatch)
+    estimates = Theme(
+        title, scale_words(part), by_percentile(part, "est"), _unobserved(part, "est")
+    )
     return {"value": ranks, "est": estimates}
 
 

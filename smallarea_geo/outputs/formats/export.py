@@ -131,10 +131,12 @@ class Export:
             aliases |= {name: f"{column.label} ({name})" for name, column in result.columns.items()}
         return aliases
 
-    def styles(self) -> list[Style]:
-        """The styles of all the results, the default one first."""
-        styles = make_styles(self.table, self.results, self.aliases())
-        result, column = self.shown or (None, None)
+    def styles(self, every: bool = True) -> list[Style]:
+        """The styles of every result, or of the one shown, with the default style first."""
+        if self.shown is None:
+            return []
+        result, column = self.shown
+        styles = make_styles(self.table, self.results if every else [result], self.aliases())
         return sorted(styles, key=lambda style: (style.result != result, style.column != column))
 
     def methods(self) -> dict[str, str]:

@@ -23,7 +23,7 @@ def write_shapefile(export: Export, target: Path) -> None:
     _check_one_kind(export)
     export.fit_names(_fit_name, str.lower)
     export.plain_types()
-    styles = export.styles()
+    styles = export.styles(every=False)
     export.drop_infinities()
     _fit_values(export)
     numbers = _set_aside_numbers(export)

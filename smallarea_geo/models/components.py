@@ -70,19 +70,23 @@ class Component:
             label = self.structure.ages[cell] if self.structure.ages else self.label
             yield label, replace(self, weights=alone, observed_weights=alone)
 
+    def fixed_part(self, coefficients: Floats, cells: Ints, dtype: type = float) -> Floats:
+        """The fixed effects' share of the predictor, which broadcasts to (draws, cells, areas)."""
+        own, sets = len(self.structure.terms), len(self.structure.covariate_sets)
+        levels = (coefficients[:, :own] @ self.structure.fixed[cells].T)[:, :, None].astype(dtype)
+        if not self.covariates.names:
+            return levels
+        slopes = coefficients[:, own:].reshape(len(coefficients), sets, -1).astype(dtype)
+        return levels + (
+            slopes[:, cells] if sets > 1 else slopes
+        ) @ self.covariates.values.T.astype(dtype)
+
     def predictors(
         self, sizes: Sequence[int], rng: np.random.Generator, cells: Ints, independent: bool = False
     ) -> Iterator[Floats]:
         """Chunks of draws of the linear predictor, as (draws, cells, areas)."""
-        own, sets = len(self.structure.terms), len(self.structure.covariate_sets)
-        values = self.covariates.values.T.astype(np.float32)
         for draws in self.solution.draw(sizes, rng, cells, independent):
-            levels = draws.coefficients[:, :own] @ self.structure.fixed[cells].T
-            predictor = draws.effects + levels[:, :, None].astype(np.float32)
-            if len(values):
-                slopes = draws.coefficients[:, own:].reshape(-1, sets, len(values))
-                predictor += (slopes[:, cells] if sets > 1 else slopes).astype(np.float32) @ values
-            yield predictor
+            yield draws.effects + self.fixed_part(draws.coefficients, cells, np.float32)
 
 
 def build_problem(
@@ -94,15 +98,20 @@ def build_problem(
     covariates: Covariates,
 ) -> Problem:
     """The engine's problem for these observations."""
-    sets = len(structure.covariate_sets)
-    many_levels = structure.levels > 3
-    design = (sparse.csr_array(structure.fixed) if many_levels else structure.fixed)[cell]
-    if covariates.names:
-        values = covariates.values[area]
-        blocks = [values] if sets == 1 else [values * (cell == k)[:, None] for k in range(sets)]
-        stack = sparse.hstack if many_levels else np.hstack
-        design = stack([design, *blocks])
-        design = sparse.csr_array(design) if many_levels else design
+    sets, count = len(structure.covariate_sets), len(covariates.names)
+    if structure.levels > 1:
+        design = sparse.csr_array(structure.fixed)[cell]
+        if count:
+            columns = (cell if sets > 1 else 0 * cell)[:, None] * count + np.arange(count)
+            entries = (
+                covariates.values[area].ravel(),
+                columns.ravel(),
+                np.arange(len(area) + 1) * count,
+            )
+            design = sparse.hstack([design, sparse.csr_array(entries, (len(area), sets * count))])
+            design = sparse.csr_array(design)
+    else:
+        design = np.asfortranarray(np.hstack([structure.fixed[cell], covariates.values[area]]))
     effects = structure.effects
     parent_effects = None if parent is None else effects
     areas = len(covariates.values)
@@ -123,10 +132,8 @@ def solve(
         problem = _hold(problem, structure, held)
         solution = fit_mixed(problem)
         loose = ~held & ~(np.diag(solution.covariance) < _LOOSE_SE**2)
-        if (
-            not loose.any()
-            or (not isinstance(problem.likelihood, CountLikelihood)
-            and _tame(solution))
+        if not loose.any() or (
+            not isinstance(problem.likelihood, CountLikelihood) and _tame(solution)
         ):
             return problem, solution if fitter is None else fitter(problem), held
         held |= loose

@@ -126,10 +126,13 @@ class Mode:
         away = self.coefficients - problem.prior_mean
         return -float(np.sum(problem.prior_precision * away**2)) / 2
 
-    def coefficient_gradient(self) -> Floats:
+    def coefficient_gradient(self, quasi: bool = False) -> Floats:
+        """With `quasi`, the determinant is taken not to move: penalised quasi-likelihood."""
         problem, terms = self.layout.problem, self.tangent.terms
-        moved = self._step + self.layout.from_grid(self.shift)
-        gradient = (terms.score + self._skew - terms.weight * moved) @ problem.design
+        score = terms.score - terms.weight * self._step
+        if not quasi:
+            score += self._skew - terms.weight * self.layout.from_grid(self.shift)
+        gradient = score @ problem.design
         return gradient - problem.prior_precision * (self.coefficients - problem.prior_mean)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.models.laplace import Mode, response
 from smallarea_geo.models.problem import Draws, Effects, Spread
-from smallarea_geo.models.variances import plausible_roots, refit
+from smallarea_geo.models.variances import Centre, find_centre, refit
 
-_MOST_SCENARIOS = 25
+# Each set of variances costs a refit. A large map leaves little doubt that matters.
+_MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class MixedSolution:
         """The most probable parent plus area effect, as (cells, areas)."""
         return self.mode.effects[:, self.mode.layout.column]
 
+    @cached_property
+    def centre(self) -> Centre:
+        """The mode around which draws are made."""
+        return find_centre(self.mode, self.covariance, self.levels)
+
     def predict(self, design: Any, area: Ints, cell: Ints | int = 0) -> tuple[Floats, Floats]:
         """The mode and variance of the predictor for rows of a fixed design, in areas and cells.
 
@@ -60,17 +67,21 @@ class MixedSolution:
 
         Where a variance is poorly determined, the chunks use different plausible values of it:
         ask for 20 or more chunks of about one size. With `independent`, the coefficients and
-        each level's effects are drawn apart, around their modes, at the estimated variances.
+        each level's effects are drawn apart, around their modes.
         """
         cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
-        count = min(len(sizes), _MOST_SCENARIOS)
-        scenarios = [] if independent else plausible_roots(self.mode, self.levels, count, rng)
-        if not scenarios:
-            yield from _draw(self.mode, self.covariance, sizes, rng, cells, independent)
+        centre = self.centre
+        large = centre.mode.effects.size > _LARGE_GRID
+        count = min(len(sizes), _FEWEST_SCENARIOS if large else _MOST_SCENARIOS)
+        scenarios = centre.scenarios(count, rng)
+        if not scenarios and not any(centre.inflated):
+            yield from _draw(centre.mode, centre.covariance, sizes, rng, cells, independent)
             return
-        for roots, share in zip(scenarios, np.array_split(np.array(sizes), count), strict=True):
-            mode, covariance = refit(self.mode, roots) or (self.mode, self.covariance)
-            yield from _draw(mode, covariance, share.tolist(), rng, cells, independent)
+        scenarios = scenarios or [list(centre.mode.roots)]
+        for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
+            found = refit(centre.mode, roots) or (centre.mode, centre.covariance)
+            yield from _draw(*found, share.tolist(), rng, cells, independent)
+            del found  # before the next one is built
 
 
 def _draw(

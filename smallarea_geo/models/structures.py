@@ -64,6 +64,12 @@ def shared_risk(ages: Sequence[str]) -> Structure:
     return replace(joint_ages(ages), effects=Effects(np.ones((len(ages), 1))))
 
 
+def linked_ages(ages: Sequence[str], loadings: Floats) -> Structure:
+    """An effect that each band takes in proportion to its loading, and one for each band."""
+    effects = Effects(np.column_stack([loadings, np.eye(len(ages))]), ("shared", *ages))
+    return replace(joint_ages(ages), effects=effects, covariate_sets=tuple(ages))
+
+
 def _contrasts(names: Sequence[str], correlated: bool) -> Structure:
     # Fitted as one level for each cell, so that a cell with no cases disturbs no other's.
     count, terms = len(names), ("intercept", *names[1:])

@@ -1,11 +1,15 @@
 """Doubt about the variances themselves, for draws on small or sparse maps.
 
 Draws at the estimated variances are too sure when the data hardly determine them. At an estimate
-of zero they would make all areas exactly alike, and at one that is too high by chance they would
-present noise as a pattern. So such a variance is drawn from its own approximate posterior.
+of zero they would make all areas exactly alike, and at one that is too high they would present
+noise as a pattern. So such a variance is drawn from its own approximate posterior.
+
+With about one case an area or fewer, the Laplace approximation itself overstates a variance, and
+can send it to 50 or more. Such a variance is first estimated again by quasi-likelihood.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,78 +20,149 @@ from smallarea_geo.models.problem import Effects
 
 # An sd is taken as known if its standard error is under this share of it.
 _WELL_DETERMINED = 0.15
-# The prior of an sd is exponential with this mean: areas rarely differ more than tenfold.
-_PRIOR_MEAN_SD = 0.5
-_LARGEST_SD = 4.0
-_GRID_POINTS = 80
+# The Laplace approximation is mistrusted if it inflates a variance by more than this share.
+_TOLERATED_BIAS = 0.2
+# The prior of an sd is exponential, and gives 5% to values above 1.
+_PRIOR_RATE = 3.0
+_USUAL_SD, _LARGEST_SD = 0.25, 4.0
+_GRID_POINTS, _MOST_BINS = 100, 500
+_ROUNDS = 6
 
 
-def plausible_roots(
-    mode: Mode, levels: Sequence[Effects], count: int, rng: np.random.Generator
-) -> list[list[Floats]]:
-    """`count` sets of roots that span the variances' posterior; none if all are well determined.
+@dataclass(frozen=True)
+class _Term:
+    """An independent random effect: its pattern over the cells (at most 1 in size), and its sd."""
 
-    Each variance is taken alone, at evenly spaced quantiles in a random order.
-    """
-    roots, doubtful = [], False
-    for level, effects in enumerate(levels):
-        directions, sds = _principal_terms(effects, mode.roots[level])
-        drawn = np.tile(sds, (count, 1))
-        for term, (direction, sd) in enumerate(zip(directions.T, sds, strict=True)):
-            information = mode.factor.information(direction, of_parents=level == 1).clip(0)
-            precision = 2 * np.sum((information * sd**2) ** 2)
-            if precision < _WELL_DETERMINED**-2 or sd > _LARGEST_SD:
-                score = direction @ mode.layout.by_level(mode.score, level)
-                drift = direction @ mode.layout.by_level(mode.drift, level)
+    level: int
+    direction: Floats
+    sd: float
+
+    def information(self, mode: Mode) -> Floats:
+        return mode.factor.information(self.direction, of_parents=self.level == 1).clip(0)
+
+
+@dataclass(frozen=True)
+class Centre:
+    """The mode around which draws are made. `inflated` marks the terms that were moved."""
+
+    mode: Mode
+    covariance: Floats
+    terms: Sequence[_Term]
+    inflated: Sequence[bool]
+
+    def scenarios(self, count: int, rng: np.random.Generator) -> list[list[Floats]]:
+        """`count` sets of roots that span the variances' posterior; none if all are well known.
+
+        Each variance is taken alone, at evenly spaced quantiles in a random order.
+        """
+        sds, doubtful = np.tile([term.sd for term in self.terms], (count, 1)), False
+        for position, term in enumerate(self.terms):
+            information = term.information(self.mode)
+            if 2 * np.sum((information * term.sd**2) ** 2) < _WELL_DETERMINED**-2:
                 shares = (rng.permutation(count) + 0.5) / count
-                drawn[:, term] = _quantiles(sd, information, score * (score + 2 * drift), shares)
+                sds[:, position] = _quantiles(self.mode, term, shares, any(self.inflated))
                 doubtful = True
-        roots.append(directions * drawn[:, None, :])
-    return [list(scenario) for scenario in zip(*roots, strict=True)] if doubtful else []
+        return [_roots(self.mode, self.terms, each) for each in sds] if doubtful else []
 
 
-def _principal_terms(effects: Effects, root: Floats) -> tuple[Floats, Floats]:
-    """A level as independent terms: directions over the cells, at most 1 in size, and sds."""
-    directions = effects.design
-    if effects.correlated:
-        basis = np.linalg.qr(directions)[0]
-        directions = basis @ np.linalg.svd(basis.T @ root)[0]
+def find_centre(mode: Mode, covariance: Floats, levels: Sequence[Effects]) -> Centre:
+    """The fitted mode, unless sparse counts have inflated some of its variances."""
+    terms = [term for k, each in enumerate(levels) for term in _terms(k, each, mode.roots[k])]
+    inflated = _inflated(mode, terms)
+    centre = Centre(mode, covariance, terms, [False] * len(terms))
+    sds = np.array([term.sd for term in terms])
+    sds = np.where(inflated, np.minimum(sds, _USUAL_SD), sds)
+    for _ in range(_ROUNDS if any(inflated) else 0):
+        found = refit(centre.mode, _roots(mode, terms, sds), quasi=True)
+        if found is None:
+            break
+        terms = [replace(term, sd=sd) for term, sd in zip(terms, sds, strict=True)]
+        centre, aims = Centre(*found, terms, inflated), sds.copy()
+        for position in np.flatnonzero(inflated):
+            aims[position] = _quantiles(centre.mode, terms[position], np.array([0.5]), True)[0]
+        # Part of the way only, since terms that explain the same variation all reach for it.
+        sds = sds + 0.6 * (np.minimum(aims, 2 * sds + _USUAL_SD) - sds)
+    return centre
+
+
+def _terms(level: int, effects: Effects, root: Floats) -> list[_Term]:
+    """A level's effects as independent terms: correlated ones by their principal axes."""
+    if not effects.correlated:
+        directions, sds = effects.design, np.abs(root).max(axis=0)
+    else:
+        basis = np.linalg.qr(effects.design)[0]
+        axes, lengths, _ = np.linalg.svd(basis.T @ root)
+        directions = basis @ axes
+        sds = lengths * np.abs(directions).max(axis=0)
     directions = directions / np.abs(directions).max(axis=0).clip(1e-12)
-    loadings = np.linalg.lstsq(directions, root, rcond=None)[0] if effects.correlated else None
-    sds = np.abs(root).max(axis=0) if loadings is None else np.linalg.norm(loadings, axis=1)
-    return directions, sds
+    return [_Term(level, *each) for each in zip(directions.T, sds, strict=True)]
 
 
-def _quantiles(sd: float, information: Floats, squares: Floats, shares: Floats) -> Floats:
+def _roots(mode: Mode, terms: Sequence[_Term], sds: Floats) -> list[Floats]:
+    columns = np.array([term.direction * sd for term, sd in zip(terms, sds, strict=True)])
+    levels = np.array([term.level for term in terms])
+    return [columns[levels == level].T for level in range(len(mode.roots))]
+
+
+def _inflated(mode: Mode, terms: Sequence[_Term]) -> list[bool]:
+    """Compare the pull of the Laplace expansion's next term with what the data hold firm."""
+    pointwise = mode.tangent.terms
+    skew = np.sum(pointwise.third**2 / pointwise.weight.clip(1e-300)) / pointwise.weight.sum()
+    # The fourth derivative over the second: 1 for Poisson counts, below 0 for common outcomes.
+    peak = min((3 * skew - 1) / 2, 1.0)
+    inflated = []
+    for term in terms:
+        information = term.information(mode)
+        pull = peak * np.sum(information * (1 - information * term.sd**2) ** 2)
+        inflated.append(bool(pull > _TOLERATED_BIAS * 2 * np.sum(information**2)))
+    return inflated
+
+
+def _quantiles(mode: Mode, term: _Term, shares: Floats, quasi: bool) -> Floats:
     """Quantiles of one sd's posterior, treating the groups as independent and normal.
 
     Adding δ to the variance adds ½ Σ [δ s² / (1 + δt) − ln(1 + δt)] to the log-likelihood, for
     groups with score s and information t.
     """
-    smallest = min(0.05 / np.sqrt(information.max() * len(information) ** 0.5 + 1e-12), 0.01)
-    edges = np.append(0.0, np.geomspace(smallest, _LARGEST_SD, _GRID_POINTS))
+    score = term.direction @ mode.layout.by_level(mode.score, term.level)
+    drift = 0 if quasi else term.direction @ mode.layout.by_level(mode.drift, term.level)
+    counts, information, squares = _binned(term.information(mode), score * (score + 2 * drift))
+    smallest = min(0.05 * (counts @ information**2 + 1e-12) ** -0.25, 0.01)
+    edges = np.append(0.0, np.geomspace(smallest, max(_LARGEST_SD, 2 * term.sd), _GRID_POINTS))
     middles = (edges[1:] + edges[:-1]) / 2
-    heights = -middles / _PRIOR_MEAN_SD
-    for point, change in enumerate(middles**2 - sd**2):
-        growth = np.maximum(1 + change * information, 1e-12)
-        heights[point] += np.sum(change * squares / growth - np.log(growth)) / 2
+    change = middles[:, None] ** 2 - term.sd**2
+    growth = np.maximum(1 + change * information, 1e-12)
+    heights = ((change / growth) @ squares - np.log(growth) @ counts) / 2 - _PRIOR_RATE * middles
     mass = np.append(0.0, np.cumsum(np.exp(heights - heights.max()) * np.diff(edges)))
     return np.interp(shares * mass[-1], mass, edges)
 
 
-def refit(mode: Mode, roots: Sequence[Floats]) -> tuple[Mode, Floats] | None:
+def _binned(information: Floats, squares: Floats) -> tuple[Floats, Floats, Floats]:
+    """Groups with nearly the same information, pooled: their number, mean, and summed squares."""
+    if len(information) <= _MOST_BINS:
+        return np.ones(len(information)), information, squares
+    size = np.log(information + 1e-12)
+    bins = ((size - size.min()) * (_MOST_BINS / (np.ptp(size) + 1e-9))).astype(int)
+    counts = np.bincount(bins).astype(float)
+    return counts, np.bincount(bins, information) / counts.clip(1), np.bincount(bins, squares)
+
+
+def refit(mode: Mode, roots: Sequence[Floats], quasi: bool = False) -> tuple[Mode, Floats] | None:
     """The mode and the coefficients' covariance at other variances; None if it is not found."""
-    layout, coefficients = mode.layout, mode.coefficients
+    layout, coefficients, covariance = mode.layout, mode.coefficients, None
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         for _ in range(50):
             mode = find_mode(layout, coefficients, roots, mode.tangent)
             if not mode.found:
                 break
-            weight = mode.tangent.terms.weight
-            covariance = invert(coefficient_information(layout, mode.factor, weight))
-            gradient = mode.coefficient_gradient()
+            if covariance is None:
+                weight = mode.tangent.terms.weight
+                covariance = invert(coefficient_information(layout, mode.factor, weight))
+            gradient = mode.coefficient_gradient(quasi)
             step = covariance @ gradient
             if gradient @ step < 0.01:  # within a tenth of a standard error
                 return mode, covariance
-            coefficients = coefficients + step / max(1, np.abs(layout.problem.design @ step).max())
+            length = np.abs(layout.problem.design @ step).max()
+            coefficients = coefficients + step / max(1, length)
+            covariance = covariance if length < 0.1 else None
     return None

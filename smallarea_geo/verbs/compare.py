@@ -123,8 +123,8 @@ def _scores(states: Sequence[FitState]) -> Floats:
 
 def _scored_areas(state: FitState) -> tuple[Floats, Floats]:
     """Totals of each area's observations and its score, in an order that the data alone decide."""
-    data = np.vstack([area_totals(group.components) for group in state.groups])
-    scores = np.concatenate([area_scores(group.components) for group in state.groups])
+    data = np.vstack([area_totals(group.checked()) for group in state.groups])
+    scores = np.concatenate([area_scores(group.checked()) for group in state.groups])
     order = np.lexsort(data.astype(np.float32).T)
     order = order[data[order, 0] > 0]
     return data[order], scores[order]

@@ -120,7 +120,7 @@ def tally_draws(
             members.setdefault(number, []).append(replace(group, rows=rows))
     left_out = members.pop(-1, [])
     tasks = [
-        (state.groups[number].components, [area_of[group.rows] for group in groups])
+        (state.groups[number].drawn(posterior), [area_of[group.rows] for group in groups])
         for number, groups in members.items()
     ]
     run = partial(_tally, make_tally, draws, posterior == "independent", seed, state.multiplier)

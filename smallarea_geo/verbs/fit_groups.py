@@ -24,23 +24,38 @@ from smallarea_geo.inputs.targets import Target
 from smallarea_geo.models import structures
 from smallarea_geo.models.components import Component, Covariates, build_problem, solve
 from smallarea_geo.models.likelihoods import Likelihood
+from smallarea_geo.models.linking import link_bands
 from smallarea_geo.models.problem import Problem, Solution
 
 NO_COVARIATE = "covariate missing"
 NO_PARENT = "parent missing"
 NOTHING_TO_FIT = "no data in its group"
 FROM_PARENT = "no data, estimated from its parent"
+FROM_NEIGHBOURS = "no data, estimated from its neighbours"
 FROM_MAP = "no data, estimated from the whole map"
 
 
 @dataclass(frozen=True)
 class GroupModel:
-    """The models of one ``by`` value. Their areas are these `rows` of the measured layer."""
+    """The models of one ``by`` value. Their areas are these `rows` of the measured layer.
+
+    `linked` ties age-specific models together, and is None for any other kind.
+    """
 
     by: str
     rows: Ints
     components: Sequence[Component]
+    linked: Component | None
     notes: Sequence[str]
+
+    def drawn(self, posterior: str = "joint") -> Sequence[Component]:
+        """The models to draw from."""
+        return self.components if self.linked is None or posterior != "joint" else [self.linked]
+
+    def checked(self) -> Sequence[Component]:
+        """The models to set beside the data: a time between periods has no observations."""
+        drawn = self.drawn()
+        return drawn if len(drawn[0].problem.area) else self.components
 
 
 @dataclass(frozen=True)
@@ -103,6 +118,8 @@ def fit_groups(
         if parents is not None:
             known = np.bincount(parents, observed[rows])[parents] > 0
             flags[rows[~observed[rows] & known]] = FROM_PARENT
+        if request.spatial:
+            flags[rows[~observed[rows]]] = FROM_NEIGHBOURS
         fitter, notes = _spatial_fitter(measured, request, rows) if request.spatial else (None, [])
         tasks.append(
             _Task(
@@ -165,10 +182,11 @@ def _fit_group(plan: _Plan, task: _Task) -> GroupModel:
                 held,
             )
         )
+    linked = link_bands(components) if len(components) > 1 else None
     unseen = [plan.band_names[b] for b in np.flatnonzero(target.band_weights) if b not in bands]
     notes = [f"Ages {name_some(unseen)} have no usable counts, so the estimates leave them out."]
-    notes = [*task.notes, *notes * bool(unseen), *_model_notes(components)]
-    return GroupModel(task.by, task.rows, components, notes)
+    notes = [*task.notes, *notes * bool(unseen), *_model_notes(components, linked)]
+    return GroupModel(task.by, task.rows, components, linked, notes)
 
 
 def _models(
@@ -199,7 +217,9 @@ def _models(
         yield label, structure, rows, task.series[rows], marks[cell], marks[target.series]
 
 
-def _model_notes(components: Sequence[Component]) -> list[str]:
+def _model_notes(components: Sequence[Component], linked: Component | None) -> list[str]:
+    components = components if linked is None else [*components, linked]
+
     def ages(marked: Sequence[bool]) -> str:
         labels = [c.label for c, mark in zip(components, marked, strict=True) if mark and c.label]
         return f" for ages {name_some(labels)}" if labels else ""
@@ -228,7 +248,7 @@ def flag_notes(flags: Texts, labels: Texts) -> list[str]:
     """Sentences on the areas that have a result although something was missing."""
     notes = []
     for marked, words in (
-        ((flags == FROM_PARENT) | (flags == FROM_MAP), "with no data, estimated from other areas"),
+        (_has(flags, "no data, estimated"), "with no data, estimated from other areas"),
         (_has(flags, NO_PARENT), "with no parent, each taken as a parent of its own"),
     ):
         if marked.any():

@@ -57,7 +57,8 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Did every search reach its optimum? A variance at zero is not a failure."""
-        return all(each.solution.converged for each in self._components())
+        drawn = [each for group in self._state.groups for each in group.drawn()]
+        return all(each.solution.converged for each in [*self._components(), *drawn])
 
     def summary(self) -> "Summary":
         """The model and its estimates in words and tables, as text or as HTML."""
@@ -81,8 +82,8 @@ class Fit:
         check_draws(state, "n", n, posterior, seed, least=1)
         values = np.full((n, len(state.flags)), np.nan)
         for group in state.groups:
-            sizes = chunk_sizes(group.components, n)
-            chunks = measure_draws(group.components, sizes, seed, posterior == "independent")
+            sizes = chunk_sizes(group.drawn(posterior), n)
+            chunks = measure_draws(group.drawn(posterior), sizes, seed, posterior == "independent")
             for end, chunk in zip(np.cumsum(sizes), chunks, strict=True):
                 values[end - len(chunk) : end, group.rows] = chunk * state.multiplier
         # Chunks differ in their variances: shuffled, any run of rows is a fair sample.
@@ -105,9 +106,9 @@ class Fit:
         state, rows = self._state, []
         check_draws(state, "draws", draws, "joint", seed, least=20)
         for group in state.groups:
-            parts = [("", group.components)]
+            parts = [("", group.checked())]
             if by_age:
-                parts = [(band, [one]) for each in group.components for band, one in each.bands()]
+                parts = [(band, [one]) for each in group.checked() for band, one in each.bands()]
             for band, components in parts:
                 found = predictive_check(components, draws, seed)
                 found[0, :2] *= state.multiplier

@@ -1,0 +1,125 @@
+"""Tying age-specific models together before their draws are added up.
+
+An area that is high at one age is usually high at the others. Bands drawn independently ignore
+that: each is shrunk on its own, their errors cancel in the sum, and 95% intervals of the total
+can cover 80% or less. So the bands are drawn from a second model, in which each keeps effects of
+its own and also takes a share, in proportion to its spread, of an effect common to all ages.
+Where the bands are unrelated the common effect vanishes, and nothing changes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.models.blocks import Factor
+from smallarea_geo.models.components import Component, build_problem, solve
+from smallarea_geo.models.laplace import Mode
+from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Poisson
+from smallarea_geo.models.posterior import MixedSolution
+from smallarea_geo.models.problem import Problem
+from smallarea_geo.models.structures import linked_ages
+
+# The bands' pooled variance counts for as much as this many well-measured areas would.
+_POOLING = 8.0
+
+_Part = tuple[CountLikelihood, Ints]
+
+
+def link_bands(components: Sequence[Component]) -> Component:
+    """One model of the bands' values in the period or outcome that is wanted.
+
+    Its `problem` holds the real observations of that period or outcome, if there are any.
+    """
+    first = components[0]
+    structure = linked_ages([each.label for each in components], _loadings(components))
+
+    def problem_of(parts: Sequence[_Part]) -> Problem:
+        likelihoods, areas = zip(*parts, strict=True)
+        arrays = {
+            name: np.concatenate([getattr(each, name) for each in likelihoods])
+            for name in ("low", "high", "size")
+        }
+        cell = np.repeat(np.arange(len(parts)), [len(area) for area in areas])
+        likelihood = replace(likelihoods[0], **arrays)
+        return build_problem(
+            structure,
+            likelihood,
+            np.concatenate(areas),
+            cell,
+            first.problem.parent,
+            first.covariates,
+        )
+
+    observed = problem_of([_observed(each) for each in components])
+    several_cells = len(first.weights) > 1
+    fitted = problem_of([_equivalent(each) for each in components]) if several_cells else observed
+    _, solution, held = solve(fitted, structure)
+    weights = np.array([each.weights.sum() for each in components])
+    return Component("", structure, first.covariates, observed, weights, weights, solution, held)
+
+
+def _mode(component: Component) -> Mode:
+    assert isinstance(component.solution, MixedSolution)
+    return component.solution.centre.mode
+
+
+def _loadings(components: Sequence[Component]) -> Floats:
+    """Each band's sd between areas, drawn toward the bands' common sd, as a share of it."""
+    modes = [_mode(each) for each in components]
+    cell = int(np.flatnonzero(components[0].weights)[0])
+    variances = np.array([np.sum(mode.roots[0][cell] ** 2) for mode in modes])
+    weights = [mode.factor.weight.sum(axis=0) for mode in modes]
+
+    def evidence(variance: float) -> Floats:
+        return np.array([np.sum((w * variance / (1 + w * variance)) ** 2) for w in weights]) + 1e-12
+
+    pooled = np.average(variances, weights=evidence(0.04)) + 1e-8
+    own = evidence(pooled)
+    return np.sqrt((own * variances / pooled + _POOLING) / (own + _POOLING))
+
+
+def _observed(component: Component) -> _Part:
+    problem = component.problem
+    rows = np.flatnonzero(component.weights[problem.cell])
+    assert isinstance(problem.likelihood, CountLikelihood)
+    return problem.likelihood.take(rows), problem.area[rows]
+
+
+def _equivalent(component: Component) -> _Part:
+    """For each area, the one count that says as much about the wanted cell as all its data do."""
+    predictor, score, weight = _evidence(component)
+    area = np.flatnonzero(weight > 1e-8)
+    predictor, score, weight = predictor[area].clip(-30, 30), score[area], weight[area]
+    if isinstance(component.problem.likelihood, Binomial):
+        chance = Binomial.inverse_link(predictor)
+        trials = weight / (chance * (1 - chance))
+        cases = np.clip(trials * chance + score, 0, trials)
+        return Binomial(cases, cases, trials), area
+    cases = np.maximum(weight + score, 0)
+    return Poisson(cases, cases, weight / np.exp(predictor)), area
+
+
+def _evidence(component: Component) -> tuple[Floats, Floats, Floats]:
+    """The wanted cell's predictor in each area, and the score and weight that the data give it.
+
+    They are what is left of the area's posterior, given its parent, when the prior is taken out.
+    """
+    mode, cell = _mode(component), int(np.flatnonzero(component.weights)[0])
+    root, weight, nesting = mode.roots[0], mode.factor.weight, mode.layout.nesting
+    own = root @ (root.T @ mode.score)
+    # A variance at zero would leave nothing to take out, so the level's is raised by its error.
+    information = mode.factor.information(np.ones(len(root)), of_parents=False)
+    extra = min(np.sqrt(2 / (np.sum(information**2) + 1e-12)), 1.0)
+    root = np.column_stack([root, np.full(len(root), np.sqrt(extra))])
+    factor, prior = Factor(weight, root, None, nesting), np.sum(root[cell] ** 2)
+    effect = factor.solve(mode.score + weight * own)[cell]
+    by_column = mode.effects[cell] - own[cell] + effect, effect / prior
+    total, score = (each[mode.layout.column] for each in by_column)
+    gained = 1 / factor.variances()[cell][mode.layout.column] - 1 / prior
+    return (
+        component.fixed_part(mode.coefficients[None], np.array([cell]))[0, 0] + total,
+        score,
+        gained,
+    )

@@ -1,0 +1,30 @@
+"""A head-banged column in words."""
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.parts import Part
+
+
+def describe(part: Part) -> Description:
+    """What was smoothed, and the range that is left."""
+    column, weights = part.settings.get("column", "The column"), part.settings.get("weights")
+    smoothed, areas = part.known["value"], count_of(len(part.known), "area")
+    among = part.settings.get("neighbors")
+    among = f", each against its {among} nearest neighbours" if among else ""
+    return Description(
+        sentences=[
+            f"{column} was smoothed over {areas}{among}.",
+            range_sentence(part, "value", "Smoothed values"),
+        ],
+        table=area_table(part, extremes(part.known, "value"), {"Smoothed value": "value"}),
+        figures={
+            "Lowest": wording.number(smoothed.min()),
+            "Median": wording.number(smoothed.median()),
+            "Highest": wording.number(smoothed.max()),
+        },
+        cautions=[
+            "A smoothed value shows the pattern around an area. Do not quote it as the area's own."
+        ],
+        method=[f"Head-banging, {f'weighted by {weights}' if weights else 'with equal weights'}."],
+    )

@@ -1,0 +1,59 @@
+"""The columns that describe areas on their way into regions, from the layer or a crosswalk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Ints
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs.keys import match_keys
+from smallarea_geo.inputs.options import get_column
+
+
+@dataclass(frozen=True)
+class Crosswalk:
+    """A layer with a table matched to it. `row` is each area's row of the table, or -1."""
+
+    layer: pd.DataFrame
+    table: pd.DataFrame
+    row: Ints
+
+    def column(self, name: str, option: str) -> pd.Series:
+        """The layer's column of this name, or else the table's, by position in the layer."""
+        if name in self.table.columns and name not in self.layer.columns:
+            return self.table_column(name, option)
+        return get_column(self.layer, name, option)
+
+    def table_column(self, name: str, option: str) -> pd.Series:
+        """The table's column by position in the layer; null for an area that it lacks."""
+        column = get_column(self.table, name, option, "crosswalk")
+        return take_or_null(column, self.row).set_axis(self.layer.index)
+
+
+def take_or_null(column: pd.Series, rows: Ints) -> pd.Series:
+    """The values at these positions, and null for -1. Whole numbers stay whole."""
+    if (rows < 0).any() and column.dtype.kind in "iub":
+        column = column.convert_dtypes()
+    return pd.Series(column.array.take(rows, allow_fill=True), name=column.name)
+
+
+def match_crosswalk(
+    layer: pd.DataFrame, table: pd.DataFrame, on: tuple[str, str], region: str
+) -> tuple[Crosswalk, list[str]]:
+    """Find each area's row, refusing an area that the table puts in two regions."""
+    keys = get_column(layer, on[0], "on")
+    match = match_keys(keys, get_column(table, on[1], "on", "crosswalk"))
+    codes = pd.factorize(get_column(table, region, "region", "crosswalk"))[0]
+    rows = np.flatnonzero((match.area >= 0) & (codes >= 0))
+    pairs = pd.DataFrame({"area": match.area[rows], "region": codes[rows]}, rows).drop_duplicates()
+    if len(split := pairs["area"][pairs["area"].duplicated()].unique()):
+        raise InputError(
+            f"The crosswalk puts {name_some(keys.iloc[split])} in more than one {region!r}. Areas "
+            "are never split: keep one row for each, such as that with most of its people."
+        )
+    row = np.full(len(layer), -1)
+    row[pairs["area"]] = pairs.index
+    # The areas that the table lacks are reported by the caller, with what became of them.
+    notes = [note for note in match.notes if note.startswith("Left out")]
+    return Crosswalk(layer, table, row), notes

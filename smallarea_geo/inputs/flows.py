@@ -1,0 +1,93 @@
+"""An origin-destination table of hospital stays, as a sparse matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo.inputs.keys import match_keys, normal_key
+from smallarea_geo.inputs.numbers import read_count_ranges, refuse_rows
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Stays from where patients live (rows) to where they were treated (columns).
+
+    `keys` are all the areas, and `rows` the positions among them of those whose residents had
+    stays, in the order of their keys. The matrix has a row and a column for each of these, and a
+    last column for all other destinations. `imputed` marks the rows with a suppressed flow.
+    """
+
+    keys: pd.Series
+    rows: Ints
+    stays: sparse.csr_array
+    imputed: Bools
+    notes: list[str]
+
+
+def read_flows(
+    origin: pd.Series,
+    destination: pd.Series,
+    stays: pd.Series | None,
+    keys: pd.Series | None,
+    suppressed: tuple[float, float],
+) -> Flows:
+    """Match both ends of each flow to `keys`, which are by default the origins."""
+    amounts, hidden, notes = _read_stays(stays, len(origin), suppressed)
+    for ends, option in ((origin, "origin"), (destination, "destination")):
+        refuse_rows(
+            ends, ends.isna().to_numpy(), option, "nulls", "Drop those rows, or fill them in."
+        )
+    if keys is None:
+        distinct = origin.drop_duplicates().sort_values(key=lambda column: column.astype(str))
+        keys = distinct[~distinct.astype(object).map(normal_key).duplicated()]
+    match = match_keys(keys, origin)
+    notes += [note for note in match.notes if note.startswith("Left out")]
+    home, hospital = match.area, _find(keys, destination)
+    kept = (home >= 0) & (amounts > 0)
+    rows = np.unique(home[kept])
+    rows = rows[np.argsort([normal_key(key) for key in keys.iloc[rows]], kind="stable")]
+
+    position = np.full(len(keys) + 1, len(rows))
+    position[rows] = np.arange(len(rows))
+    start, end = position[home[kept]], position[hospital[kept]]
+    if (outside := end == len(rows)).all():
+        raise InputError(
+            f"No stay is in an area where patients live: {origin.name!r} holds "
+            f"{name_some(origin.unique(), 3)} and {destination.name!r} holds "
+            f"{name_some(destination.unique(), 3)}. Give as destination= the hospital's area."
+        )
+    if outside.any():
+        places = destination[kept][outside].unique()
+        notes.append(
+            f"Counted as outside every service area: {count_of(len(places), 'destination')} with "
+            f"no residents' stays ({name_some(sorted(map(str, places)))})."
+        )
+    matrix = sparse.csr_array((amounts[kept], (start, end)), (len(rows), len(rows) + 1))
+    imputed = np.bincount(start, hidden[kept], len(rows)) > 0
+    return Flows(keys.reset_index(drop=True), rows, matrix, imputed, notes)
+
+
+def _read_stays(
+    stays: pd.Series | None, size: int, suppressed: tuple[float, float]
+) -> tuple[Floats, Bools, list[str]]:
+    """Each row's stays, whether they are suppressed, and a note if any are."""
+    if stays is None:
+        return np.ones(size), np.zeros(size, dtype=bool), []
+    ranges = read_count_ranges(stays, "stays", suppressed)
+    fix = "A blank is never read as zero: write 0, or 'Suppressed', or drop those rows."
+    refuse_rows(stays, np.isinf(ranges.high), "stays", "unknown counts", fix)
+    hidden = ranges.low < ranges.high
+    note = f"Taken at the middle of their range: {count_of(int(hidden.sum()), 'suppressed flow')}."
+    return (ranges.low + ranges.high) / 2, hidden, [note] if hidden.any() else []
+
+
+def _find(keys: pd.Series, wanted: pd.Series) -> Ints:
+    """Each wanted key's position among the keys, or -1."""
+    try:
+        return match_keys(keys, wanted).area
+    except InputError:  # none matches, which the caller explains in terms of flows
+        return np.full(len(wanted), -1)

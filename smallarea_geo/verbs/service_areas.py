@@ -1,0 +1,163 @@
+"""``service_areas``: group areas by where their residents go to hospital."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Ints
+from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo.inputs.flags import IMPUTED
+from smallarea_geo.inputs.flows import Flows, read_flows
+from smallarea_geo.inputs.numbers import check_suppressed
+from smallarea_geo.inputs.options import check_whole, get_column
+from smallarea_geo.inputs.sources import Table, as_table, check_layer
+from smallarea_geo.spatial.neighbours import adjacency
+from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
+
+
+def service_areas(
+    flows: Table,
+    origin: str = "origin",
+    destination: str = "destination",
+    stays: str | None = "stays",
+    *,
+    n_areas: int,
+    layer: gpd.GeoDataFrame | None = None,
+    on: str | None = None,
+    contiguous: bool = False,
+    graph: Any = None,
+    suppressed: tuple[float, float] = (0, 9),
+) -> pd.DataFrame:
+    """Cluster areas into service areas, within which most people find their hospital care.
+
+    With f the stays from one area's residents in another's hospitals, and t all the stays of an
+    area's residents, two areas are at the distance
+
+        1 − (f_ij + f_ji) / min(t_i, t_j),  or 0 if that is negative.
+
+    The two clusters with the least mean distance between their areas are joined, again and
+    again (average linkage), which is how NCHS formed its Health Service Areas.
+
+    Parameters
+    ----------
+    flows
+        A table of hospital stays, or its path. Rows for the same two areas are summed.
+    origin, destination
+        The columns of the patient's area and of the hospital's area.
+    stays
+        The column of counts, or None if each row is one stay.
+    n_areas
+        The number of service areas to make. Clusters with no flow between them are never joined,
+        so there may be more, with a warning.
+    layer, on
+        The areas' layer and its key column. By default the areas are the table's origins.
+    contiguous
+        Join only clusters that touch on `layer`.
+    graph
+        A libpysal graph to say which areas touch, such as one that links islands to their ports.
+    suppressed
+        The smallest and largest count that a suppressed flow can hold. It is taken at the middle.
+
+    Returns
+    -------
+    A crosswalk for `regions`, with a row for each area: its key (named as `on`, else as
+    `origin`), ``service`` (the service area, numbered from the one with most stays), ``stays``
+    (of its residents), ``local`` (the share of those inside its service area) and ``flag``.
+    Two columns describe the whole service area: ``contained`` is the share of its residents'
+    stays that it keeps, and ``resident`` the share of its hospitals' stays that are residents'.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import smallarea_geo as sa
+    >>> flows = pd.DataFrame(
+    ...     [("a", "a", 90), ("b", "a", 40), ("b", "c", 10), ("c", "c", 60), ("d", "c", 20)],
+    ...     columns=["origin", "destination", "stays"],
+    ... )
+    >>> sa.service_areas(flows, n_areas=2)[["origin", "service", "local", "contained"]].round(2)
+      origin  service  local  contained
+    0      a        1    1.0       0.93
+    1      b        1    0.8       0.93
+    2      c        2    1.0       1.00
+    3      d        2    1.0       1.00
+    """
+    _check_options(n_areas, layer, on, contiguous, graph)
+    check_suppressed(suppressed)
+    notes: list[str] = []
+    table = as_table(flows, "flows", notes)
+    read = read_flows(
+        get_column(table, origin, "origin", "table"),
+        get_column(table, destination, "destination", "table"),
+        None if stays is None else get_column(table, stays, "stays", "table"),
+        None if layer is None else get_column(layer, on, "on"),
+        suppressed,
+    )
+    if n_areas > len(read.rows):
+        raise InputError(
+            f"n_areas={n_areas} is more than the {count_of(len(read.rows), 'area')} with stays. "
+            "Ask for fewer service areas."
+        )
+    touching = adjacency(layer, graph)[read.rows][:, read.rows] if contiguous else None
+    cluster = average_linkage(flow_similarity(read.stays), n_areas, touching)
+    result = _crosswalk(read, cluster)
+
+    notes += read.notes + _shortfalls(result, n_areas, contiguous)
+    if notes:
+        warn(f"service_areas: {' '.join(notes)}")
+    return result
+
+
+def _check_options(
+    n_areas: int, layer: gpd.GeoDataFrame | None, on: str | None, contiguous: bool, graph: Any
+) -> None:
+    check_whole("n_areas", n_areas)
+    if (layer is None) != (on is None) or (contiguous and layer is None):
+        raise InputError(
+            "Give the areas' boundaries as layer= together with their key column as on=. "
+            "contiguous=True needs both."
+        )
+    if graph is not None and not contiguous:
+        raise InputError("graph= says which areas touch, so it needs contiguous=True.")
+    if layer is not None:
+        check_layer(layer)
+
+
+def _crosswalk(flows: Flows, cluster: Ints) -> pd.DataFrame:
+    stays = flows.stays.sum(axis=1)
+    totals = pd.Series(stays).groupby(cluster, sort=False).sum()
+    numbers = totals.rank(ascending=False, method="first").astype("Int64")
+    local, contained, resident = containment(flows.stays, cluster)
+    columns = {
+        "service": numbers.loc[cluster].array,
+        "stays": np.where(flows.imputed, np.nan, stays),
+        "local": local,
+        "contained": contained,
+        "resident": resident,
+        "flag": np.where(flows.imputed, IMPUTED, ""),
+    }
+    result = pd.DataFrame(columns, index=flows.rows).reindex(flows.keys.index)
+    if flows.keys.name in result.columns:
+        raise InputError(
+            f"The result has its own column {flows.keys.name!r}. Rename the key column."
+        )
+    result.insert(0, flows.keys.name, flows.keys)
+    return result.fillna({"flag": "no stays"})
+
+
+def _shortfalls(result: pd.DataFrame, wanted: int, contiguous: bool) -> list[str]:
+    notes = []
+    if len(idle := result.iloc[:, 0][result["service"].isna()]):
+        notes.append(
+            f"In no service area, having no residents' stays: {count_of(len(idle), 'area')} "
+            f"({name_some(idle)})."
+        )
+    if (made := result["service"].nunique()) > wanted:
+        cause = "both touch and share" if contiguous else "share"
+        advice = " Link islands with graph=, or" if contiguous else " To go on,"
+        notes.append(
+            f"There are {made:,} service areas, not {wanted:,}, because no two of them {cause} "
+            f"patients.{advice} merge small ones with regions(min_size=)."
+        )
+    return notes

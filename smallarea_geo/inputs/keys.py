@@ -119,7 +119,7 @@ def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[s
         alike = defaultdict(list)
         for place, key in enumerate(members):
             alike[form_of(key)].append(place)
-        for position in np.flatnonzero(found < 0):
+        for position in np.flatnonzero(found < 0).tolist():
             places = alike.get(form_of(wanted[position]), [-1])
             found[position] = places[0]
             repeated += [members[place] for place in places if len(places) > 1]

@@ -64,7 +64,17 @@ def read_layer(
     >>> len(counties), counties.crs.name
     (100, 'NAD27')
     """
-    path, notes = limits.existing_path(path), []
+    frame, notes = load_layer(path, layer, encoding, crs)
+    pass_on(notes, None)
+    return frame
+
+
+def load_layer(
+    path: str | os.PathLike[str], layer: str | int | None, encoding: str | None, crs: Any
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """The layer, and the sentences that `read_layer` would warn with."""
+    path = limits.existing_path(path)
+    notes: list[str] = []
     check_encoding(encoding)
     limits.check_size(path.name, path.stat().st_size, limits.LAYER_BYTES)
     if path.suffix.lower() in (".parquet", ".geoparquet"):
@@ -77,9 +87,7 @@ def read_layer(
         raise InputError(f"{path.name} has no geometry. Read it with read_table, as data=.")
     if len(frame.columns) == 1 and path.suffix.lower() == ".shp":
         notes.append(f"{path.name} has no attributes: is its .dbf file missing?")
-    frame = _with_crs(path.name, frame, crs, notes)
-    pass_on(notes, None)
-    return frame
+    return _with_crs(path.name, frame, crs, notes), notes
 
 
 def read_attributes(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Hashable
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -137,11 +138,11 @@ def _where(column: pd.Series, test: Callable[[object], bool]) -> Bools:
 def _adds_up(table: pd.DataFrame, total: Bools, parts: Bools) -> bool:
     """Do the totals equal the parts in some column of whole numbers, and exceed them in none?"""
     excess = []
-    for name in table:
-        numbers = pd.to_numeric(table[name][total], errors="coerce")
-        is_count = table[name].dtype.kind in "iuf" or table[name][total].map(np.isreal).all()
-        if is_count and numbers.sum() > 0 and (numbers.dropna() % 1 == 0).all():
-            excess.append(numbers.sum() - pd.to_numeric(table[name][parts], errors="coerce").sum())
+    for position in range(table.shape[1]):
+        cells = table.iloc[:, position]
+        given = cells[total].dropna().tolist()
+        if all(isinstance(cell, Real) and cell % 1 == 0 for cell in given) and any(given):  # type: ignore[operator]
+            excess.append(sum(given) - pd.to_numeric(cells[parts], errors="coerce").sum())
     return bool(excess) and max(excess) == 0
 
 

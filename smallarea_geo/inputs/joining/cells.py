@@ -31,11 +31,11 @@ def add_up(side: Side, unit_of_row: Ints, units: int, bands: list[AgeBand]) -> S
     """Sum a table's counts by unit and common band."""
     belongs = np.array([[own.overlaps(band) for band in bands] for own in side.bands])
     unit = unit_of_row[side.row]
-    used = (unit >= 0) & belongs.any(axis=1)[side.band] & ~side.counts.absent
+    used = (unit >= 0) & (belongs.sum(axis=1) > 0)[side.band] & ~side.counts.absent
     unit, band = unit[used], side.band[used]
     slot = unit * len(bands) + belongs.argmax(axis=1)[band]
 
-    def total(values: Floats) -> Floats:
+    def total(values: Floats) -> np.ndarray:
         return np.bincount(slot, values[used], units * len(bands)).reshape(units, len(bands))
 
     rows = np.bincount(unit * len(side.bands) + band, minlength=units * len(side.bands))

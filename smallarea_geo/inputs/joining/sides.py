@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Ints, Texts
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError, count_of, name_some, suggest
 from smallarea_geo.inputs.ages import AgeBand, is_all_ages, is_bare_age, parse_age, read_ages
 from smallarea_geo.inputs.numbers import CountRanges, read_count_ranges
 from smallarea_geo.inputs.options import as_names, get_column
@@ -27,7 +27,7 @@ class Side:
     """One entry for each count: its `row` in `table`, its `band` among `bands`, its `cell`."""
 
     table: pd.DataFrame
-    columns: list[Hashable]
+    columns: list[str]
     row: Ints
     band: Ints
     bands: list[AgeBand]
@@ -74,6 +74,11 @@ def read_side(
     if unstated.any():
         rows = count_of(int(unstated.sum()), "row")
         notes.append(f"Left out of the {where}, as the age is not stated: {rows}.")
+    if option == "cases" and isinstance(columns, str) and columns not in table and not across:
+        raise InputError(
+            f"The {where} has no column {columns!r}. {suggest(columns, table.columns)} If each row "
+            "is one case, give cases=None."
+        )
     parts = [get_column(table, name, option, where) for name in names]
     cells = pd.concat(parts or [pd.Series(1, index=table.index)])[band >= 0]
     counts = read_count_ranges(cells.rename(name_some(names, 2)), option, suppressed)
@@ -97,12 +102,12 @@ def _ages_across(
     columns: Columns | None,
     age: str | None,
     kept_apart: Sequence[str],
-) -> dict[Hashable, object]:
+) -> dict[str, object]:
     """Each column of counts with its age label, if the ages run across the columns."""
     if columns is None:
         return {}
     if isinstance(columns, Mapping):
-        return dict(columns)  # type: ignore[arg-type]
+        return dict(columns)
     if not isinstance(columns, str):
         if not len(columns):
             raise InputError(f"{option}= names no column.")

@@ -80,7 +80,7 @@ def _find_header(grid: Grid, kinds: Ints) -> list[int]:
     worded = (kinds[:, numeric] == Kind.WORDS).any(axis=1) & wide
     worded &= ~(kinds[:, numeric] == Kind.NUMBER).any(axis=1)
     spans = filled[:, needed].all(axis=1) & (wide | (len(needed) == 1))
-    row = next((row for row in np.flatnonzero(spans) if not _is_caption(grid, row)), 0)
+    row = next((row for row in np.flatnonzero(spans).tolist() if not _is_caption(grid, row)), 0)
     if row and not worded[row] and _is_header_with_gaps(filled, worded, needed, row - 1):
         row -= 1
     while row + 2 < len(kinds) and worded[row + 1] and _gives_way(grid, filled, worded, row):
@@ -97,7 +97,7 @@ def _is_header_with_gaps(filled: Bools, worded: Bools, needed: Ints, row: int) -
     """Does it name most columns, alone or together with the row above?"""
     if worded[row] and filled[row, needed].mean() > 0.5 and filled[row, needed[-1]]:
         return True
-    return row > 0 and filled[row].sum() > 1 and filled[row - 1 : row + 1, needed].any(0).all()
+    return bool(row and filled[row].sum() > 1 and filled[row - 1 : row + 1, needed].any(0).all())
 
 
 def _gives_way(grid: Grid, filled: Bools, worded: Bools, row: int) -> bool:
@@ -133,6 +133,8 @@ def _data_rows(grid: Grid, kinds: Ints, header: list[int], numeric: Bools) -> In
         first = np.flatnonzero(kinds[row])[0]
         maybe = rows[(grid.cells == same[first])[grid.codes[rows, first]]]
         rows = np.setdiff1d(rows, maybe[(grid.cells[grid.codes[maybe]] == same).all(axis=1)], True)
+    is_rule = np.array([isinstance(cell, str) and not cell.strip("-=_") for cell in grid.cells])
+    rows = rows[~is_rule[grid.codes[rows]].all(axis=1)]
     filled = (kinds[rows] != Kind.EMPTY).sum(axis=1)
     width = np.count_nonzero(kinds[header].any(axis=0))
     if width == 1:

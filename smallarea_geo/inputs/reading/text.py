@@ -63,7 +63,7 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
         text = content.decode("ascii", errors="surrogateescape")
     first = re.search(r"[\udc80-\udcff]", text)
     text = text.translate(_STRAY_BYTES)
-    notes.append(legacy_note(name, text[max(first.start() - 20, 0) :] if first else text))
+    notes.append(legacy_note(name, text, first.start() if first else 0))
     return text
 
 
@@ -75,14 +75,15 @@ def check_encoding(encoding: str | None) -> None:
         raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
 
 
-def legacy_note(name: str, text: str) -> str:
+def legacy_note(name: str, text: str, start: int = 0) -> str:
     """Say that a code page was assumed, with a word by which the reader can check it."""
-    start = re.search(r"[^\x00-\x7f]", text)
-    around = text[max(start.start() - 20, 0) : start.end() + 20] if start else ""
-    word = re.search(r"\w*[^\x00-\x7f]+\w*", around)
+    letter = re.compile(r"[^\x00-\x7f]").search(text, start)
+    at = letter.start() if letter else 0
+    before, after = re.split(r"\W", text[max(at - 20, 0) : at])[-1], text[at + 1 : at + 20]
+    word = before + text[at : at + 1] + re.split(r"\W", after)[0]
     return (
         f"{name} is not UTF-8 and was read as Windows-1252, which gives "
-        f"{word[0] if word else ''!r}. If that is misspelt, give encoding=, such as 'cp1250'."
+        f"{word!r}. If that is misspelt, give encoding=, such as 'cp1250'."
     )
 
 

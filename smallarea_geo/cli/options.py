@@ -1,0 +1,119 @@
+"""A function's parameters as command-line options, so that the two cannot drift apart."""
+
+import argparse
+import inspect
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+_OPTION_IN_TEXT = re.compile(
+    r"""(?<![\w-])(\w+)=(\([^()]*\)|\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]*\w)?"""
+)
+_ENTRY = re.compile(r"^(\w[\w, *]*?)(?: :.*)?\n((?: +.*\n?)+)", re.MULTILINE)
+
+
+def flag_of(name: str) -> str:
+    """The option for a parameter: ``--n-jobs`` for ``n_jobs``."""
+    return f"--{name.replace('_', '-')}"
+
+
+def in_command_words(text: str, flags: Collection[str]) -> str:
+    """Rewrite the Python arguments in a message as the options that do the same.
+
+    >>> in_command_words("Give suppressed=(1, 15) or by='sex'.", ["--suppressed", "--by"])
+    "Give --suppressed 1 15 or --by 'sex'."
+    """
+
+    def rewrite(match: re.Match[str]) -> str:
+        flag, value = flag_of(match[1]), match[2] or ""
+        if match[0] == "cases=None" and "--records" in flags:
+            return "--records"
+        if flag not in flags:
+            return match[0]
+        if value.startswith(("(", "[")):
+            value = value[1:-1].replace(", ", " ")
+        return flag if value in ("", "True") else f"{flag} {value}"
+
+    return _OPTION_IN_TEXT.sub(rewrite, text)
+
+
+def add_parameters(
+    parser: Any,
+    function: Callable[..., Any],
+    skipped: Collection[str] = (),
+    reworded: Mapping[str, str] | None = None,
+) -> list[str]:
+    """Add an option for each parameter that can be typed, and return those parameters' names.
+
+    An option that is not given is left out of the call, so that the function's default applies.
+    """
+    described = _descriptions(function) | dict(reworded or {})
+    parameters = [
+        parameter
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name not in skipped and _parsing(parameter)
+    ]
+    flags = [flag_of(parameter.name) for parameter in parameters]
+    for parameter, flag in zip(parameters, flags, strict=True):
+        about = in_command_words(described.get(parameter.name, ""), flags)
+        required = parameter.default is parameter.empty
+        if not (required or parameter.default is None or parameter.default is False):
+            default = parameter.default
+            about += f" [{' '.join(map(str, default)) if type(default) is tuple else default}]"
+        parser.add_argument(
+            flag,
+            default=argparse.SUPPRESS,
+            required=required,
+            help=about.replace("%", "%%"),
+            **_parsing(parameter),
+        )
+    return [parameter.name for parameter in parameters]
+
+
+def given(arguments: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    """The options among these that the user gave. One value stands alone, not in a list."""
+    values = {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+    return {
+        name: value[0] if isinstance(value, list) and len(value) == 1 else value
+        for name, value in values.items()
+    }
+
+
+def number(text: str) -> float:
+    """A number, which stays an integer if it is written as one."""
+    return int(text) if re.fullmatch(r"[-+]?\d+", text) else float(text)
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return number(text)
+    except ValueError:
+        return text
+
+
+def _parsing(parameter: inspect.Parameter) -> dict[str, Any]:
+    """How argparse should read a parameter, judged by its annotation; empty if it cannot."""
+    annotation = re.sub(r"(Mapping|PathLike|ndarray)\[.*?\]+", "", str(parameter.annotation))
+    words = set(re.findall(r"\w+", annotation))
+    if words - {"None", "class"} == {"bool"}:
+        is_off = parameter.default is False
+        return {"action": "store_true" if is_off else argparse.BooleanOptionalAction}
+    if not words & {"int", "float", "str", "object"}:
+        return {}
+    is_number, is_text = bool(words & {"int", "float"}), bool(words & {"str", "object"})
+    parsing: dict[str, Any] = {"type": str}
+    if is_number or words - {"None"} == {"class", "object"}:
+        parsing["type"] = _number_or_text if is_text else number
+    if words & {"Sequence", "tuple", "list"} and "bool" not in words:
+        parsing |= {"nargs": "+", "action": "extend"}
+    return parsing
+
+
+def _descriptions(function: Callable[..., Any]) -> dict[str, str]:
+    """Each parameter's text in a numpy-style docstring, without its markup."""
+    section = (inspect.getdoc(function) or "").partition("Parameters\n----------\n")[2]
+    described: dict[str, str] = {}
+    for names, text in _ENTRY.findall(section.split("\n---")[0]):
+        plain = " ".join(re.sub(r'``"|"``|`', "", text).split())
+        described |= dict.fromkeys(names.split(", "), plain)
+    return described

@@ -1,0 +1,128 @@
+"""The Processing script, installed by its command and run in real QGIS."""
+
+import ast
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from qgis_support import run_in_qgis
+from support import grid
+
+import smallarea_geo as sa
+from smallarea_geo.cli import main
+
+NAMES = ['Doña <Ana> & "$1" d\'Or', *"bcdefghijklmnop"]
+
+SCRIPT = """
+sys.path.append(os.path.join(QgsApplication.pkgDataPath(), "python", "plugins"))
+import processing
+from processing.core.Processing import Processing
+from processing.gui.Postprocessing import handleAlgorithmResults
+Processing.initialize()
+os.chdir(arguments[0])
+os.environ["PYTHONHOME"] = "/as/set/by/qgis/on/windows"
+tool = QgsApplication.processingRegistry().algorithmById("script:smallarea")
+project, layer = QgsProject.instance(), QgsVectorLayer("areas.shp", "areas")
+project.addMapLayer(layer)
+
+class Log(QgsProcessingFeedback):
+    lines = []
+    def pushWarning(self, text): self.lines.append(text)
+    def pushConsoleInfo(self, text): self.lines.append(text)
+    def reportError(self, text, fatal=False): self.lines.append(text)
+
+def run(output, **parameters):
+    context, log = QgsProcessingContext(), Log()
+    context.setProject(project)
+    log.lines.clear()
+    target = QgsProcessingOutputLayerDefinition(os.path.abspath(output), project)
+    results, succeeded = tool.run({"INPUT": layer, "OUTPUT": target, **parameters}, context, log)
+    outcome = {"log": "\\n".join(log.lines), "succeeded": succeeded}
+    if succeeded:
+        before = set(project.mapLayers())
+        handleAlgorithmResults(tool, context, log)
+        [loaded] = [each for key, each in project.mapLayers().items() if key not in before]
+        outcome["drawn"] = sorted(loaded.renderer().usedAttributes(QgsRenderContext()))
+        outcome["names"] = [feature["name"] for feature in loaded.getFeatures()]
+        outcome["styles"] = loaded.listStylesInDatabase()[2]
+    return outcome
+
+answer = {"fields": run("all.gpkg", CASES="-deaths", POPULATION="people", PER=1000)}
+layer.selectByExpression("id < 'a00012'")
+table = dict(TABLE=os.path.abspath("raw table.csv"), KEY="id", TABLE_KEY="Area Code",
+             TABLE_POPULATION="People", TABLE_AGE="Age", ANALYSES=[0], STANDARD=1,
+             INPUT=QgsProcessingFeatureSourceDefinition(layer.id(), True))
+answer["table"] = run("two layers.gpkg", TABLE_CASES="Deaths", **table)
+answer["error"] = run("none.gpkg", TABLE_CASES="Death", **table)
+"""
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("qgis")
+    random = np.random.default_rng(3)
+    layer = grid(4, name=NAMES, people=20_000, fid="same")
+    layer["-deaths"] = random.poisson(np.linspace(30, 90, 16))
+    layer.to_file(folder / "areas.shp")
+    grid(2).to_file(folder / "two layers.gpkg", layer="earlier")
+    table = pd.DataFrame({"Area Code": layer["id"].repeat(2), "Age": ["0-64", "65+"] * 16})
+    table = table.assign(Deaths=random.poisson(40, 32), People=[9000, 1000] * 16)
+    table.to_csv(folder / "raw table.csv", sep="\t", encoding="utf-16", index=False)
+    home = str(folder / "home")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QGIS_CUSTOM_CONFIG_PATH", home)
+        assert main(["install-qgis"]) == 0
+    return folder, layer, table, run_in_qgis(SCRIPT, folder, QGIS_CUSTOM_CONFIG_PATH=home)
+
+
+def test_all_three_analyses_run_and_load_styled(runs):
+    folder, layer, _, outcomes = runs
+    outcome = outcomes["fields"]
+    assert outcome["succeeded"], outcome["log"]
+    assert "rank_quart" in outcome["drawn"] and len(outcome["styles"]) >= 3
+    assert outcome["names"] == NAMES and "more than chance" in outcome["log"]
+    counts = ("-deaths", "people")
+    with warnings.catch_warnings(action="ignore", category=sa.SmallAreaWarning):
+        expected = layer.sa.rate_ratio(*counts).sa.chisq(*counts).sa.rank(*counts, per=1000)
+    written = sa.read_layer(folder / "all.gpkg")
+    for name in ("rr", "rr_lo", "chi_p", "rank", "rank_est"):
+        np.testing.assert_allclose(written[name].astype(float), expected[name].astype(float))
+
+
+def test_a_selection_with_a_raw_table_goes_into_a_file_that_has_another_layer(runs):
+    folder, layer, table, outcomes = runs
+    outcome = outcomes["table"]
+    assert outcome["succeeded"], outcome["log"]
+    assert "rr" in outcome["drawn"] and outcome["names"] == NAMES[:12]
+    assert "not being in the layer: 4 keys" in outcome["log"]
+    with pytest.warns(sa.SmallAreaWarning):
+        expected = layer[:12].sa.rate_ratio(
+            "Deaths", "People", data=table, on=("id", "Area Code"), age="Age", standard="esp2013"
+        )
+    written = sa.read_layer(folder / "two layers.gpkg", "two layers")
+    np.testing.assert_allclose(written["rr"], expected["rr"])
+    assert len(sa.read_layer(folder / "two layers.gpkg", "earlier")) == 4
+
+
+def test_an_error_reaches_the_log(runs):
+    outcome = runs[3]["error"]
+    assert not outcome["succeeded"] and "Did you mean 'Deaths'" in outcome["log"]
+
+
+def test_the_installer_finds_the_profile_that_qgis_starts_with(tmp_path, monkeypatch, capsys):
+    monkeypatch.delenv("QGIS_CUSTOM_CONFIG_PATH", raising=False)
+    monkeypatch.setenv("APPDATA", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", "C:\\Users\\Zoë O'Neil\\python.exe")
+    profiles = tmp_path / "QGIS/QGIS3/profiles"
+    (profiles / "health").mkdir(parents=True)
+    (profiles / "profiles.ini").write_text("[core]\ndefaultProfile=health\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        assert main(["install-qgis"]) == 0
+        assert main(["install-qgis", "--profile", "helth"]) == 1
+    assert "Did you mean 'health'" in capsys.readouterr().err
+    script = (profiles / "health/processing/scripts/smallarea_tool.py").read_text(encoding="utf-8")
+    [line] = [line for line in script.splitlines() if line.startswith("PYTHON = ")]
+    assert ast.literal_eval(line.removeprefix("PYTHON = ")) == sys.executable

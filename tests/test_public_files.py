@@ -95,7 +95,9 @@ def test_tabnet_adds_up_to_its_own_total_and_joins_to_case_records():
 def test_county_health_rankings():
     path = shared_file("rankings/chr2010_national.xlsx")
     table = sa.read_table(path)
-    clean = pd.read_excel(path, "Ranked Measure Data", header=1, dtype={"FIPS": str})
+    clean = pd.read_excel(
+        path, "Ranked Measure Data", header=1, engine="openpyxl", dtype={"FIPS": str}
+    )
     assert table.shape == clean.shape and table.columns.is_unique
     assert table["FIPS"].tolist() == clean["FIPS"].tolist()
     for position, name in enumerate(table):
@@ -110,7 +112,7 @@ def test_county_health_rankings():
 )
 def test_ukhsa(sheet):
     path = shared_file("formats/ukhsa_standardised_rates.xlsx")
-    clean = pd.read_excel(path, sheet).dropna(how="all")
+    clean = pd.read_excel(path, sheet, engine="openpyxl").dropna(how="all")
     pd.testing.assert_frame_equal(sa.read_table(path, sheet=sheet), clean, check_dtype=False)
 
 
@@ -146,10 +148,5 @@ def test_the_national_file_ranks_every_county_and_its_gaps_do_not_bias_the_estim
     truth = complete.sa.rank(data=table, **options)["rank_est"]
     estimate = complete.sa.rank(data=shown, suppressed=(0, 39), **options)["rank_est"]
     has_gaps = complete["id"].map(shown["County Code"].value_counts()) < 13
-    print(
-        has_gaps.sum(),
-        (estimate / truth)[has_gaps].describe(),
-        truth.corr(estimate, method="spearman"),
-    )
     assert has_gaps.sum() > 300
     assert (estimate / truth)[has_gaps].mean() == pytest.approx(1, abs=0.002)

@@ -80,6 +80,9 @@ SAVED = {
     "empty rows and columns": "\n".join(f",{line},\n,,,,,," for line in PLAIN.splitlines()),
     "footer": PLAIN + "\nSource: Vital Statistics, 2020\nRates are per 100,000 people, crude.\n",
     "footer with no gap": PLAIN + "Counts are of residents at the time of death\n",
+    "footer with commas": PLAIN + "From the registry, the census, surveys, a, b, and others\n",
+    "source with a year": PLAIN + "Source: Registry, Newport, 2021, 2022, 2023, 2024\n",
+    "total with no label": PLAIN + ",,1262,1250190,100.9\n",
     "total": PLAIN + "Total,,1262,1250190,100.9\n",
     "named total": PLAIN + ",State total,1262,1250190,100.9\n",
     "repeated header": PLAIN.replace("01003", HEADER + "01003"),
@@ -131,8 +134,9 @@ WONDER = (
     '\t"Ash County, ZZ"\t"99001"\t"NS"\t0\tNot Applicable\tNot Applicable\n'
     '"Total"\t"Ash County, ZZ"\t"99001"\t\t21\t2500\t840.0\n'
     '"Total"\t\t\t\t21\t2500\t840.0\n'
-    '"---"\n"Dataset: Simulated, 2020"\n"Show Suppressed: True"\n"---"\nCaveats:\n'
-    '"1. Counts are suppressed when the number of deaths is less than"\n"10. See a, b, c."\n'
+    '"---"\n"Age Group: < 1 year; 1-4 years"\n"Show Suppressed: True"\n"---"\nCaveats:\n'
+    '"1. To protect the privacy of people in small places, counts and rates are suppressed when '
+    'the number of deaths is less than"\n"10. See a, b, c."\n'
 )
 
 
@@ -155,6 +159,31 @@ def test_a_threshold_in_the_footer_becomes_the_bound(read):
     assert read(cancer.replace("\t17\t", "\t12\t"))["Deaths"][0] == "Suppressed"
     with pytest.warns(sa.SmallAreaWarning, match=r"suppressed=\(0, 15\)"):
         read(cancer.replace("Suppressed: True", "Suppressed: False"))
+
+
+@pytest.mark.parametrize(
+    ("legend", "bounds"),
+    [
+        ("Counts between 1 and 5 are suppressed.", "1-5"),
+        ("Suppressed: 10 or fewer cases", "<11"),
+        ("Suppressed where fewer than 5,000 people live", "*"),
+    ],
+)
+def test_other_legends(read, legend, bounds):
+    assert read(f'area,n\n*Ash,*\nElm,16\n"* {legend}"\n')["n"].tolist() == [bounds, 16]
+
+
+def test_an_age_in_the_title_is_not_taken_for_a_threshold(read):
+    assert read("Children <5\narea,n\nAsh,*\nElm,16\n* Suppressed\n")["n"].tolist() == ["*", 16]
+
+
+def test_a_second_table_is_never_added_to_the_first(read):
+    text = "area,deaths\na,5\nb,6\n\nTable 2\narea,births\na,50\nb,60\n"
+    with pytest.raises(sa.InputError, match=r"second table .* header_row=1 or header_row=6"):
+        read(text)
+    with pytest.warns(sa.SmallAreaWarning, match="row 6 .* left out"):
+        assert cells(read(text, header_row=1)) == {"area": ["a", "b"], "deaths": [5, 6]}
+    assert cells(read(text, header_row=6)) == {"area": ["a", "b"], "births": [50, 60]}
 
 
 def test_what_a_dash_means(read):
@@ -305,6 +334,7 @@ def test_parquet_zip_and_geopackage(tmp_path):
     ("content", "options", "message"),
     [
         ("", {}, "is empty"),
+        (BODY, {}, "seems to have no header"),
         (HEADER, {}, "no rows below its header"),
         (PLAIN.replace("Lake", "Lake, ZZ"), {}, "Line 3 .* more cells than the header"),
         (PLAIN.replace("Doña", '"Doña'), {}, "Line 2 .* quotation mark"),

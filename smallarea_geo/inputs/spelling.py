@@ -3,6 +3,9 @@
 import re
 import unicodedata
 
+# Most cells are plain, and a large file has millions: they skip the cleaning.
+_PLAIN = re.compile(r"[A-Za-z0-9.+-]*")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.[0-9]+")
 _INVISIBLE = re.compile("[\x00-\x08\x1a\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _EXCEL_TEXT = re.compile(r'="(.*)"|\'([-+]?\d[^\']*)')
@@ -16,11 +19,11 @@ _NUMBER = {
     for decimal, group in (".,", ",.")
 }
 _SUPPRESSED = re.compile(
-    r"[*^†‡]+|[sxcd]|[(\[][sxcd][)\]]|supp?r?\.?|dsu|(?:data )?suppressed[.*]*|suprimido"
+    r"[*^†‡]+|[sc]|[(\[][sc][)\]]|supp?r?\.?|dsu|(?:data )?suppressed[.*]*|suprimido"
     r"|confidential|withheld|masked|redacted|censored"
 )
 _UNKNOWN = re.compile(
-    r"|n\.? ?[/.]?[adr]\.?|nan|null|none|<na>|\\n|\.+|…|--+|[~:?]|\(na\)|\[[zu]\]"
+    r"|n\.? ?[/.]?[adr]\.?|nan|null|none|<na>|\\n|\.+|…|--+|[~:?]|\(na\)|[xd]|[(\[][xdzu][)\]]"
     r"|missing|unknown|unreliable|not (?:applicable|available|reported)|no data"
     r"|#(?:n/a|div/0!|value!|ref!|name\?|num!|null!)"
 )
@@ -34,6 +37,8 @@ def clean_text(text: str) -> str:
     >>> clean_text(' ="01001"\\u200b ')
     '01001'
     """
+    if _PLAIN.fullmatch(text):
+        return text
     text = " ".join(_INVISIBLE.sub("", text).split())
     if guarded := _EXCEL_TEXT.fullmatch(text):
         text = guarded[1] or guarded[2] or ""
@@ -42,7 +47,7 @@ def clean_text(text: str) -> str:
 
 def fold(text: str) -> str:
     """Clean text in lower case, with plain digits and one kind of dash: a form for comparing."""
-    if text.isascii() and text.isalnum():
+    if _PLAIN.fullmatch(text):
         return text.lower()
     return _DASHES.sub("-", unicodedata.normalize("NFKC", clean_text(text))).casefold()
 
@@ -61,6 +66,8 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     >>> parse_number("1,234.5"), parse_number("1.234,5", decimal=","), parse_number("1,5")
     (1234.5, 1234.5, None)
     """
+    if decimal == "." and _PLAIN_NUMBER.fullmatch(text):
+        return float(text)
     # Footnote marks go first: folding would turn a raised 2 into a digit.
     text = fold(_FOOTNOTE.sub("", text.strip().lower()))
     found = _NUMBER[decimal].fullmatch(text)

@@ -116,8 +116,8 @@ def load_table(
         layout = find_layout(grid, header_row, notes)
         meanings = footnotes.signs_in(layout.remarks) | meanings
         table = build_frame(grid, layout, decimal, meanings, notes)
-        table = footnotes.with_stated_bounds(table, " ".join(layout.remarks))
-        notes += footnotes.hidden_rows_note(path.name, " ".join(layout.remarks))
+        table = footnotes.with_stated_bounds(table, layout.remarks)
+        notes += footnotes.hidden_rows_note(path.name, layout.remarks)
     if not totals:
         table = drop_redundant_totals(table)
     if "Notes" in table and table["Notes"].isna().all():

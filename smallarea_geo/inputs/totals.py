@@ -57,8 +57,11 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
                 continue
             always_given = labels.columns[labels[parts].notna().all()]
             unlabelled = total & labels[always_given].isna().any(axis=1).to_numpy()
-            alone = pattern is _TOTAL and total.sum() == 1
+            alone = pattern is _TOTAL and total.sum() == 1 and name == labels.columns[0]
             dropped |= total if alone or _adds_up(table, total, parts) else unlabelled
+    unnamed = labels.isna().all(axis=1).to_numpy() & ~dropped
+    if labels.shape[1] and unnamed.sum() == 1 and _adds_up(table, unnamed, ~unnamed & ~dropped):
+        dropped |= unnamed
     return table[~dropped] if dropped.any() else table
 
 
@@ -117,8 +120,8 @@ def _doubts(column: pd.Series, group: Ints, kept: Bools) -> list[str]:
 
 def _matches(*patterns: re.Pattern[str]) -> Callable[[object], bool]:
     def matches(label: object) -> bool:
-        text = fold(label) if isinstance(label, str) else ""
-        return any(pattern.fullmatch(text) for pattern in patterns)
+        text = fold(label) if isinstance(label, str) and not label.isdecimal() else ""
+        return bool(text) and any(pattern.fullmatch(text) for pattern in patterns)
 
     return matches
 

@@ -21,6 +21,7 @@ _CODE_NAME = re.compile(
 )
 # A zero in front, or more digits than a float holds, marks a code; a plus sign, an age band.
 _LABEL = re.compile(r"0\d+(\.\d+)?|\d{16,}|\d+ ?\+")
+_ENOUGH = 2000
 _THOUSANDS = re.compile(r"^\d{1,3}[.,]\d{3}$")
 
 
@@ -83,8 +84,10 @@ def _is_numeric(column: _Column, signs: Mapping[str, object]) -> bool:
 
 def _marks_shown(column: _Column) -> set[str]:
     """The decimal marks proved by numbers that read only one way, such as 12,5 or 1,234,567."""
-    shown = set()
-    for cell in column.spelt_numbers():
+    shown: set[str] = set()
+    for position, cell in enumerate(column.spelt_numbers()):
+        if shown and position > _ENOUGH:
+            break
         possible = [mark for mark in ".," if spelling.parse_number(cell, mark) is not None]
         if len(possible) == 1:
             shown.add(possible[0])

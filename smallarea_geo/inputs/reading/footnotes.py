@@ -6,11 +6,13 @@ import pandas as pd
 
 from smallarea_geo.inputs import spelling
 
-_USUAL_THRESHOLD = 10
-_THRESHOLD = re.compile(
-    r"(?:suppress|not displayed|not shown|withheld)[^.]{0,160}?(?:fewer than|less than|<) ?(\d+)"
-    r"(?![\d,%]*[,%]\d)(?! ?%)"
-    r"|(?:fewer than|less than|<) ?(\d+) [^.]{0,80}?(?:suppress|withheld)"
+_WRAPPED = 100
+_USUAL = (0, 9)
+_ABOUT_SUPPRESSION = re.compile(r"suppress|not displayed|not shown|withheld")
+_BOUNDS = re.compile(
+    r"(?:fewer than|less than|<) ?(?P<below>\d+)(?![\d%]|,\d| (?:%|per ?cent|y|month|day))"
+    r"|\b(?P<most>\d+) or (?:fewer|less)"
+    r"|(?:between|counts of) (?P<low>[01]) ?(?:and|to|-) ?(?P<high>\d+)"
 )
 _DASH_LEGEND = re.compile(
     r"(?:^|[.:;] | (?=[\"'(]))[\"'(]?-[\"')]? ?(?:[=:]|means|indicates|denotes)? ?"
@@ -24,36 +26,44 @@ def signs_in(remarks: list[str]) -> dict[str, object]:
     return {"-": "Suppressed" if legend[1] else None} if legend else {}
 
 
-def with_stated_bounds(table: pd.DataFrame, remarks: str) -> pd.DataFrame:
-    """Write ``Suppressed`` as ``<16`` where the footnotes give such a threshold.
+def with_stated_bounds(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
+    """Write ``Suppressed`` as ``<16`` or ``1-5`` where the footnotes give such bounds.
 
-    A column that shows smaller counts is left alone: the footnote is about something else.
+    A column that shows counts within them is left alone: the footnote is about something else.
     """
-    threshold = _threshold(remarks)
-    if threshold in (None, _USUAL_THRESHOLD):
+    low, high = _stated_bounds(remarks)
+    if (low, high) == _USUAL:
         return table
     for name in table.columns[table.dtypes == "object"]:
         cells = table[name].dropna().unique()
         numbers = [cell for cell in cells if not isinstance(cell, str)]
-        if numbers and all(isinstance(n, int) and not 0 < n < threshold for n in numbers):
+        if numbers and all(isinstance(each, int) and not 0 < each <= high for each in numbers):
             signs = [cell for cell in cells if isinstance(cell, str)]
             hidden = table[name].isin([sign for sign in signs if spelling.is_suppressed(sign)])
-            table[name] = table[name].mask(hidden, f"<{threshold}")
+            table[name] = table[name].mask(hidden, f"{low}-{high}" if low else f"<{high + 1}")
     return table
 
 
-def hidden_rows_note(name: str, remarks: str) -> list[str]:
+def hidden_rows_note(name: str, remarks: list[str]) -> list[str]:
     """Warn where CDC WONDER left out rows of more cases than the verbs assume by default."""
-    threshold = _threshold(remarks)
-    if threshold in (None, _USUAL_THRESHOLD) or "Show Suppressed: False" not in remarks:
+    high = _stated_bounds(remarks)[1]
+    if high == _USUAL[1] or "Show Suppressed: False" not in remarks:
         return []
-    least = int("Show Zero Values: True" in remarks)
+    low = int("Show Zero Values: True" in remarks)
     return [
-        f"{name} leaves out the rows with fewer than {threshold} cases, population and all: give "
-        f"suppressed=({least}, {threshold - 1}), or export it with suppressed values shown."
+        f"{name} leaves out the rows with fewer than {high + 1} cases, population and all. Use "
+        f"suppressed=({low}, {high}) with it, or export it with suppressed values shown."
     ]
 
 
-def _threshold(remarks: str) -> int | None:
-    stated = {int(before or after) for before, after in _THRESHOLD.findall(spelling.fold(remarks))}
-    return stated.pop() if len(stated) == 1 else None
+def _stated_bounds(remarks: list[str]) -> tuple[int, int]:
+    """The bounds that the sentences on suppression give, if they agree; else the usual ones."""
+    # Each remark is a sentence of its own, unless it is so long that it was wrapped.
+    text = "".join(f"{remark}{' ' if len(remark) > _WRAPPED else '. '}" for remark in remarks)
+    stated = set()
+    for sentence in re.split(r"\.(?:\s|$)", spelling.fold(text)):
+        if _ABOUT_SUPPRESSION.search(sentence):
+            for found in _BOUNDS.finditer(sentence):
+                high = int(found["most"] or found["high"] or int(found["below"]) - 1)
+                stated |= {(int(found["low"] or 0), high)} if high > 1 else set()
+    return stated.pop() if len(stated) == 1 else _USUAL

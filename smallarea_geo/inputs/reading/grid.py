@@ -12,6 +12,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo.inputs import spelling
+from smallarea_geo.inputs.numbers import ABSENT_MARK
 from smallarea_geo.inputs.reading.limits import check_cells
 
 
@@ -77,7 +78,7 @@ def as_text(cell: object) -> str:
 
 def _tidy(cell: object) -> str | float:
     if isinstance(cell, str):
-        return cell if cell.isascii() and cell.isalnum() else spelling.clean_text(cell)
+        return spelling.clean_text(cell)
     if isinstance(cell, int | float):
         return float(cell)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
@@ -90,7 +91,9 @@ def _kind(cell: str | float) -> Kind:
         return Kind.NUMBER
     if not cell:
         return Kind.EMPTY
-    if any(spelling.parse_number(cell, decimal) is not None for decimal in ".,"):
+    if spelling.parse_number(cell) is not None or spelling.parse_number(cell, ",") is not None:
         return Kind.NUMBER
+    if cell == ABSENT_MARK:
+        return Kind.SIGN
     signs = spelling.is_dash, spelling.is_unknown, spelling.is_suppressed, spelling.parse_bounds
     return Kind.SIGN if any(is_sign(cell) for is_sign in signs) else Kind.WORDS

@@ -14,10 +14,12 @@ from smallarea_geo.inputs.reading.grid import Grid, Kind
 
 _TOP_ROWS = 300
 _REMARK = re.compile(
-    r"#|//|[*†‡^~]|-{3}|```|.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle)\b ?:"
-    r"|(generated|exported|printed|created|downloaded|copyright|©|page \d|\(?\d+ rows)",
+    r"# |.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle) ?:|copyright|©"
+    r"|(generated|exported|printed|created|downloaded)(:| (by|on|at|from|with)\b)",
     re.IGNORECASE,
 )
+# An area's name may start like this too, so these mark only rows that hold no count.
+_FOOTNOTE = re.compile(r"[#*†‡^~]|//|---|```|page \d|\(?\d+ rows", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,22 @@ def find_layout(grid: Grid, header_row: int | Sequence[int] | None, notes: list[
     if not len(grid.codes):
         raise InputError(f"{grid.name} is empty.")
     kinds = grid.kinds[grid.codes]
-    numeric = _numeric_columns(kinds[:_TOP_ROWS])
     header = _find_header(grid, kinds) if header_row is None else _given_header(grid, header_row)
-    rows = _data_rows(grid, kinds, header, numeric)
+    numeric = _numeric_columns(kinds[header[-1] + 1 :][:_TOP_ROWS])
+    if header_row is None and kinds[header[-1], 0] == Kind.NUMBER:
+        raise InputError(
+            f"{grid.name} seems to have no header: row {grid.lines[header[-1]]} starts with "
+            f"{grid.texts(header[-1])[0]!r}. Add a row of column names, or give header_row=."
+        )
+    rows = _below_header(grid, kinds, header)
+    if second := _second_table(grid, kinds, rows, header, numeric):
+        start = f"A second table starts in row {grid.lines[second]} of {grid.name}"
+        if header_row is None:
+            choices = f"header_row={grid.lines[header[-1]]} or header_row={grid.lines[second]}"
+            raise InputError(f"{start}. Choose one, with {choices}.")
+        notes.append(f"{start}, and was left out.")
+        rows = rows[rows < second]
+    rows = rows[~_are_remarks(grid, kinds, rows, header, numeric)]
     if not len(rows):
         raise InputError(f"{grid.name} has no rows below its header.")
     if header_row is None and _describes_columns(kinds, rows, numeric):
@@ -125,8 +140,8 @@ def _describes_columns(kinds: Ints, rows: Ints, numeric: Bools) -> bool:
     return unlabelled or (numeric.sum() > 1 and (first[numeric] == Kind.WORDS).all())
 
 
-def _data_rows(grid: Grid, kinds: Ints, header: list[int], numeric: Bools) -> Ints:
-    """The rows below the header, without repeated headers, remarks and the footer."""
+def _below_header(grid: Grid, kinds: Ints, header: list[int]) -> Ints:
+    """The rows below the header, without its repeats and without rules made of dashes."""
     rows = np.arange(header[-1] + 1, len(kinds))
     for row in header:
         same = grid.cells[grid.codes[row]]
@@ -134,39 +149,56 @@ def _data_rows(grid: Grid, kinds: Ints, header: list[int], numeric: Bools) -> In
         maybe = rows[(grid.cells == same[first])[grid.codes[rows, first]]]
         rows = np.setdiff1d(rows, maybe[(grid.cells[grid.codes[maybe]] == same).all(axis=1)], True)
     is_rule = np.array([isinstance(cell, str) and not cell.strip("-=_") for cell in grid.cells])
-    rows = rows[~is_rule[grid.codes[rows]].all(axis=1)]
-    filled = (kinds[rows] != Kind.EMPTY).sum(axis=1)
-    width = np.count_nonzero(kinds[header].any(axis=0))
-    if width == 1:
-        return rows
-    values = kinds[rows][:, numeric]
-    counted = ((values == Kind.NUMBER) | (values == Kind.SIGN)).any(axis=1) & (filled > 1)
-    # Only the few rows that are short or hold no number can be prose.
-    doubtful = np.flatnonzero(~counted & numeric.any() | (filled <= max(width // 2, 2)))
+    return rows[~is_rule[grid.codes[rows]].all(axis=1)]
+
+
+def _second_table(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools) -> int:
+    """The row where another table starts, whose numbers would be added to the first's; or 0.
+
+    Its header is words above numbers, after a gap or a title, or starting as the first one does.
+    """
+    has_numbers = (kinds[rows] == Kind.NUMBER).any(axis=1)
+    worded = (kinds[rows][:, numeric] == Kind.WORDS).any(axis=1) & ~has_numbers
+    for position in np.flatnonzero(worded[1:-1] & has_numbers[2:]) + 1:
+        row = rows[position]
+        apart = grid.lines[row] > grid.lines[row - 1] + 1 or np.count_nonzero(kinds[row - 1]) == 1
+        if apart or grid.texts(row)[0] == grid.texts(header[-1])[0]:
+            return int(row)
+    return 0
+
+
+def _are_remarks(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools) -> Bools:
+    """Which of the rows are comments or belong to the footer."""
+    named = (kinds[header] != Kind.EMPTY).any(axis=0)
     is_remark = np.zeros(len(rows), dtype=bool)
-    for position in doubtful[filled[doubtful] < max(width, 3)]:
-        is_remark[position] = _is_remark(grid, rows[position], header[-1])
-    solid = np.flatnonzero((counted if numeric.any() else filled > 1) & ~is_remark)
+    if named.sum() == 1:
+        return is_remark
+    filled, values = (kinds[rows] != Kind.EMPTY).sum(axis=1), kinds[rows][:, numeric & named]
+    counted = ((values == Kind.NUMBER) | (values == Kind.SIGN)).any(axis=1) | (not numeric.any())
+    counted &= filled > 1
+    # Only rows near the end, or with no count, can be prose.
+    for position in np.flatnonzero(~counted | (np.arange(len(rows)) >= len(rows) - _TOP_ROWS)):
+        is_remark[position] = _is_remark(grid, rows[position], header[-1], counted[position])
+    solid = np.flatnonzero(counted & ~is_remark)
     for position in range(solid[-1] + 1 if len(solid) else len(rows), len(rows)):
         row = rows[position]
         after_gap = grid.lines[row] > grid.lines[row - 1] + 1
-        if (
-            is_remark[position]
-            or after_gap
-            or len(grid.sentence(row).split()) > 4 * filled[position]
-        ):
+        is_prose = (
+            len(grid.sentence(row).split()) > 4 * filled[position] or kinds[row, ~named].any()
+        )
+        if is_remark[position] or after_gap or is_prose:
             is_remark[position:] = True
             break
-    return rows[~is_remark]
+    return is_remark
 
 
-def _is_remark(grid: Grid, row: int, header: int) -> bool:
-    cells = zip(grid.texts(header), grid.texts(row), strict=True)
-    (name, first), *others = [(name, text) for name, text in cells if text]
+def _is_remark(grid: Grid, row: int, header: int, counted: bool) -> bool:
+    texts = grid.texts(row)
+    filled = [column for column, text in enumerate(texts) if text]
     # CDC WONDER keeps a column for its footer.
-    if name == "Notes" and not others:
+    if len(filled) == 1 and grid.cells[grid.codes[header, filled[0]]] == "Notes":
         return True
-    return first == grid.texts(row)[0] and bool(_REMARK.match(first))
+    return bool(_REMARK.match(texts[0]) or (not counted and _FOOTNOTE.match(texts[0])))
 
 
 def _check_row_lengths(grid: Grid, kinds: Ints, rows: Ints, named: Bools) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from smallarea_geo._errors import InputError, suggest
 
-# Every US census tract by 18 ages and 2 sexes is 15 million cells, or 100 MB of text.
+# Every US census tract by 18 ages and 2 sexes is 15 million cells, or 90 MB of text.
 TABLE_BYTES = 1_000_000_000
 LAYER_BYTES = 8_000_000_000
 TABLE_CELLS = 100_000_000

@@ -7,8 +7,9 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import run_tasks
+from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.totals import NEGATIVE_BINOMIAL, POISSON, Readmissions
-from smallarea_geo.stats.variation import Table, pearson, ratio, spearman, spread
+from smallarea_geo.stats.variation import Table, pearson, spearman, spread
 
 _BATCH = 500_000  # area totals held at once
 _MOST_CELLS = 5_000  # larger tables are simulated as area totals
@@ -79,11 +80,11 @@ def _run_batch(world: _World, task: tuple[int, np.random.SeedSequence]) -> Float
     expected = growth @ world.expected.T
     variance = expected * world.model.maf
     if world.people is not None:
-        variance = expected - growth**2 @ ratio(world.expected**2, world.people).T
+        variance = expected - growth**2 @ divide(world.expected**2, world.people).T
     difference = observed - expected
     correlation = np.full(runs, np.nan)
     if world.covariate is not None:
-        scores = ratio(difference, np.sqrt(np.maximum(variance, 0)))
+        scores = divide(difference, np.sqrt(np.maximum(variance, 0)))
         correlation = spearman(scores, world.covariate)
     statistic = world.scale * pearson(difference, variance)
     return np.column_stack([statistic, spread(observed, expected, variance), correlation])
@@ -119,7 +120,7 @@ def _draw_cell(world: _World, cell: int, runs: int, generator: np.random.Generat
         people = np.ceil(world.people[:, cell]).astype(np.int64)
         if world.equal_rates and people.sum() < _MOST_PEOPLE and abs(total - round(total)) < 1e-6:
             return generator.multivariate_hypergeometric(people, round(total), size=runs)
-        chance = np.minimum(ratio(expected, people.astype(float)), 1)
+        chance = np.minimum(divide(expected, people.astype(float)), 1)
         return generator.binomial(people, chance, size=(runs, len(people)))
     if model.distribution not in (POISSON, NEGATIVE_BINOMIAL):
         return model.draw(expected, runs, generator)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.stats.intervals import divide
 
 SMALL = 5  # Cain and Diehr's rule: an expected count under this many times the MAF is small
 
@@ -60,11 +61,6 @@ class Table:
         return self.least_expected < SMALL * maf * (1 - 1e-12)
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """One array over another, with zero where there is nothing to divide by."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
-
-
 def corrected(difference: Floats, correction: float) -> Floats:
     """Differences moved toward zero by a continuity correction, but never past it."""
     return np.sign(difference) * np.maximum(np.abs(difference) - correction, 0)
@@ -72,7 +68,7 @@ def corrected(difference: Floats, correction: float) -> Floats:
 
 def pearson(difference: Floats, variance: Floats) -> Floats:
     """X², the sum over areas (the last axis) of squared differences over their variances."""
-    return ratio(difference**2, variance).sum(axis=-1)
+    return divide(difference**2, variance).sum(axis=-1)
 
 
 def spread(observed: Floats, expected: Floats, variance: Floats) -> Floats:
@@ -81,8 +77,8 @@ def spread(observed: Floats, expected: Floats, variance: Floats) -> Floats:
     The systematic component of variation is the mean of ((O − E)² − V) / E², which for V = E
     is that of McPherson et al. (1982).
     """
-    ratios = ratio(observed, expected)
-    systematic = ratio((observed - expected) ** 2 - variance, expected**2).mean(axis=-1)
+    ratios = divide(observed, expected)
+    systematic = divide((observed - expected) ** 2 - variance, expected**2).mean(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
         variation = ratios.std(axis=-1, ddof=1) / ratios.mean(axis=-1)
         extremal = ratios.max(axis=-1) / ratios.min(axis=-1)
@@ -99,7 +95,7 @@ def spearman(scores: Floats, covariate: Floats) -> Floats:
         rankdata(values, axis=-1) - (known.sum() + 1) / 2
         for values in (scores[..., known].round(10), covariate[known])
     )
-    return ratio(first @ second, np.sqrt((first**2).sum(axis=-1) * (second @ second)))
+    return divide(first @ second, np.sqrt((first**2).sum(axis=-1) * (second @ second)))
 
 
 def likelihood_ratio(table: Table) -> float:
@@ -123,7 +119,7 @@ def likelihood_ratio(table: Table) -> float:
             rate = inverse(linear)
             weight = people * rate * (1 - rate if table.binomial else 1)
             score = (cases - people * rate).sum(axis=axis, keepdims=True)
-            linear += np.clip(ratio(score, weight.sum(axis=axis, keepdims=True)), -1, 1)
+            linear += np.clip(divide(score, weight.sum(axis=axis, keepdims=True)), -1, 1)
         previous, latest = latest, log_likelihood()
         if abs(latest - previous) < 1e-10 + 1e-14 * abs(latest):
             break

@@ -1,0 +1,61 @@
+"""The survey estimators over repeated samples: California's schools, then Beresovsky's study."""
+
+import pandas as pd
+from harness import PUBLIC_DATA, print_table
+
+import smallarea_geo as sa
+from smallarea_geo.models.survey_worlds import EFFECTS
+
+
+def california() -> None:
+    """Samples of 600 from all 6,194 schools, whose counties' true proportions are known."""
+    path = PUBLIC_DATA / "survey" / "apipop.csv"
+    if not path.exists():
+        print(f"Skipping California: {path} is absent.")
+        return
+    schools = pd.read_csv(path)
+    for cut in (700, 900):
+        study = sa.survey_study(
+            schools.assign(high=schools["api00"] > cut),
+            "high",
+            on="cname",
+            covariates=["meals", "stype"],
+            sample_size=600,
+            runs=200,
+        )
+        study["rmse over direct"] = study["rmse"] / study.loc["direct", "rmse"]
+        print_table(f"Schools scoring over {cut}", study.reset_index().to_dict("records"))
+
+
+def relative_errors(label: str, **options: object) -> dict[str, object]:
+    """A row as in the paper's Table 2: direct's error, and the others as a percentage of it."""
+    errors = sa.survey_study(draws=0, **options)["rrmse"]
+    shares = {name: f"{error / errors['direct']:.0%}" for name, error in errors.items()}
+    return {"Population": label, **shares, "direct": errors["direct"]}
+
+
+def paper() -> None:
+    """Tables 2 to 4 of the paper, and the coverage that it does not report."""
+    rows = [relative_errors(f"omitted={omitted}", omitted=omitted) for omitted in range(5)]
+    for omitted in (0, 4):
+        for key, value in {"noise": "low", "sample_size": 41 * 96}.items():
+            label = f"omitted={omitted}, {key}={value}"
+            rows.append(relative_errors(label, omitted=omitted, **{key: value}))
+        rows.append(
+            relative_errors(f"omitted={omitted}, noise=high", omitted=omitted, noise="high")
+        )
+    rows.append(relative_errors("omitted=0, varying", varying=True))
+    rows += [relative_errors(f"omitted=4, {each}", omitted=4, effects=each) for each in EFFECTS[1:]]
+    rows.append(relative_errors("omitted=0, unit effect", unit_effect=True))
+    print_table("Relative root mean squared error, 40 simulated populations each", rows)
+    rows = [{"omitted": count, **sa.survey_study(omitted=count)["coverage"]} for count in (0, 4)]
+    print_table("Coverage of 95% intervals", rows)
+
+
+def main() -> None:
+    california()
+    paper()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""Design-based survey estimates for areas: weighted means, linearised errors and intervals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.stats.intervals import divide
+
+_NO_VARIANCE = 1e-20
+_CENSUS = 1e9  # an effective size that leaves no error; the beta quantile fails far beyond it
+
+
+@dataclass(frozen=True)
+class Design:
+    """How each unit of a stratified sample counts toward its area.
+
+    `weight` is the sampling weight times the unit's size. `stratum_units` is the size of the
+    whole sample in each stratum, and `stratum_fraction` the share of the stratum that it is.
+    """
+
+    area: Ints
+    areas: int
+    weight: Floats
+    stratum: Ints
+    stratum_units: Floats
+    stratum_fraction: Floats
+
+    def total(self, values: Floats) -> Floats:
+        """Sums over each area's units."""
+        return np.bincount(self.area, values, self.areas)
+
+    @cached_property
+    def share(self) -> Floats:
+        """Each unit's share of its area's weight."""
+        return divide(self.weight, self.total(self.weight)[self.area])
+
+    def mean(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each area's weighted mean and its linearised variance; NaN for an area with no weight.
+
+        An area is a domain of the whole sample, so its sample size is itself random. A stratum
+        with one unit is measured against zero, which overstates its variance.
+        """
+        mean = self.total(self.share * values)
+        influence = self.share * (values - mean[self.area])
+        strata = len(self.stratum_units)
+        pairs, pair = np.unique(self.area * strata + self.stratum, return_inverse=True)
+        area, stratum = np.divmod(pairs, strata)
+        units = self.stratum_units[stratum]
+        squares = np.bincount(pair, influence**2)
+        centred = (units * squares - np.bincount(pair, influence) ** 2) / np.maximum(units - 1, 1)
+        parts = (1 - self.stratum_fraction[stratum]) * np.where(units > 1, centred, squares)
+        variance = np.bincount(area, parts, self.areas)
+        variance[variance < _NO_VARIANCE] = 0
+        missing = np.where(self.total(self.weight) > 0, 0, np.nan)
+        return mean + missing, variance + missing
+
+
+def effective_size(
+    design: Design, estimate: Floats, variance: Floats, trials: Floats, chances: Floats | None,
+    level: float,
+) -> Floats:  # fmt: skip
+    """The number of independent yes/no answers that would be as precise as each estimate.
+
+    A few units often agree by luck, and then their linearised variance is far too small. So
+    it is not let fall below what binomial chance alone would give, at each unit's predicted
+    `chances` if there is a model. Where it is zero, the weights alone set the size (Kish 1965).
+    """
+    binary = bool((trials == 1).all())
+    # Sampling every unit removes all error only if each unit is observed whole.
+    squares = design.share**2 * (1 - binary * design.stratum_fraction[design.stratum])
+    kish = 1 / np.maximum(design.total(squares), 1e-12)
+    centre = (kish * estimate + 0.5) / (kish + 1)
+    spread = centre * (1 - centre)
+    unit_spread = spread[design.area] if chances is None else chances * (1 - chances)
+    least = np.maximum(design.total(squares * unit_spread / trials), 1e-12 * spread)
+    if binary:
+        return np.where(variance > 0, spread / np.maximum(variance, least), kish)
+    # The variance between units is itself estimated, as in Korn and Graubard (1998).
+    df = np.maximum(design.total((design.share > 0) * 1.0) - 1, 1)
+    doubt = (special.stdtrit(df, (1 + level) / 2) / special.ndtri((1 + level) / 2)) ** 2
+    size = spread / np.maximum(variance * doubt, least)
+    return np.where(variance > 0, np.maximum(size, kish), kish)
+
+
+def proportion_limits(estimate: Floats, size: Floats, level: float) -> tuple[Floats, Floats]:
+    """Clopper–Pearson limits for a proportion of `size` trials, which may be fractional."""
+    census, size = size >= _CENSUS, np.minimum(size, _CENSUS)
+    yes, no, tail = size * estimate, size * (1 - estimate), (1 - level) / 2
+    low = np.where(yes <= 0, 0, special.betaincinv(yes, no + 1, tail))
+    high = np.where(no <= 0, 1, special.betaincinv(yes + 1, no, 1 - tail))
+    return np.where(census, estimate, low), np.where(census, estimate, high)
+
+
+def response_weights(stratum: Ints, population: Floats, in_scope: Floats, used: Floats) -> Floats:
+    """N/n × (units in scope) / (those that responded), for the 0/1 `used` units; NaN for others."""
+    sampled, eligible, responded = (
+        np.bincount(stratum, values)[stratum] for values in (None, in_scope, used)
+    )
+    return np.where(used > 0, population / sampled * divide(eligible, responded), np.nan)

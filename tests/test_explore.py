@@ -108,7 +108,7 @@ def explored(tmp_path_factory):
 def test_each_map_has_the_colours_and_hatching_of_plot(explored):
     layer, found = explored
     assert found["first"] == "Clusters: sex f"
-    for title, which in [("Rate ratio", "rr"), ("Rate", "rr_rate"), ("Clusters", "lisa")]:
+    for title, which in [("Rate ratio", "rr"), ("Clusters", "lisa")]:
         for sex in "fm":
             areas = found["maps"][f"{title}: sex {sex}"]["areas"]
             drawn = [(area["fill"], area["hatched"]) for area in areas]

@@ -108,11 +108,12 @@ def _percentile_breaks(ordered: Floats) -> list[Decimal]:
 
 
 def _shorten(value: float, ordered: Floats) -> Decimal:
-    """Round to three digits, or as many as keep all but one area in 200 on their own side."""
+    """Round to three digits, or to as many as keep nearly every area on its own side."""
+    may_move = max(len(ordered) // 200, len(ordered) >= 50)
     exact, place = Decimal(repr(value)), np.searchsorted(ordered, value)
     for digits, rounding in product(range(3, 18), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)):
         last = Decimal(1).scaleb(min(exact.adjusted() - digits + 1, 0) if value else 0)
         rounded = exact.quantize(last, rounding, Context(prec=MAX_PREC))
-        if abs(np.searchsorted(ordered, float(rounded)) - place) <= len(ordered) / 200:
+        if abs(np.searchsorted(ordered, float(rounded)) - place) <= may_move:
             return rounded
     return exact

@@ -56,4 +56,4 @@ def ramp(colours: Sequence[str], size: int) -> list[str]:
 
 def edge_width(areas: int) -> float:
     """Outlines in points: thinner as areas multiply, and none where they would hide the fill."""
-    return 0.0 if areas > 12_000 else float(np.clip(4 / np.sqrt(max(areas, 1)), 0.06, 0.45))
+    return 0.0 if areas > 12_000 else float(min(7 / np.sqrt(max(areas, 1)), 0.45))

@@ -58,13 +58,13 @@ function (map, data) {
   }
 
   function tooltip(area) {
-    const row = area.options.row, table = element("table");
+    const row = area.options.row, table = element("table", "font:inherit");
     for (const [label, texts] of data.tooltips[shown.stem]) {
       if (!texts[row]) continue;
       table.insertRow().append(
         element("td", "color:#666;padding-right:8px", label), element("td", "", texts[row]));
     }
-    const box = element("div");
+    const box = element("div", "font:12px/1.4 sans-serif");
     box.append(element("b", "", data.names[row]), table);
     return box;
   }
@@ -79,7 +79,10 @@ function (map, data) {
   Object.assign(L.control({position: "topright"}), {onAdd: () => panel}).addTo(map);
 
   const corners = data.shapes.flatMap(shape => typeof shape[0] === "number" ? [shape] : shape[0]);
-  map.fitBounds(L.latLngBounds(corners), {maxZoom: 14, animate: false});
+  // Leaflet's own grey background would look like areas with no result.
+  map.getContainer().style.background = "white";
+  const besideLegend = [Math.min(280, map.getSize().x / 4), 0];
+  map.fitBounds(corners, {maxZoom: 14, paddingBottomRight: besideLegend, animate: false});
   show(data.first);
   areas.bindTooltip(tooltip, {sticky: true, opacity: 1});
 }

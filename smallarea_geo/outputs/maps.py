@@ -62,10 +62,16 @@ def draw_map(
         _outline_regions(ax, sheet, rows, borders)
     frame_map(ax, sheet)
     for name, (west, south, east, _) in sheet.insets:
-        where = {"xy": ((west + east) / 2, south), "xytext": (0, -2), "textcoords": "offset points"}
         ax.annotate(
-            name, **where, ha="center", va="top", size=0.75 * font_size, color=colours.MUTED
-        )  # type: ignore[arg-type]
+            name,
+            ((west + east) / 2, south),
+            (0, -2),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            size=0.75 * font_size,
+            color=colours.MUTED,
+        )
     if title is None:
         add_title(ax, theme.title, theme.subtitle, font_size)
     elif title:
@@ -123,7 +129,7 @@ def fill_areas(ax: Axes, sheet: Sheet, rows: Bools, fill: str, edge: float, amon
         )
         ax.add_collection(paths, autolim=False)
     if len(points):
-        ax.scatter(*points.T, s=_marker_area(among), color=fill, zorder=2, **style)
+        ax.scatter(points[:, 0], points[:, 1], s=_marker_area(among), color=fill, zorder=2, **style)
 
 
 def _hatching(colour: str, width: float) -> dict[str, Any]:
@@ -141,7 +147,7 @@ def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, among: int) -> None:
         if len(points):
             slash = Path([(-1, -1), (1, 1)])
             stroke = {"linewidths": width * np.sqrt(size) / 4, "edgecolors": colour}
-            ax.scatter(*points.T, s=size, marker=slash, zorder=3, **stroke)  # type: ignore[arg-type]
+            ax.scatter(points[:, 0], points[:, 1], s=size, marker=slash, zorder=3, **stroke)  # type: ignore[arg-type]
 
 
 def _outline_regions(ax: Axes, sheet: Sheet, rows: Bools, regions: Texts) -> None:

@@ -1,5 +1,6 @@
 """A result read back from a layer's columns, whole or split into the groups that were analysed."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -98,10 +99,17 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
 def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
     """One part for each set of rows that was analysed together."""
     settings = whole.result.settings(layer)
-    return [
+    parts = [
         Part(whole.result, whole.values.loc[rows.index], _shared(rows))
-        for _, rows in settings.groupby(["by", "within"], sort=True)
+        for _, rows in settings.groupby(["by", "within"])
     ]
+    return sorted(parts, key=lambda part: _natural(part.group))
+
+
+def _natural(words: str) -> list[str | int]:
+    """A sort key under which ``age 5`` comes before ``age 10``, and ``age <1`` before both."""
+    pieces = re.split(r"(\d+)", words.replace("<", ""))
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
 
 
 def _shared(settings: pd.DataFrame) -> dict[str, str]:
@@ -120,11 +128,11 @@ class Panel:
 
 
 def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
-    """A panel for each ``by`` value, in the layer's order, since their areas lie on each other."""
+    """A panel for each ``by`` value, since their areas lie on each other."""
     # A result with no by= of its own may have been added to the rows of one that has.
     for source in (result, *find_results(layer)):
         by = source.settings(layer)["by"].to_numpy()
-        found = [value for value in pd.unique(by) if value]
+        found = sorted(sorted(set(by) - {""}), key=_natural)
         if found:
             # Rows that joined no group have no result, and are grey on every panel.
             return [Panel(one, (by == one) | (by == ""), source.name("info")) for one in found]

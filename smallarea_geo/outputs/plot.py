@@ -8,12 +8,13 @@ from importlib import import_module
 from pathlib import Path
 
 import geopandas as gpd
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._results import Result, find_results, pick_result
@@ -109,7 +110,7 @@ def plot(
     elif kind in ("page", "micromap"):
         layer = gdf[panels[0].rows]
         drawn = (
-            _page(layer, chosen, title)
+            _page(layer, chosen, _with_by(title, panels[0]) if title else panels[0].by)
             if kind == "page"
             else draw_micromap(
                 layer,
@@ -230,18 +231,16 @@ def _add_figure_title(figure: Figure, title: str, subtitle: str) -> None:
     heading = figure.suptitle(
         plain(title) + "\n", x=0.01, ha="left", size=11.7, weight="bold", color=colours.INK
     )
-    below = heading.get_transform() + matplotlib.transforms.ScaledTranslation(
-        0, -0.27, figure.dpi_scale_trans
-    )
+    below = heading.get_transform() + ScaledTranslation(0, -0.27, figure.dpi_scale_trans)
     figure.text(0.01, 1, plain(subtitle), transform=below, va="top", size=9, color=colours.MUTED)
 
 
-def _page(layer: gpd.GeoDataFrame, result: Result, title: str | None) -> Figure:
+def _page(layer: gpd.GeoDataFrame, result: Result, title: str) -> Figure:
     from smallarea_geo.outputs.atlas_page import draw_page
 
     figure = draw_page(layer, result)
-    if title is not None:
-        figure.suptitle(plain(title), weight="bold")
+    if title:
+        figure.suptitle(plain(title), x=0.01, ha="left", size=16, weight="bold", color=colours.INK)
     return figure
 
 
@@ -280,13 +279,11 @@ def _charts(
 
 
 def _retitle(ax: Axes, title: str | None, panel: Panel) -> None:
-    if title is not None or panel.by:
-        place = "left" if ax.get_title("left") else "center"
-        words = plain(title) if title else ax.get_title(place)  # type: ignore[arg-type]
-        heading = next(
-            t for t in ax.findobj(matplotlib.text.Text) if t.get_text() == ax.get_title(place)
-        )
-        heading.set_text(words + plain(_with_by("", panel)))
+    """Change the words of the title, and keep its look, which ``set_title`` would reset."""
+    old = ax.get_title("left")
+    for text in ax.get_children():
+        if isinstance(text, Text) and old and text.get_text() == old:
+            text.set_text((plain(title) if title else old) + plain(_with_by("", panel)))
 
 
 def _picture_target(path: str | os.PathLike[str]) -> Path:

@@ -102,8 +102,7 @@ def lay_out(layer: gpd.GeoDataFrame) -> Sheet:
     crs = known_crs(geometry)
     if crs is None:
         return Sheet(shapes, owners, len(layer))
-    to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
-    longitude, latitude = to_degrees.transform(*_first_points(shapes).T)
+    longitude, latitude = _transform(_first_points(shapes), crs, 4326).T
     if not np.isfinite(longitude + latitude).all() or np.abs(latitude).max() > 90:
         return Sheet(shapes, owners, len(layer))  # the CRS is not that of the coordinates
     if _is_united_states(longitude, latitude):
@@ -121,8 +120,14 @@ def _first_points(shapes: np.ndarray) -> Floats:
 
 def project(shapes: np.ndarray, source: CRS, target: CRS | str | int) -> np.ndarray:
     """The shapes in another CRS."""
+    return shapely.transform(shapes, lambda points: _transform(points, source, target))
+
+
+def _transform(points: Floats, source: CRS, target: CRS | str | int) -> Floats:
     transformer = Transformer.from_crs(source, target, always_xy=True)
-    return shapely.transform(shapes, lambda xy: np.column_stack(transformer.transform(*xy.T)))
+    # pyproj takes an array of one number for a scalar, which numpy warns about.
+    x, y = points[0] if len(points) == 1 else points.T
+    return np.column_stack(transformer.transform(x, y))
 
 
 def _is_world_mercator(crs: CRS) -> bool:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from smallarea_geo import __version__
 from smallarea_geo._errors import InputError
+from smallarea_geo._parallel import progress
 from smallarea_geo._results import Result
 from smallarea_geo.outputs.document import as_html
 from smallarea_geo.outputs.parts import Part, read_part, split_panels
@@ -98,7 +99,7 @@ def _section(layer: gpd.GeoDataFrame, result: Result, label: str | None) -> str:
     part = read_part(layer, result, label)
     pictures = [
         _picture(layer, which, kind, label, f"{words}. The text and table above give the findings.")
-        for which, kind, words in _figures(layer, part)
+        for which, kind, words in progress(list(_figures(layer, part)), part.title)
     ]
     columns = pd.DataFrame(
         [(name, c.label, c.meaning.replace("`", "")) for name, c in result.columns.items()],

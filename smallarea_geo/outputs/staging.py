@@ -19,6 +19,9 @@ def as_target(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{target} is a folder. Give the name of a file in it.")
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Create it first.")
+    # Moving a new file into its place would succeed, and defeat the protection.
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"{target} is read-only. Choose another name.")
     return target
 
 

@@ -128,7 +128,7 @@ def _group_table(
         row = {"Group": part.group, "Areas": f"{len(part.known):,}", **description.figures}
         moran = _moran(layer, part, seed)
         if moran is not None:
-            row["Moran's I"] = f"{moran[0]:.2f} ({wording.p_value(moran[1])})"
+            row["Moran's I"] = f"{moran[0]:z.2f} ({wording.p_value(moran[1])})"
         rows.append(row)
     lead = [f"The areas were analysed in {len(described):,} separate groups."]
     if len(described) > _MOST_LISTED:
@@ -158,7 +158,7 @@ def _pattern_sentences(layer: pd.DataFrame, part: Part, seed: int) -> list[str]:
     if moran is None:
         return []
     statistic, p = moran
-    figures = f"(Moran's I = {statistic:.2f}, {wording.p_value(p)})"
+    figures = f"(Moran's I = {statistic:z.2f}, {wording.p_value(p)})"
     if p >= 0.05:
         return [f"Neighbouring areas are not clearly more alike than any others {figures}."]
     if statistic < 0:

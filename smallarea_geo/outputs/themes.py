@@ -64,7 +64,8 @@ def pick_theme(part: Part, which: str | None) -> Theme:
     if column.suffix in themes:
         return themes[column.suffix]
     if column.kind in ("number", "integer"):
-        return Theme(part.titled(column.label), part.title, by_percentile(part, column.suffix))
+        subtitle = _sentence(part.unit) if column.suffix in ("rate", "crude") else part.title
+        return Theme(part.titled(column.label), subtitle, by_percentile(part, column.suffix))
     raise InputError(
         f"The column {which!r} has no map. Choose a column of numbers, or one of "
         f"{name_some((repr(part.result.name(suffix)) for suffix in themes), most=8)}."
@@ -122,7 +123,7 @@ def _verdict_theme(part: Part, reference: str, hatch: Hatch | None = None) -> Th
     subtitle = f"Each area against {_against(part, reference)}{level}"
     if part.settings.get("adjust", "none") != "none":
         subtitle += ", allowing for the number of tests"
-    return Theme(part.titled("Areas that differ by more than chance"), subtitle, shades, hatch)
+    return Theme(f"{part.title}: areas that differ by more than chance", subtitle, shades, hatch)
 
 
 def _rate_theme(part: Part, suffix: str) -> Theme:
@@ -149,7 +150,6 @@ def _rate_ratio(part: Part) -> dict[str, Theme]:
     return {
         "value": Theme(part.title, subtitle, by_ratio(part, "value"), hatch),
         "class": _verdict_theme(part, "the reference rate", hatch),
-        "rate": _rate_theme(part, "rate"),
     }
 
 

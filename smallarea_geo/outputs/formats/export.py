@@ -145,7 +145,10 @@ class Export:
         for result in self.results if len(self.table) else ():
             whole = read_part(self.table, result)
             scale = scale_words(whole)
-            sentences = [f"{whole.title}.", f"{scale}." if scale else ""]
+            sentences = [
+                f"{whole.title}.",
+                f"Unit of the rates or estimates: {scale}." if scale else "",
+            ]
             sentences += method_sentences(describe_groups(self.table, whole))
             methods[result.stem] = " ".join(filter(None, sentences))
         return methods

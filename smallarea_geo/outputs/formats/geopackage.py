@@ -62,7 +62,12 @@ def write_geopackage(export: Export, target: Path) -> None:
         if exists:
             # QGIS may have the file open, with a log beside it that would corrupt a file moved
             # into its place. Copying back is one transaction, which SQLite undoes on failure.
-            _copy_database(temporary, target)
+            try:
+                _copy_database(temporary, target)
+            except sqlite3.OperationalError as error:
+                raise OSError(
+                    f"{target} could not be written, and is as it was: {error}"
+                ) from error
             temporary.unlink()
 
 

@@ -15,6 +15,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from smallarea_geo._errors import InputError
+from smallarea_geo._parallel import progress
 from smallarea_geo.outputs.formats.export import Export
 from smallarea_geo.outputs.staging import staged
 
@@ -43,7 +44,7 @@ def write_workbook(export: Export, target: Path) -> None:
     book = _open(target, [name, f"{name} notes"])
     widths = [max(len(field) + 2, 12) for field in table]
     rows = zip(*(_cells(table[field]) for field in table), strict=True)
-    _fill(book, name, list(table.columns), rows, widths)
+    _fill(book, name, list(table.columns), progress(rows, target.name, len(table)), widths)
     _fill(book, f"{name} notes", ["Column", "Label", "Meaning"], notes, [12, 32, 100])
     with staged(target) as temporary:
         book.save(temporary)

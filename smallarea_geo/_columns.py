@@ -156,7 +156,11 @@ VERBS: dict[str, Verb] = {
         (
             Column("value", "Smoothed estimate", "Posterior mean of the area's measure."),
             *_LIMITS,
-            Column("rr", "Relative risk", "The smoothed estimate over that of the whole map."),
+            Column(
+                "rr",
+                "Relative risk",
+                "The estimate over that of the whole map or group; with `expected`, the estimate.",
+            ),
             Column("exceed", "Exceedance probability", "Probability of exceeding `threshold`."),
             _FLAG,
         ),
@@ -176,6 +180,10 @@ VERBS: dict[str, Verb] = {
         (
             Column("ref", "Overall rate", "Whole map: the overall age-adjusted rate."),
             Column("reg", "Region", "The region whose age curve the area follows.", "text"),
+            Column(
+                "sd", "SD of area intercepts", "How much the region's areas differ in log rate."
+            ),
+            Column("sd_sl", "SD of area slopes", "The same for the change in ten years of age."),
             Column("m{}", "Model rate at age {}", "Rate that the model predicts at age {}."),
             Column("a{}", "Smoothed rate at age {}", "The model's rate at age {}, head-banged."),
             Column("ages", "Curve ages", "The ages at which the curve is given.", "text"),
@@ -200,7 +208,7 @@ VERBS: dict[str, Verb] = {
         (
             Column("value", "Local Moran's I", "How like its neighbours the area's rate is."),
             Column("p", "p-value", "Two-sided permutation p-value."),
-            Column("p_adj", "Adjusted p-value", "Adjusted for the false discovery rate."),
+            Column("p_adj", "Adjusted p-value", "Adjusted for the number of areas tested."),
             Column(
                 "class",
                 "Cluster",

@@ -1,6 +1,7 @@
 """Long work: progress bars, and spreading tasks over joblib's workers."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -29,5 +30,7 @@ def run_tasks(
         return [function(tasks[0])]
     from joblib import Parallel, delayed
 
+    # Dask hashes the callable, and waits for ever if it cannot; a partial always can be hashed.
+    call = delayed(partial(function))
     # The bar follows dispatch, which joblib keeps just ahead of completion on every backend.
-    return Parallel(n_jobs=n_jobs)(delayed(function)(task) for task in progress(tasks, label))
+    return Parallel(n_jobs=n_jobs)(call(task) for task in progress(tasks, label))

@@ -233,6 +233,11 @@ def test_absent_rows(layer, table):
     assert np.isnan(imputed.rate_cases[0])
 
 
+def test_young_ages_that_may_have_been_withheld_everywhere_are_pointed_out(layer, table):
+    older = table.assign(age=["15-39", "40+"] * 3).drop(index=0)
+    with_warning("ages 15 and over", layer.sa.rates, data=older, on="fips", age="age")
+
+
 def test_rows_absent_under_a_summed_column_are_flagged(layer, table):
     years = pd.concat([table, table.assign(population=table.population + 5).drop(index=2)])
     out = with_warning("different numbers of rows", layer.sa.rates, data=years, **LONG)
@@ -326,7 +331,7 @@ def test_bad_options_name_the_fix(layer, table, options, message):
 
 @pytest.mark.parametrize("keys", [["01001", "01001", "01005"], ["1001", "001001", "01005"]])
 def test_a_repeated_key_in_the_layer_is_refused(layer, table, keys):
-    with pytest.raises(sa.InputError, match="repeated keys.*1001"):
+    with pytest.raises(sa.InputError, match=r"repeated keys.*1001"):
         layer.assign(fips=keys).sa.rates(data=table, **LONG)
 
 

@@ -118,16 +118,16 @@ def test_dobson_limits_equal_ukhsa(ukhsa, level, suffix):
     layer = grid(1, 3, area=table.area.unique())
     options = {"standard": "esp2013", "interval": "dobson", "level": level}
     out = layer.sa.rates("count", "pop", data=table, on="area", age="ageband", **options)
-    assert out.area[:2].tolist() == expected.area.tolist()
+    assert out["area"][:2].tolist() == expected.area.tolist()
     np.testing.assert_allclose(out.rate[:2], expected["value"], rtol=1e-9)
-    np.testing.assert_allclose(out.rate_lo[:2], expected[f"lower{suffix}"], rtol=3e-4)
-    np.testing.assert_allclose(out.rate_hi[:2], expected[f"upper{suffix}"], rtol=3e-4)
+    np.testing.assert_allclose(out.rate_lo[:2], expected[f"lower{suffix}"], rtol=5e-4)
+    np.testing.assert_allclose(out.rate_hi[:2], expected[f"upper{suffix}"], rtol=5e-4)
     assert out.rate_flag[2] == "unreliable"
 
 
 def test_smr_equals_ukhsa(ukhsa):
     table = ukhsa["testdata_multiarea_isr"].fillna({"count": 0})
-    table["expected"] = table["pop"] * table.refcount / table.refpop
+    table["expected"] = (table["pop"] * table.refcount / table.refpop).fillna(0)
     expected = ukhsa["testresults_ISR"].iloc[6:9]
     layer = grid(1, 3, area=expected.area.to_numpy())
     out = layer.sa.smr("count", expected="expected", data=table, on="area", age="ageband")

@@ -87,7 +87,8 @@ def _flags(records: Records, filled: Filled, grid: Grid, peopled: Bools, uneven:
         (reasons.UNKNOWN, no_count & ~records.absent & ~bounded),
         (reasons.ABSENT, records.absent & no_count),
         (reasons.UNKNOWN_POPULATION, no_population & ~(records.absent & no_count)),
-        (reasons.UNEVEN, uneven | (left_out & ~no_count)),
+        (reasons.UNEVEN, uneven),
+        (reasons.MEMBER_ABSENT, left_out & ~no_count),
         (reasons.IMPUTED, filled.imputed),
     ):
         flags = reasons.add_flag(flags, grid.any_in_area(marked), reason)

@@ -10,7 +10,6 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo.inputs import gaps, sums
-from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.assembly import Grid, assemble
 from smallarea_geo.inputs.cells import Counts
 from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
@@ -19,7 +18,7 @@ from smallarea_geo.inputs.options import as_names, check_choice, get_column
 from smallarea_geo.inputs.placement import Placement, place_layer, place_table
 from smallarea_geo.inputs.records import Records, drop_total_strata, read_records, split_strata
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
-from smallarea_geo.inputs.standards import Standard, match_standard
+from smallarea_geo.inputs.standards import CommonBands, Standard, match_standard, pool_bands
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,8 @@ def read_counts(
 ) -> Study:
     """Read, check and add up the counts. With no `standard` the table keeps its own bands.
 
-    A column of `expected` counts takes the place of the population.
+    A column of `expected` counts takes the place of the population. It allows for age already,
+    so the bands are then pooled.
     """
     check_layer(layer)
     exposure = "population" if expected is None else "expected"
@@ -115,9 +115,11 @@ def read_counts(
         if len(place.layer) > len(layer):
             notes.append(f"Every by= value was given the layer's whole {population!r}.")
 
+    common = match_standard(bands, standard) if expected is None else pool_bands(bands)
     counts, more_notes = _tabulate(
-        records, place, bands, cell_band, cell_strata, uneven, standard, missing, suppressed
+        records, place, common, cell_band, cell_strata, uneven, missing, suppressed
     )
+    notes += common.notes if age is not None else []
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
     standard_name = standard if standard is None or isinstance(standard, str) else "custom"
     return Study(
@@ -127,7 +129,7 @@ def read_counts(
         order=order,
         groups=split_groups(place.layer, order, within, by),
         labels=area_labels(place.layer, key),
-        info={"standard": standard_name if len(bands) > 1 else None, "label": key},
+        info={"standard": standard_name if len(common.bands) > 1 else None, "label": key},
         notes=[*file_notes, *place.notes, *notes, *more_notes],
     )
 
@@ -157,17 +159,15 @@ def _with_layer_population(
 def _tabulate(
     records: Records,
     place: Placement,
-    bands: Sequence[AgeBand],
+    common: CommonBands,
     cell_band: Ints,
     cell_strata: pd.DataFrame,
     uneven: Bools,
-    standard: Standard | None,
     missing: str,
     suppressed: tuple[float, float],
 ) -> tuple[Counts, list[str]]:
     """Fill the gaps in the table's own bands, then merge those to the standard's."""
-    common = match_standard(bands, standard)
-    notes = list(common.notes) if bands != [AgeBand(0)] else []
+    notes = []
     records = records.take(common.position[cell_band[records.cell]] >= 0)
     records = gaps.bound_absent(records, missing, suppressed)
     filled = gaps.fill(
@@ -195,5 +195,11 @@ def _tabulate(
             "Absent rows were read as no cases, but their people are unknown, so crude rates, "
             "overall rates and expected counts leave them out. Add the populations with "
             "sa.join_counts() to mend that."
+        )
+    youngest = common.bands[0].start
+    if youngest and counts.observations.withheld and common.weights is not None:
+        notes.append(
+            f"The table leaves out small counts and has no rows below age {youngest:g}, so the "
+            f"rates are for ages {youngest:g} and over, and higher than rates for all ages."
         )
     return counts, notes

@@ -11,6 +11,7 @@ UNKNOWN = "count unknown"
 SUPPRESSED = "count suppressed"
 ABSENT = "rows absent"
 UNEVEN = "some rows absent"
+MEMBER_ABSENT = "a member has no rows"
 IMPUTED = "counts imputed"
 POPULATION_RAISED = "cases without population"
 UNRELIABLE = "unreliable"
@@ -24,6 +25,7 @@ ADVICE = {
     ABSENT: "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
     UNEVEN: "Their ages add up different numbers of rows; if small counts were left out, the "
     "rates are biased. Export the table again without the columns that are summed over.",
+    MEMBER_ABSENT: "Their results are those of their other members.",
     IMPUTED: "Their intervals are widened for it.",
     NO_GEOMETRY: "They have no neighbours and are correlated with no other area.",
     POPULATION_RAISED: "Those cells' populations were set to their counts: check them.",

@@ -86,6 +86,12 @@ def match_standard(table: Sequence[AgeBand], standard: Standard | None) -> Commo
     return CommonBands(tuple(bands), np.array(position), shares / shares.sum(), notes)
 
 
+def pool_bands(table: Sequence[AgeBand]) -> CommonBands:
+    """All of a table's bands as one."""
+    whole = AgeBand(table[0].start, table[-1].stop)
+    return CommonBands((whole,), np.zeros(len(table), dtype=int), np.ones(1))
+
+
 def _labels(bands: Sequence[AgeBand] | Mapping[AgeBand, float]) -> str:
     return name_some(band.label for band in sorted(bands))
 

@@ -65,7 +65,8 @@ def smr(
     """
     check_level(level)
     study = read_counts(
-        gdf, cases, population, expected=expected, data=data, on=on, age=age, strata=strata,
+        gdf, cases, population, expected=expected, data=data, on=on, age=age,
+        strata=strata if expected is None else None,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
 

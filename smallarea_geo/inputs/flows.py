@@ -48,6 +48,8 @@ def read_flows(
     notes += [note for note in match.notes if note.startswith("Left out")]
     home, hospital = match.area, _find(keys, destination)
     kept = (home >= 0) & (amounts > 0)
+    if not kept.any():
+        raise InputError("Every flow from these areas has zero stays. Check the column in stays=.")
     rows = np.unique(home[kept])
     rows = rows[np.argsort([normal_key(key) for key in keys.iloc[rows]], kind="stable")]
 

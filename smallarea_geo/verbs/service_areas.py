@@ -38,7 +38,7 @@ def service_areas(
         1 − (f_ij + f_ji) / min(t_i, t_j),  or 0 if that is negative.
 
     The two clusters with the least mean distance between their areas are joined, again and
-    again (average linkage), which is how NCHS formed its Health Service Areas.
+    again (average linkage).
 
     Parameters
     ----------

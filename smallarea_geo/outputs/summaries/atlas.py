@@ -1,0 +1,89 @@
+"""An atlas in words."""
+
+import math
+import re
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.description import (
+    Description,
+    area_table,
+    extremes,
+    range_sentence,
+    verdict_counts,
+    verdict_sentence,
+)
+from smallarea_geo.outputs.parts import Part
+
+
+def describe(part: Part) -> Description:
+    """The rates against the overall rate, the dispersion, and the check of the model."""
+    counts, overall = verdict_counts(part), part.whole("ref")
+    reference = "the overall rate"
+    if not math.isnan(overall):
+        reference += f" of {wording.number(overall)} {part.unit}".rstrip()
+    sentences = [
+        verdict_sentence(counts, reference),
+        range_sentence(part, "rate", "Age-adjusted rates", part.unit),
+        _dispersion_sentence(part),
+        *(
+            range_sentence(part, suffix, f"Smoothed rates at age {suffix[1:]}", part.unit)
+            for suffix in part.values
+            if re.fullmatch(r"a\d+", suffix)
+        ),
+    ]
+    moran, p = part.whole("moran"), part.whole("mor_p")
+    alike, cautions = p < 0.05 and moran > 0, []
+    if not math.isnan(p):
+        sentences.append(
+            f"Beyond their regions' curves, neighbours are {'' if alike else 'not clearly '}"
+            f"alike (Moran's I of the residuals {moran:.2f}, {wording.p_value(p)})."
+        )
+    if alike:
+        cautions.append(
+            "The model takes a region's areas as independent, and they are not, so the limits of "
+            "the regional curves are too narrow. Smaller regions in parent= would help."
+        )
+    columns: dict[str, str | tuple[str, str]] = {
+        "Rate": "rate",
+        f"{part.level} interval".strip(): ("lo", "hi"),
+        "Verdict": "class",
+    }
+    return Description(
+        sentences=sentences,
+        table=area_table(part, extremes(part.known, "rate"), columns),
+        figures={
+            "Overall rate": wording.number(overall),
+            "Higher": f"{counts['higher']:,}",
+            "Lower": f"{counts['lower']:,}",
+            "Dispersion": wording.number(part.whole("phi")),
+        },
+        cautions=cautions,
+        method=_method(part),
+    )
+
+
+def _dispersion_sentence(part: Part) -> str:
+    dispersion = part.whole("phi")
+    source = "was set to" if "dispersion" in part.settings else "is"
+    if dispersion == 1:
+        return "The dispersion is taken as 1, so the intervals are Poisson ones."
+    change = f"{abs(math.sqrt(dispersion) - 1):.0%} {'wider' if dispersion > 1 else 'narrower'}"
+    return (
+        f"The dispersion {source} {wording.number(dispersion)}, which makes the intervals about "
+        f"{change} than Poisson ones."
+    )
+
+
+def _method(part: Part) -> list[str]:
+    method = ["Observed rates with gamma intervals, scaled by the dispersion."]
+    if spline := part.settings.get("spline"):
+        knots = part.settings.get("knots", "").split()
+        ages = f" at {', '.join(knots)} years" if knots else ""
+        where = f" with {count_of(len(knots), 'knot')}{ages}" if knots != ["many"] else ""
+        effects = "intercept and slope" if part.settings.get("slopes") else "intercept"
+        method.append(
+            f"A {spline} spline of age{where} for each region and a random {effects} for each "
+            "area; its rates are head-banged by inverse standard error."
+        )
+    return method

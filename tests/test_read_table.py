@@ -177,6 +177,16 @@ def test_an_age_in_the_title_is_not_taken_for_a_threshold(read):
     assert read("Children <5\narea,n\nAsh,*\nElm,16\n* Suppressed\n")["n"].tolist() == ["*", 16]
 
 
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_an_exported_result_reads_back(tmp_path, ending):
+    """Its last column has semicolons in every row, and its flags are all empty."""
+    result = grid(2, cases=[40, 55, 61, 90], population=1000).sa.rates()
+    table = sa.read_table(result.sa.to_file(tmp_path / f"result.{ending}"))
+    assert list(table) == list(result.drop(columns="geometry"))
+    np.testing.assert_allclose(table["rate_lo"], result["rate_lo"])
+    assert "4,000" in str(sa.summary(table))
+
+
 def test_a_second_table_is_never_added_to_the_first(read):
     text = "area,deaths\na,5\nb,6\n\nTable 2\narea,births\na,50\nb,60\n"
     with pytest.raises(sa.InputError, match=r"second table .* header_row=1 or header_row=6"):

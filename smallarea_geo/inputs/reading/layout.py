@@ -177,8 +177,8 @@ def _are_remarks(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric
     counted = ((values == Kind.NUMBER) | (values == Kind.SIGN)).any(axis=1) | (not numeric.any())
     counted &= filled > 1
     # Only rows near the end, or with no count, can be prose.
-    for position in np.flatnonzero(~counted | (np.arange(len(rows)) >= len(rows) - _TOP_ROWS)):
-        is_remark[position] = _is_remark(grid, rows[position], header[-1], counted[position])
+    for each in np.flatnonzero(~counted | (np.arange(len(rows)) >= len(rows) - _TOP_ROWS)):
+        is_remark[each] = _is_remark(grid, rows[each], header[-1], counted[each])
     solid = np.flatnonzero(counted & ~is_remark)
     for position in range(solid[-1] + 1 if len(solid) else len(rows), len(rows)):
         row = rows[position]

@@ -24,6 +24,7 @@ _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _DELIMITERS = "\t;|,"
+_NUMERIC = re.compile(r"\s*[-+]?\d[\d.,\s]*")
 _SAMPLE_ROWS = 200
 
 
@@ -108,23 +109,33 @@ def _check_is_table(name: str, start: str) -> None:
 
 
 def _find_delimiter(sample: str) -> str:
-    """The delimiter that splits most rows alike.
+    """The delimiter that splits most rows alike and sets the most numbers apart.
 
-    Commas also occur in names, numbers and footnotes, so another mark wins if it comes near.
+    Commas and semicolons also occur inside names, numbers and footnotes, often in every row.
     """
     table = re.split(r'[\r\n]"?---', sample)[0]
     regular = {mark: _regular_rows(table, mark) for mark in _DELIMITERS}
-    enough = 0.6 * max(regular.values())
-    return next((mark for mark, rows in regular.items() if rows > max(enough, 1)), ",")
+    enough = max(0.6 * max(map(len, regular.values())), 1)
+
+    def score(mark: str) -> tuple[int, int]:
+        cells = [cell for row in regular[mark] if "\t" not in "".join(row) for cell in row]
+        numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
+        return numbers, len(regular[mark]) if not numbers else 0
+
+    return max(
+        (mark for mark, rows in regular.items() if len(rows) > enough), key=score, default=","
+    )
 
 
-def _regular_rows(sample: str, delimiter: str) -> int:
-    """How many of the first rows have the commonest number of cells, if that is two or more."""
+def _regular_rows(sample: str, delimiter: str) -> list[list[str]]:
+    """Those of the first rows that have the commonest number of cells, if that is two or more."""
     try:
-        rows = list(islice(_reader(sample, delimiter), _SAMPLE_ROWS))
+        rows = [row for row in islice(_reader(sample, delimiter), _SAMPLE_ROWS) if len(row) > 1]
     except csv.Error:
-        return 0
-    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        return []
+    widths = Counter(map(len, rows))
+    width = max(widths, key=widths.__getitem__, default=0)
+    return [row for row in rows if len(row) == width]
 
 
 def _reader(text: str, delimiter: str) -> Any:

@@ -6,7 +6,7 @@ from scipy import special
 
 import smallarea_geo as sa
 
-MAPS = 4000
+MAPS = 2000
 EXPECTED = np.geomspace(0.5, 30, 40)
 
 

@@ -175,6 +175,8 @@ def test_the_plot_shows_observed_and_expected():
         (lambda a: a.from_records(["a", None]), "blank at 1"),
         (lambda a: a.from_admitted([0, 1]), "had no admission"),
         (lambda a: a.from_admitted([1, 2], population=1), "less than the 2 people"),
+        (lambda a: a.from_admitted(frequencies={0: 9, 1: 2}), "had no admission"),
+        (lambda a: a.from_frequencies([0.9, 0.09, 0.01]).interval(), "look like shares"),
         (lambda a: a.from_admitted(), "either"),
         (lambda a: a.anova([0, 1], ["a"]), "1 values but there are 2"),
         (lambda a: a.anova([0, 1], ["a", "a"]), "nothing to test"),

@@ -277,6 +277,9 @@ def test_an_imputed_count_is_not_shown():
     result = run([*CASES, "Suppressed"], [*PEOPLE, 100], missing="impute")
     assert list(result["chi_obs"].isna()) == [False] * 6 + [True]
     assert result["chi_p"].notna().all()
+    ax = result.sa.plot("chi", kind="funnel")
+    assert "Not shown, having imputed counts: 1 area" in [text.get_text() for text in ax.texts]
+    ax.figure.clear()
 
 
 @quiet

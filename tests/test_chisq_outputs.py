@@ -81,3 +81,12 @@ def test_the_curve_gives_the_p_value_of_a_test_at_that_maf(options):
     options["test"] = options.get("test", "asymptotic")
     again = layer.sa.chisq(maf=mafs[place], **options)
     assert again["chi_p_all"][0] == pytest.approx(p_values[place], rel=0.12)
+
+
+@pytest.mark.parametrize("cases", [[0, 1, 0, 0, 2, 0], [9, 11, 7, 25, 8, 10], [0, 0, 0, 0, 0, 900]])
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_charts_hold_every_point_of_sparse_flat_and_extreme_maps(cases, family):
+    result = LAYER.assign(cases=cases).sa.chisq(family=family, simulations=99)
+    bottom, top = result.sa.plot("chi", kind="funnel").get_ylim()
+    assert (result["cases"] / result["chi_exp"]).between(bottom, top).all()
+    assert result.sa.plot("chi", kind="maf").get_xlim()[1] > result["chi_maxmaf"][0]

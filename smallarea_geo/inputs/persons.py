@@ -32,7 +32,7 @@ def read_whole_tallies(values: Any, option: str) -> Floats:
 def read_frequencies(frequencies: Any, first: int) -> Floats:
     """People with 0, 1, 2, ... admissions, from a sequence that starts at `first`, or by label."""
     if isinstance(frequencies, Mapping):
-        frequencies = pd.Series(dict(frequencies))
+        frequencies = pd.Series(list(frequencies.values()), pd.Index([*frequencies], dtype=object))
     people = read_tallies(frequencies, "frequencies")
     counts = np.arange(first, first + len(people))
     # A RangeIndex from zero holds positions, not numbers of admissions.

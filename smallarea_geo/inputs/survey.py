@@ -103,7 +103,7 @@ def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) 
     order = np.lexsort(keys.T)
     first = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
     cell = np.cumsum(first) - 1
-    total, squares = (np.bincount(cell, (count * size**power)[order]) for power in (1, 2))
+    total, squares = (np.bincount(cell, (count * size**power)[order]) * 1.0 for power in (1, 2))
     return Frame(area[order][first], areas, values[rows[order][first]], total, total**2 / squares)
 
 

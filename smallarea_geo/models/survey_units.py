@@ -104,7 +104,7 @@ def independent_columns(centred: Floats) -> tuple[Ints, Floats]:
     The columns are taken to be of about unit size.
     """
     width, tolerance = centred.shape[1], 1e-7 * np.sqrt(len(centred))
-    root = np.linalg.qr(centred, mode="r")
+    root = np.asarray(np.linalg.qr(centred, mode="r"))
     kept: list[int] = []
     contrasts = []
     for column in range(width):

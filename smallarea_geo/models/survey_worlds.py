@@ -68,7 +68,7 @@ class Population:
             stratum, sizes[stratum] * 1.0, self.in_scope[drawn] * 1.0, used * 1.0
         )
         kept = np.flatnonzero(used)[np.argsort(self.area[drawn[used]], kind="stable")]
-        rows, answered = drawn[kept], np.bincount(stratum, used)
+        rows, answered = drawn[kept], np.bincount(stratum, used).astype(float)
         eligible = np.maximum(np.bincount(self.stratum, self.in_scope), 1)
         weight = weight[kept] * self.size[rows]
         return rows, Design(

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._columns import HIGHER, LOWER, NOT_DIFFERENT
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, count_of
 from smallarea_geo._results import Result
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.colours import EDGE, INK, MUTED, VERDICTS
@@ -42,15 +42,18 @@ def draw_funnel(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     # The limits of the smallest areas can be far wider than any ratio: they may run off the top.
-    spare = 0.12 * max(np.ptp([*points["ratio"], high[len(high) // 2], low[len(low) // 2]]), 0.01)
-    top = max(points["ratio"].max(), high[len(high) // 2]) + spare
-    bottom = min(points["ratio"].min(), low[len(low) // 2]) - spare
+    shown = np.r_[points["ratio"], np.nan_to_num([high[len(high) // 2], low[len(low) // 2]])]
+    spare = 0.12 * max(np.ptp(shown), 0.01)
+    top, bottom = shown.max() + spare, shown.min() - spare
     ax.set(ylim=(max(bottom, -0.02 * top), top), xlim=(expected[0], expected[-1]))
     _name_outliers(ax, points)
     ax.set(xlabel="Expected cases", ylabel="Observed over expected")
     maf = whole.whole("maf")
     allowance = f"The limits allow for a MAF of {wording.number(maf)}" if abs(maf - 1) > 0 else ""
-    add_title(ax, whole.titled("Variation against chance"), allowance)
+    hidden = len(whole.known) - len(points)
+    omission = f"Not shown, having imputed counts: {count_of(hidden, 'area')}" if hidden else ""
+    subtitle = ". ".join(filter(None, (allowance, omission)))
+    add_title(ax, whole.titled("Variation against chance"), subtitle)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 
@@ -92,7 +95,10 @@ def _points(whole: Part) -> pd.DataFrame:
         rows = rows.assign(ratio=rows.get("obs", np.nan) / rows["exp"], verdict=rows["class"])
     rows = rows[rows["ratio"].notna() & (rows["exp"] > 0)]
     if rows.empty:
-        raise InputError("No area has both observed and expected cases, so there is no funnel.")
+        raise InputError(
+            "There is no funnel to draw: no area has a result and a count that may be shown. "
+            "Imputed counts never are."
+        )
     return rows
 
 

@@ -36,6 +36,7 @@ def draw_sensitivity(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
         ax.plot(used, part.whole("p_all"), "s", color=line.get_color(), fillstyle="none")
     ax.axhline(alpha, color=MUTED, linewidth=0.8, linestyle="--", label=f"p = {alpha:g}")
     ax.axvline(used, color=MUTED, linewidth=0.8, linestyle=":", label=f"MAF used: {used:.3g}")
+    ax.plot([], [], "s", color=INK, fillstyle="none", label="This test")
     if len(parts) == 1:
         words = f"Significant up to a MAF of {wording.number(largest[0])}"
         ax.annotate(words, (largest[0], alpha), (8, -14), textcoords="offset points", fontsize=9)

@@ -30,7 +30,7 @@ class Design:
 
     def total(self, values: Floats) -> Floats:
         """Sums over each area's units."""
-        return np.bincount(self.area, values, self.areas)
+        return np.bincount(self.area, values, self.areas).astype(float)
 
     @cached_property
     def share(self) -> Floats:
@@ -52,7 +52,7 @@ class Design:
         squares = np.bincount(pair, influence**2)
         centred = (units * squares - np.bincount(pair, influence) ** 2) / np.maximum(units - 1, 1)
         parts = (1 - self.stratum_fraction[stratum]) * np.where(units > 1, centred, squares)
-        variance = np.bincount(area, parts, self.areas)
+        variance = np.bincount(area, parts, self.areas).astype(float)
         variance[variance < _NO_VARIANCE] = 0
         missing = np.where(self.total(self.weight) > 0, 0, np.nan)
         return mean + missing, variance + missing
@@ -97,6 +97,6 @@ def proportion_limits(estimate: Floats, size: Floats, level: float) -> tuple[Flo
 def response_weights(stratum: Ints, population: Floats, in_scope: Floats, used: Floats) -> Floats:
     """N/n × (units in scope) / (those that responded), for the 0/1 `used` units; NaN for others."""
     sampled, eligible, responded = (
-        np.bincount(stratum, values)[stratum] for values in (None, in_scope, used)
+        np.bincount(stratum, values).astype(float)[stratum] for values in (None, in_scope, used)
     )
     return np.where(used > 0, population / sampled * divide(eligible, responded), np.nan)

@@ -201,6 +201,8 @@ class Admissions:
         """
         check_level(level)
         check_whole("seed", seed, least=0)
+        if sum(self.frequencies[1:]) < 1:
+            raise InputError("An interval needs numbers of people, and these look like shares.")
         return persons.maf_limits(np.nan_to_num(self.frequencies), self._rare, level, seed)
 
     def parameters(self) -> pd.Series:
@@ -328,6 +330,8 @@ class Admissions:
         return Readmissions(self.maf, OBSERVED, mean, admitted / admitted.sum())
 
     def __repr__(self) -> str:
+        if sum(self.frequencies[1:]) < 1:
+            return f"<Admissions: MAF {self.maf:.3f}>"
         low, high = self.interval()
         among = "population unknown" if self._rare else f"of {sum(self.frequencies):,.0f}"
         return (

@@ -154,7 +154,7 @@ def _check_options(
     estimators: str | Sequence[str], runs: int, draws: int, level: float, seed: int
 ) -> list[str]:
     chosen = list(dict.fromkeys(as_names(estimators)))
-    for estimator in chosen or [None]:
+    for estimator in chosen or [""]:
         check_choice("estimators", estimator, ESTIMATORS)
     check_level(level)
     check_whole("runs", runs, least=2)
@@ -240,7 +240,7 @@ def _run(plan: _Plan, seed: np.random.SeedSequence) -> Floats:
         return results
     trials, values = population.trials[rows], population.covariates
     successes = plan.truth.observe(shares[rows], trials, random)
-    encoded = Encoded(values, (), np.isin(values, (0, 1)).all(axis=0))
+    encoded = Encoded(values, (), np.asarray(np.isin(values, (0, 1)).all(axis=0)))
     scaled, _, known = standardise(encoded, population.kind[rows])
     sample = Sample(population.area[rows], successes, trials, scaled[population.kind[rows]])
     frame = replace(plan.frame, covariates=scaled[plan.cell_kind])

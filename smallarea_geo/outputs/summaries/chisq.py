@@ -98,10 +98,10 @@ def _measure_sentences(part: Part) -> list[str]:
                 sentences.append(f"{subject} is undefined, because an area has no cases.")
             continue
         if math.isnan(high):
-            span = "no upper limit, since an area may have no cases"
+            span = "could make it infinite, by leaving an area with no cases"
         else:
-            span = wording.interval(low, high)
-        chance = f"; chance alone gives {span}" if suffixes[1] in part.values else ""
+            span = f"gives {wording.interval(low, high)}"
+        chance = f"; chance alone {span}" if suffixes[1] in part.values else ""
         sentences.append(f"{subject} is {wording.number(value)}{chance}.")
     if not math.isnan(part.whole("rho")):
         sentences.append(

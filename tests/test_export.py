@@ -82,7 +82,7 @@ def test_odd_columns_and_missing_shapes_are_written(tmp_path, ending):
     layer = grid(2).set_crs(None, allow_override=True)
     layer.loc[0, "geometry"] = None
     layer.loc[1, "geometry"] = shapely.MultiPolygon([layer.geometry[1]])
-    layer["mixed"] = [1, "two", (3,), None]
+    layer["mixed"] = [1, "two", [3], None]
     layer["band"] = pd.Categorical(["a", "b", None, "a"])
     layer["when"] = pd.to_datetime(["2020-01-02 03:04"] * 3 + [None], utc=True)
     layer["maybe"] = [True, None, False, True]
@@ -90,7 +90,7 @@ def test_odd_columns_and_missing_shapes_are_written(tmp_path, ending):
     layer[2010] = pd.array([1, None, 3, 4], "Int64")
     with pytest.warns(sa.SmallAreaWarning, match="as text.*'mixed'"):
         back = read(layer.sa.to_file(tmp_path / f"out.{ending}"))
-    assert list(back["mixed"][:3]) == ["1", "two", "(3,)"]
+    assert list(back["mixed"][:3]) == ["1", "two", "[3]"]
     assert list(back["band"].dropna()) == ["a", "b", "a"]
     assert pd.Timestamp(back["when"][0]) == layer["when"][0]
     assert [bool(value) for value in back["maybe"].dropna()] == [True, False, True]

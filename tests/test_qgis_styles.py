@@ -68,6 +68,7 @@ def opened(tmp_path_factory):
     folder, layer = tmp_path_factory.mktemp("qgis"), every_result()
     layer.loc[0, "rr_p"] = 1.25e-200
     sa.to_file(layer, folder / "all.gpkg", result="rank")
+    sa.to_file(layer, folder / "all.shp", result="smr")  # its .qml must not restyle all.gpkg
     for verb in VERBS:
         sa.to_file(layer, folder / f"{verb}.shp", result=verb)
     for ending in ("gpkg", "shp"):

@@ -53,7 +53,7 @@ def test_a_layer_read_back_gives_the_same_summary(tmp_path, counts, ending):
     result = counts.sa.rate_ratio(name="lung").sa.chisq().sa.smr()
     path = result.sa.to_file(tmp_path / f"out.{ending}")
     if ending in ("csv", "xlsx"):
-        back = pd.read_csv(path) if ending == "csv" else pd.read_excel(path, engine="openpyxl")
+        back = sa.read_table(path)
         result = result.drop(columns="geometry")
     else:
         back = sa.read_layer(path)

@@ -34,7 +34,7 @@ RANKS = {
     "medium": ("#8d76b3", "#80b6dd", "#f7c46c", "#e27d6c"),
     "high": ("#563c89", "#159ad5", "#e5a81e", "#aa2e25"),
 }
-# From Okabe and Ito's set, to link each row of a micromap to its area.
+# These link each row of a micromap to its area.
 LINKS = ("#d55e00", "#f0e442", "#009e73", "#56b4e9", "#332288")
 
 

@@ -1,6 +1,6 @@
 """The linked micromap: a sorted dot plot, with a small map for every five areas.
 
-The design is Carr and Pierson's (1996), as used in Figure 6 of Zhu, Pickle and Pearson (2016).
+The layout follows Figure 6 of Zhu, Pickle and Pearson (2016).
 """
 
 from collections.abc import Sequence

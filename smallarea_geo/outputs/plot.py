@@ -85,7 +85,8 @@ def plot(
     Returns
     -------
     matplotlib.axes.Axes or matplotlib.figure.Figure
-        The Axes if there is one panel, else the Figure. Both have ``.figure``.
+        The Axes if there is one panel, else the Figure. Both have ``.figure``. In a notebook, end
+        the line with a semicolon, or a Figure is shown twice.
 
     Examples
     --------

@@ -45,7 +45,9 @@ def write_geojson(export: Export, target: Path) -> None:
             "longitude and latitude: give it one with set_crs()."
         )
     with staged(target) as temporary:
-        export.write_with_gdal(temporary, "GeoJSON", layer=target.stem)
+        # GDAL would otherwise turn text such as "[3]" into a list.
+        options = {"AUTODETECT_JSON_STRINGS": "NO"}
+        export.write_with_gdal(temporary, "GeoJSON", layer=target.stem, layer_options=options)
 
 
 def write_csv(export: Export, target: Path) -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _EFFECTIVE_RANGES = {"exponential": 3.0, "spherical": 1.0, "gaussian": 3**0.5}
 MODELS = tuple(_EFFECTIVE_RANGES)
-FEWEST_AREAS = 15
+FEWEST_AREAS = 20  # with fewer, a fit to mere noise costs the intervals their coverage
 _TRIED_RANGES, _ZOOMS = 300, 3
 
 

@@ -1,0 +1,10 @@
+"""All the benchmarks in one run. Each of these modules also runs alone."""
+
+import fits
+import peers
+import scale
+import spatial_model
+
+if __name__ == "__main__":
+    for benchmark in (peers, fits, spatial_model, scale):
+        benchmark.main()

@@ -136,6 +136,10 @@ def test_every_value_lies_in_the_range_that_its_legend_line_prints(values):
             assert value == pytest.approx(float(words[0]), rel=0.01)
 
 
+def test_rounding_error_is_not_mapped_as_a_pattern():
+    assert set(labels_of(head_banged(0.29 + 1e-15 * np.arange(20)))) == {"0.290"}
+
+
 def test_many_zeros_get_the_palest_class_to_themselves():
     layer = head_banged([0.0] * 15 + [1, 2, 3, 4, 5])
     theme = theme_of(layer)

@@ -92,14 +92,18 @@ def by_percentile(part: Part, suffix: str, as_percent: bool = False) -> list[Sha
     return cut_at(part, suffix, breaks, labels, colours.ramp(colours.SEQUENTIAL, len(labels)))
 
 
+def is_flat(values: Floats) -> bool:
+    """Do the values differ by rounding error at most? A map of that would show a false pattern."""
+    return bool(np.ptp(values) <= 1e-7 * np.abs(values).max())
+
+
 def _percentile_breaks(ordered: Floats) -> list[Decimal]:
     """The breaks as the legend prints them. Areas are sorted by these, so the legend is true."""
+    if is_flat(ordered):
+        return []
     exact = np.percentile(ordered, PERCENTILES)
     # Where a tenth or more share the lowest value, often zero, they make a class of their own.
-    higher = ordered[ordered > ordered[0]]
-    if not len(higher):
-        return []
-    exact[exact <= ordered[0]] = higher[0]
+    exact[exact <= ordered[0]] = ordered[ordered > ordered[0]][0]
     by_place = {}
     for value in exact:
         rounded = _shorten(float(value), ordered)

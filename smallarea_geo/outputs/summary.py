@@ -12,6 +12,7 @@ from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._results import Result, find_results, pick_result
 from smallarea_geo.inputs.groups import stable_order
 from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.classes import is_flat
 from smallarea_geo.outputs.description import Description
 from smallarea_geo.outputs.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.parts import Part, read_part, split_parts
@@ -145,7 +146,7 @@ def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | 
         return None
     shapes = layer.geometry.iloc[known.index]
     usable = np.isfinite(values) & ~(shapes.isna() | shapes.is_empty).to_numpy()
-    if usable.sum() < _FEWEST_FOR_MORAN or np.ptp(values[usable]) == 0:
+    if usable.sum() < _FEWEST_FOR_MORAN or is_flat(values[usable]):
         return None
     areas, values = gpd.GeoDataFrame(geometry=shapes[usable]), values[usable]
     order = stable_order(areas, values)

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Floats
+from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo.inputs.keys import normal_key
 from smallarea_geo.inputs.measurements import Measurements
@@ -34,6 +34,10 @@ class Target:
     elapsed: Floats | None
     info: dict[str, object]
     notes: list[str]
+
+    def informs(self, series: Ints) -> Bools:
+        """Which of these can fix the target's level: any period, but only its own outcome."""
+        return (series == self.series) | (self.elapsed is not None)
 
 
 def read_target(measured: Measurements, request: Request) -> Target:

@@ -7,6 +7,8 @@ effects that touch one cell are eliminated first, then each area's other effects
 parent's. K enters only through its roots, so a variance of zero needs no special case.
 """
 
+import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -176,41 +178,74 @@ class Factor:
             information -= _dot(pulled, self.nesting.multiply(self._parent_covariance, pulled))
         return information
 
-    def sample(self, size: int, rng: np.random.Generator, cells: Ints, independent: bool) -> Floats:
-        """Draws from Normal(0, V) at these cells, as (size, cells, areas) in single precision.
-
-        With `independent`, areas' and parents' effects keep their own variances but no longer
-        offset each other.
-        """
-        shape = (size, len(cells), self.weight.shape[1])
-        if self.parent_root is None:
-            effects = np.zeros(shape, np.float32)
-        else:
-            parents = self._sample_parents(size, rng)
-            effects = self.nesting.spread(_single(self.parent_root[cells] @ parents))
-            by_area = self.nesting.spread(_single(parents)) if self._pulls else None
-        for basis, pull in zip(self._bases, self._pulls, strict=True):
-            load = rng.standard_normal((size, shape[2]), np.float32)
-            if self.parent_root is not None:
-                load -= np.einsum("nta,ta->na", by_area, _single(self.parent_root.T @ pull))
-            effects += _single(basis[cells]) * load[:, None]
+    def sampler(self, cells: Ints, independent: bool) -> "Sampler":
+        """What draws from Normal(0, V) at these cells."""
+        root, own = self.parent_root, None
         if self._has_own:
-            noise = rng.standard_normal(shape, np.float32)
-            noise *= _single(np.sqrt(self._own_variance[cells] * self._kept[cells]))
-            effects *= _single(self._kept[cells])
+            kept = self._kept[cells]
+            own = _single(kept), _single(np.sqrt(self._own_variance[cells] * kept))
+        return Sampler(
+            nesting=self.nesting,
+            shape=(len(cells), self.weight.shape[1]),
+            parent=None
+            if root is None
+            else (root[cells], np.linalg.cholesky(self._parent_inverse)),
+            bases=[_single(basis[cells]) for basis in self._bases],
+            couplings=[] if root is None else [_single(root.T @ pull) for pull in self._pulls],
+            own=own,
+            independent=independent,
+        )
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Draws the parents' effects, then each area's given its parent, then each cell's own.
+
+    With `independent`, areas' and parents' effects keep their own variances but no longer offset
+    each other. Single precision halves the time, and is far finer than the draws' own spread.
+    """
+
+    nesting: Nesting
+    shape: tuple[int, int]
+    parent: tuple[Floats, Floats] | None  # the root, and each parent's Cholesky factor
+    bases: list[Floats]
+    couplings: list[Floats]
+    own: tuple[Floats, Floats] | None  # the share that is kept of the other effects, and the sd
+    independent: bool
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Floats:
+        """Draws of shape (size, cells, areas)."""
+        spread, loads = self.nesting.spread, _normals(rng, (len(self.bases), size, self.shape[1]))
+        if self.parent is None:
+            effects = np.zeros((size, *self.shape), np.float32)
+        else:
+            root, factors = self.parent
+            shocks = rng.standard_normal((2, *factors.shape[:2], size))
+            parents, others = (factors @ shocks).transpose(0, 3, 2, 1)
+            effects = spread(_single(root @ parents))
+            for load, coupling in zip(loads, self.couplings, strict=True):
+                load -= np.einsum("nta,ta->na", spread(_single(parents)), coupling)
+        for load, basis in zip(loads, self.bases, strict=True):
+            effects += basis * load[:, None]
+        if self.own is not None:
+            noise = _normals(rng, effects.shape)
+            noise *= self.own[1]
+            effects *= self.own[0]
             effects += noise
-        if independent and self.parent_root is not None:
-            swap = self._sample_parents(size, rng) - parents
-            effects += self.nesting.spread(_single(self.parent_root[cells] @ swap))
+        if self.independent and self.parent is not None:
+            effects += spread(_single(root @ (others - parents)))
         return effects
 
-    @cached_property
-    def _parent_cholesky(self) -> Floats:
-        return np.linalg.cholesky(self._parent_inverse)
 
-    def _sample_parents(self, size: int, rng: np.random.Generator) -> Floats:
-        roots = self._parent_cholesky
-        return (roots @ rng.standard_normal((*roots.shape[:2], size))).transpose(2, 1, 0)
+def _normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Box and Muller's transform, which on whole arrays is twice as fast as NumPy's normals."""
+    count = math.prod(shape)
+    pairs = rng.random((2, (count + 1) // 2), np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - pairs[0])), pairs[1] * (2 * math.pi)
+    np.cos(angle, out=pairs[0])
+    np.sin(angle, out=pairs[1])
+    pairs *= radius
+    return pairs.ravel()[:count].reshape(shape)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

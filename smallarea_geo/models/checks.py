@@ -72,13 +72,11 @@ def area_scores(components: Sequence[Component]) -> Floats:
     total = np.zeros(components[0].problem.areas)
     for each in components:
         problem, solution, rows = each.problem, each.solution, _measured_rows(each)
-        if hasattr(solution, "log_scores"):
-            scores = solution.log_scores()
-        else:
-            fitted = solution.predict(problem.design, problem.area, problem.cell)  # type: ignore[attr-defined]
-            with np.errstate(invalid="ignore"):
-                scores = leave_one_out(problem.likelihood, *fitted)
-        total += np.bincount(problem.area[rows], scores[rows], problem.areas)
+        area, cell = problem.area[rows], problem.cell[rows]  # type: ignore[index]
+        fitted = solution.predict(problem.design[rows], area, cell)
+        with np.errstate(invalid="ignore"):
+            scores = leave_one_out(problem.likelihood.take(rows), *fitted)
+        total += np.bincount(area, scores, problem.areas)
     return total
 
 

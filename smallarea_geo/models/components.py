@@ -10,14 +10,17 @@ from scipy.linalg import block_diag
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
 from smallarea_geo.models.mixed import fit_mixed
+from smallarea_geo.models.posterior import MixedSolution
 from smallarea_geo.models.problem import Problem, Solution
 from smallarea_geo.models.structures import Structure
 
 # A coefficient with a larger standard error is on its way to infinity, as when an age band or a
 # category has no cases, and is held by a normal prior with this sd.
 _LOOSE_SE, _PRIOR_SD = 2.0, 1.5
+_UNIDENTIFIED_SE = 100.0  # survey estimates cannot run off, but a term can lack data altogether
+_NOTABLE_SD = 0.5
 _CHUNKS = 25  # the solutions vary their variances from chunk to chunk
-_CHUNK_NUMBERS = 12_000_000
+_CHUNK_NUMBERS = 6_000_000
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,9 @@ class Component:
     label: str
     structure: Structure
     covariates: Covariates
-    problem: Problem
     weights: Floats
     observed_weights: Floats
+    problem: Problem
     solution: Solution
     held: Bools
 
@@ -61,6 +64,17 @@ class Component:
         raw[:own] = structure.report @ raw[:own]
         variances = np.einsum("ij,jk,ik->i", raw, self.solution.covariance, raw)
         return raw @ self.solution.coefficients, np.sqrt(variances)
+
+    def is_inflated(self) -> bool:
+        """Have sparse counts made a reported sd much larger than the one that draws use?"""
+        solution = self.solution
+        if not isinstance(solution, MixedSolution):
+            return False
+        fitted = np.linalg.norm(np.hstack(solution.mode.roots), axis=1)
+        if fitted.max() < _NOTABLE_SD:
+            return False
+        drawn = np.linalg.norm(np.hstack(solution.centre.mode.roots), axis=1)
+        return bool((fitted > np.maximum(1.5 * drawn, _NOTABLE_SD)).any())
 
     def bands(self) -> Iterator[tuple[str, "Component"]]:
         """Each age band's label, and the model with that band's own rate as its measure."""
@@ -123,25 +137,17 @@ def solve(
 ) -> tuple[Problem, Solution, Bools]:
     """Fit by maximum likelihood, with a prior on just those coefficients that need one."""
     held = np.zeros(problem.design.shape[1], dtype=bool)
+    largest_se = _UNIDENTIFIED_SE
     if isinstance(problem.likelihood, CountLikelihood):
-        held[: structure.levels] = (problem.likelihood.low @ problem.design)[
-            : structure.levels
-        ] == 0
-    solution: Solution
+        cases = problem.likelihood.low @ problem.design
+        held[: structure.levels], largest_se = cases[: structure.levels] == 0, _LOOSE_SE
     while True:
         problem = _hold(problem, structure, held)
         solution = fit_mixed(problem)
-        loose = ~held & ~(np.diag(solution.covariance) < _LOOSE_SE**2)
-        if not loose.any() or (
-            not isinstance(problem.likelihood, CountLikelihood) and _tame(solution)
-        ):
+        loose = ~held & ~(np.diag(solution.covariance) < largest_se**2)
+        if not loose.any():
             return problem, solution if fitter is None else fitter(problem), held
         held |= loose
-
-
-def _tame(solution: Solution) -> bool:
-    """Estimates cannot run off to infinity, but a term can lack data altogether."""
-    return bool((np.diag(solution.covariance) < 1e4).all())
 
 
 def _hold(problem: Problem, structure: Structure, held: Bools) -> Problem:

@@ -10,7 +10,7 @@ derivatives and r = c − WVc, the gradient is X'(g + r) in the coefficients, an
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,8 +39,10 @@ class Layout:
         self.nesting = Nesting(sizes[sizes > 0])
         self.column = np.empty(problem.areas, dtype=np.intp)
         self.column[np.argsort(parent, kind="stable")] = np.arange(problem.areas)
+        self._sorted = bool((np.diff(parent) >= 0).all())
         self._slot = cell * np.intp(problem.areas) + self.column[problem.area]
         self._in_order = np.array_equal(self._slot, np.arange(cells * problem.areas))
+        self._slot = self._slot[:0].copy() if self._in_order else self._slot
 
     def to_grid(self, by_observation: Floats) -> Floats:
         """Sum the observations of each cell and area."""
@@ -52,6 +54,10 @@ class Layout:
     def from_grid(self, grid: Floats) -> Floats:
         """Each observation's value of a grid."""
         return grid.ravel() if self._in_order else grid.ravel()[self._slot]
+
+    def by_area(self, grid: Floats) -> Floats:
+        """A grid, or a stack of them, with its columns in the problem's order of areas."""
+        return grid if self._sorted else grid.take(self.column, axis=-1)
 
     def factorise(self, weight: Floats, roots: Sequence[Floats]) -> Factor:
         """The posterior for these weights, and the roots of the areas and of any parents."""
@@ -150,6 +156,25 @@ class Mode:
         return gradients
 
 
+@dataclass(frozen=True)
+class PackedMode:
+    """A mode in one array, where it takes some twenty: for keeping, as large maps need."""
+
+    layout: Layout
+    coefficients: Floats
+    roots: Sequence[Floats]
+    predictor: Floats
+    loglik: float
+
+    @classmethod
+    def of(cls, mode: Mode) -> "PackedMode":
+        return cls(mode.layout, mode.coefficients, mode.roots, mode.tangent.predictor, mode.loglik)
+
+    def unpack(self) -> Mode:
+        tangent = Tangent.at(self.layout.problem, self.predictor)
+        return newton_step(self.layout, self.coefficients, self.roots, tangent)
+
+
 def response(layout: Layout, factor: Factor, weight: Floats, direction: Floats) -> Floats:
     """How far the effects fall back when the coefficients move along `direction`."""
     return factor.solve(layout.to_grid(weight * (layout.problem.design @ direction)))
@@ -198,7 +223,9 @@ def find_mode(
             break
         if length < 0.5:  # so short a step cannot overshoot: the weights change too little
             effects, score, height = mode.effects, mode.score, None
-            tangent = Tangent.at(problem, tangent.predictor + mode._step)
+            predictor = tangent.predictor + mode._step
+            del mode, tangent  # on a large map, two at once would set the peak of memory
+            tangent = Tangent.at(problem, predictor)
             continue
         if height is None:
             here = Tangent.at(problem, fixed + layout.from_grid(effects))
@@ -211,4 +238,4 @@ def find_mode(
             if new_height >= height - 1e-9 * abs(height):
                 break
         effects, score, height = new_effects, new_score, new_height
-    return Mode(layout, coefficients, roots, mode.tangent, mode.factor, effects, score, False)
+    return replace(newton_step(layout, coefficients, roots, tangent), found=False)

@@ -83,7 +83,7 @@ class CountLikelihood(Likelihood):
             return np.zeros(0, dtype=int)
         return np.flatnonzero((self.low > self.withheld[1]) | (self.high < self.withheld[0]))
 
-    @cached_property
+    @property
     def _middle(self) -> Floats:
         return np.where(np.isfinite(self.high), (self.low + self.high) / 2, self.low)
 
@@ -149,8 +149,9 @@ class Poisson(CountLikelihood):
 
     def crude(self) -> Floats:
         # Small counts are drawn toward the pooled rate, so that a zero starts somewhere sensible.
-        pooled = (self._middle.sum() + 0.5) / self.size.sum()
-        return np.log((self._middle + 1) / (self.size + 1 / pooled))
+        cases = self._middle
+        pooled = (cases.sum() + 0.5) / self.size.sum()
+        return np.log((cases + 1) / (self.size + 1 / pooled))
 
 
 @dataclass(frozen=True)

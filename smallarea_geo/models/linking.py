@@ -12,17 +12,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.models.blocks import Factor
 from smallarea_geo.models.components import Component, build_problem, solve
 from smallarea_geo.models.laplace import Mode
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Poisson
+from smallarea_geo.models.mixed import extend
 from smallarea_geo.models.posterior import MixedSolution
-from smallarea_geo.models.problem import Problem
-from smallarea_geo.models.structures import linked_ages
+from smallarea_geo.models.problem import Problem, Solution
+from smallarea_geo.models.structures import Structure, linked_ages
 
 # The bands' pooled variance counts for as much as this many well-measured areas would.
 _POOLING = 8.0
+_ENOUGH_AREAS = 6000
 
 _Part = tuple[CountLikelihood, Ints]
 
@@ -55,22 +57,43 @@ def link_bands(components: Sequence[Component]) -> Component:
     observed = problem_of([_observed(each) for each in components])
     several_cells = len(first.weights) > 1
     fitted = problem_of([_equivalent(each) for each in components]) if several_cells else observed
-    _, solution, held = solve(fitted, structure)
+    solution, held = _solve_thinned(fitted, structure)
     weights = np.array([each.weights.sum() for each in components])
-    return Component("", structure, first.covariates, observed, weights, weights, solution, held)
+    return Component("", structure, first.covariates, weights, weights, observed, solution, held)
+
+
+def _solve_thinned(problem: Problem, structure: Structure) -> tuple[Solution, Bools]:
+    """On a large map the variances come from every so-many-th area, which is plenty."""
+    every = problem.areas // _ENOUGH_AREAS
+    if every < 2:
+        return solve(problem, structure)[1:]
+    rows = np.flatnonzero(problem.area % every == 0)
+    thinned = replace(
+        problem,
+        likelihood=problem.likelihood.take(rows),
+        design=problem.design[rows],
+        area=problem.area[rows] // every,
+        areas=-(-problem.areas // every),
+        cell=problem.cell[rows],  # type: ignore[index]
+        parent=None if problem.parent is None else problem.parent[::every],
+    )
+    thinned, solution, held = solve(thinned, structure)
+    assert isinstance(solution, MixedSolution)
+    prior = {"prior_mean": thinned.prior_mean, "prior_precision": thinned.prior_precision}
+    return extend(solution, replace(problem, **prior)), held  # type: ignore[arg-type]
 
 
 def _mode(component: Component) -> Mode:
     assert isinstance(component.solution, MixedSolution)
-    return component.solution.centre.mode
+    return component.solution.centre.mode.unpack()
 
 
 def _loadings(components: Sequence[Component]) -> Floats:
     """Each band's sd between areas, drawn toward the bands' common sd, as a share of it."""
-    modes = [_mode(each) for each in components]
-    cell = int(np.flatnonzero(components[0].weights)[0])
-    variances = np.array([np.sum(mode.roots[0][cell] ** 2) for mode in modes])
-    weights = [mode.factor.weight.sum(axis=0) for mode in modes]
+    cell, variances, weights = int(components[0].weights.argmax()), np.zeros(len(components)), []
+    for band, mode in enumerate(map(_mode, components)):
+        variances[band] = np.sum(mode.roots[0][cell] ** 2)
+        weights.append(mode.factor.weight.sum(axis=0))
 
     def evidence(variance: float) -> Floats:
         return np.array([np.sum((w * variance / (1 + w * variance)) ** 2) for w in weights]) + 1e-12
@@ -106,7 +129,7 @@ def _evidence(component: Component) -> tuple[Floats, Floats, Floats]:
 
     They are what is left of the area's posterior, given its parent, when the prior is taken out.
     """
-    mode, cell = _mode(component), int(np.flatnonzero(component.weights)[0])
+    mode, cell = _mode(component), int(component.weights.argmax())
     root, weight, nesting = mode.roots[0], mode.factor.weight, mode.layout.nesting
     own = root @ (root.T @ mode.score)
     # A variance at zero would leave nothing to take out, so the level's is raised by its error.

@@ -13,6 +13,7 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo.models.laplace import (
     Layout,
     Mode,
+    PackedMode,
     Tangent,
     coefficient_information,
     find_mode,
@@ -21,6 +22,7 @@ from smallarea_geo.models.laplace import (
 from smallarea_geo.models.optimise import invert, minimise
 from smallarea_geo.models.posterior import MixedSolution
 from smallarea_geo.models.problem import Effects, Problem, Spread
+from smallarea_geo.models.variances import refit
 
 _FIRST_SD = 0.2
 _WARM_UP_ROUNDS = 3
@@ -35,12 +37,22 @@ def fit_mixed(problem: Problem) -> MixedSolution:
         optimum = minimise(search.objective, search.start(), search.curvature, search.reach())
         mode, factors = search.settle(optimum.point)
         return MixedSolution(
-            mode,
+            PackedMode.of(mode),
             invert(coefficient_information(mode.layout, mode.factor, mode.tangent.terms.weight)),
             search.levels,
             _describe(search.levels, factors),
             optimum.converged and mode.found,
         )
+
+
+def extend(solution: MixedSolution, problem: Problem) -> MixedSolution:
+    """A solution for a larger problem of the same shape, which keeps the variances."""
+    centre = solution.centre.mode
+    start = problem.design @ centre.coefficients
+    found = refit(Layout(problem), centre.coefficients, centre.roots, start)
+    if found is None:
+        return fit_mixed(problem)
+    return MixedSolution(*found, solution.levels, solution.spreads, solution.converged)
 
 
 class _Search:
@@ -115,6 +127,8 @@ class _Search:
     def objective(self, point: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient."""
         coefficients, factors = self._unpack(point)
+        vars(self).pop("_mode", None)  # on a large map, two modes at once are too much
+        self._point = np.zeros(0)
         try:
             mode = find_mode(self.layout, coefficients, self._roots(factors), self._tangent)
         except np.linalg.LinAlgError:
@@ -123,9 +137,8 @@ class _Search:
         if not mode.found or not np.isfinite(mode.loglik):
             return np.inf, np.zeros_like(point)
         self._tangent = mode.tangent
-        parts = zip(self.levels, mode.covariance_gradients, mode.roots, strict=True)
-        gradients = [2 * level.design.T @ gradient @ root for level, gradient, root in parts]
-        return -mode.loglik - mode.log_prior, -self._pack(mode.coefficient_gradient(), gradients)
+        in_factors = self._in_factors(mode, mode.covariance_gradients)
+        return -mode.loglik - mode.log_prior, -np.append(mode.coefficient_gradient(), in_factors)
 
     def curvature(self, point: Floats) -> Floats:
         """X'MX for the coefficients; for Λ, the average information (Gilmour et al. 1995)."""
@@ -149,18 +162,23 @@ class _Search:
 
     def _average_information(self, mode: Mode) -> Floats:
         """½ (dK g)' M (dK g) for each pair of entries of Λ."""
-        count, weight = self._ends[-1] - self._ends[0], mode.factor.weight
-        # Single precision halves the largest array of a fit, and only steers the search.
-        moves, information = np.empty((count, weight.size), np.float32), np.zeros((count, count))
-        entries = [(k, *at) for k, free in enumerate(self._free) for at in zip(*free, strict=True)]
-        for entry, (level, row, column) in enumerate(entries):
-            change = np.outer(self.levels[level].design[:, row], mode.roots[level][:, column])
-            move = (change + change.T) @ self.layout.by_level(mode.score, level)
-            move = self.layout.nesting.spread(move) if level else move
-            moves[entry] = move.ravel()
-            pushed = weight * (move - mode.factor.solve(weight * move))
-            information[entry, : entry + 1] = moves[: entry + 1] @ pushed.ravel().astype(np.float32)
-        return (information + np.tril(information, -1).T) / 2
+        layout, weight, rows = self.layout, mode.factor.weight, []
+        scores = [layout.by_level(mode.score, level) for level in range(len(self.levels))]
+        for level, free in enumerate(self._free):
+            for row, column in zip(*free, strict=True):
+                change = np.outer(self.levels[level].design[:, row], mode.roots[level][:, column])
+                move = (change + change.T) @ scores[level]
+                pushed = weight * (layout.nesting.spread(move) if level else move)
+                pushed -= weight * mode.factor.solve(pushed)
+                products = [layout.by_level(pushed, k) @ s.T for k, s in enumerate(scores)]
+                rows.append(self._in_factors(mode, [(each + each.T) / 4 for each in products]))
+        information = np.array(rows).reshape(len(rows), len(rows))
+        return (information + information.T) / 2
+
+    def _in_factors(self, mode: Mode, gradients: Sequence[Floats]) -> Floats:
+        """Gradients in each level's covariance, as one gradient in the entries of Λ."""
+        parts = zip(self.levels, gradients, mode.roots, strict=True)
+        return self._pack(np.zeros(0), [2 * e.design.T @ slope @ root for e, slope, root in parts])
 
     def settle(self, point: Floats) -> tuple[Mode, list[Floats]]:
         """The mode at the optimum, with variances that have all but vanished set to zero."""

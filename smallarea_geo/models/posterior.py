@@ -1,5 +1,6 @@
 """A fitted mixed model: its estimates, predictions and joint posterior draws."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo.models.laplace import Mode, response
+from smallarea_geo.models.laplace import Mode, PackedMode, response
 from smallarea_geo.models.problem import Draws, Effects, Spread
-from smallarea_geo.models.variances import Centre, find_centre, refit
+from smallarea_geo.models.variances import Centre, find_centre
 
 # Each set of variances costs a refit. A large map leaves little doubt that matters.
 _MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
@@ -20,7 +21,7 @@ _MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
 class MixedSolution:
     """What `fit_mixed` found. `covariance` is that of the coefficients, given the variances."""
 
-    mode: Mode
+    mode: PackedMode
     covariance: Floats
     levels: Sequence[Effects]
     spreads: Sequence[Spread]
@@ -37,7 +38,7 @@ class MixedSolution:
     @property
     def effects(self) -> Floats:
         """The most probable parent plus area effect, as (cells, areas)."""
-        return self.mode.effects[:, self.mode.layout.column]
+        return self.mode.layout.by_area(self.mode.unpack().effects)
 
     @cached_property
     def centre(self) -> Centre:
@@ -49,7 +50,7 @@ class MixedSolution:
 
         The variance covers the coefficients and the effects, at the estimated variances.
         """
-        mode = self.mode
+        mode = self.mode.unpack()
         where = cell, mode.layout.column[area]
         variance = mode.factor.variances()[where]
         for direction in _root(self.covariance).T:
@@ -71,7 +72,7 @@ class MixedSolution:
         """
         cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
         centre = self.centre
-        large = centre.mode.effects.size > _LARGE_GRID
+        large = math.prod(centre.mode.layout.shape) > _LARGE_GRID
         count = min(len(sizes), _FEWEST_SCENARIOS if large else _MOST_SCENARIOS)
         scenarios = centre.scenarios(count, rng)
         if not scenarios and not any(centre.inflated):
@@ -79,13 +80,11 @@ class MixedSolution:
             return
         scenarios = scenarios or [list(centre.mode.roots)]
         for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
-            found = refit(centre.mode, roots) or (centre.mode, centre.covariance)
-            yield from _draw(*found, share.tolist(), rng, cells, independent)
-            del found  # before the next one is built
+            yield from _draw(*centre.at(roots), share.tolist(), rng, cells, independent)
 
 
 def _draw(
-    mode: Mode,
+    packed: PackedMode,
     covariance: Floats,
     sizes: Sequence[int],
     rng: np.random.Generator,
@@ -93,25 +92,26 @@ def _draw(
     independent: bool,
 ) -> Iterator[Draws]:
     """Normal draws in mirrored pairs, which steadies means and halves the random numbers."""
-    root, column = _root(covariance), mode.layout.column
+    root, layout, mode = _root(covariance), packed.layout, packed.unpack()
     centre = mode.effects if independent else mode.effects + mode.shift
-    centre = centre[cells].take(column, axis=1).astype(np.float32)
+    centre = layout.by_area(centre[cells]).astype(np.float32)
+    sample = mode.factor.sampler(cells, independent)
     if not independent:
-        responses = np.empty((len(root), len(cells), len(column)), np.float32)
+        responses = np.empty((len(root), *centre.shape), np.float32)
         for position, direction in enumerate(root.T):
             responses[position] = _response(mode, direction)[cells]
+    del mode  # only its single-precision summaries are needed from here on
     for size in sizes:
         half = (size + 1) // 2
-        shocks = rng.standard_normal((half, len(root)))
-        noise = mode.factor.sample(half, rng, cells, independent)
+        shocks, noise = rng.standard_normal((half, len(root))), sample(half, rng)
         if not independent:
             moved = np.dot(shocks.astype(np.float32), responses.reshape(len(root), -1))
             noise -= moved.reshape(noise.shape)
-        noise = noise.take(column, axis=2)
+        noise = layout.by_area(noise)
         effects = np.empty((size, *centre.shape), np.float32)
         np.add(centre, noise, out=effects[:half])
         np.subtract(centre, noise[: size - half], out=effects[half:])
-        yield Draws(mode.coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
+        yield Draws(packed.coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
 
 
 def _response(mode: Mode, direction: Floats) -> Floats:

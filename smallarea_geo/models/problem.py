@@ -93,6 +93,9 @@ class Solution(Protocol):
     @property
     def converged(self) -> bool: ...
 
+    def predict(self, design: Any, area: Ints, cell: Ints | int = 0) -> tuple[Floats, Floats]:
+        """The predictor's mode and variance for rows of a fixed design, in areas and cells."""
+
     def draw(
         self,
         sizes: Sequence[int],

@@ -14,7 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo.models.laplace import Mode, coefficient_information, find_mode
+from smallarea_geo.models.laplace import (
+    Layout,
+    Mode,
+    PackedMode,
+    Tangent,
+    coefficient_information,
+    find_mode,
+)
 from smallarea_geo.models.optimise import invert
 from smallarea_geo.models.problem import Effects
 
@@ -45,10 +52,16 @@ class _Term:
 class Centre:
     """The mode around which draws are made. `inflated` marks the terms that were moved."""
 
-    mode: Mode
+    mode: PackedMode
     covariance: Floats
     terms: Sequence[_Term]
     inflated: Sequence[bool]
+
+    def at(self, roots: Sequence[Floats]) -> tuple[PackedMode, Floats]:
+        """The mode and the coefficients' covariance at other variances, if they can be found."""
+        mode = self.mode
+        found = refit(mode.layout, mode.coefficients, roots, mode.predictor)
+        return found or (mode, self.covariance)
 
     def scenarios(self, count: int, rng: np.random.Generator) -> list[list[Floats]]:
         """`count` sets of roots that span the variances' posterior; none if all are well known.
@@ -56,33 +69,43 @@ class Centre:
         Each variance is taken alone, at evenly spaced quantiles in a random order.
         """
         sds, doubtful = np.tile([term.sd for term in self.terms], (count, 1)), False
+        mode = self.mode.unpack()
         for position, term in enumerate(self.terms):
-            information = term.information(self.mode)
+            information = term.information(mode)
             if 2 * np.sum((information * term.sd**2) ** 2) < _WELL_DETERMINED**-2:
                 shares = (rng.permutation(count) + 0.5) / count
-                sds[:, position] = _quantiles(self.mode, term, shares, any(self.inflated))
+                sds[:, position] = _quantiles(mode, term, shares, any(self.inflated))
                 doubtful = True
         return [_roots(self.mode, self.terms, each) for each in sds] if doubtful else []
 
 
-def find_centre(mode: Mode, covariance: Floats, levels: Sequence[Effects]) -> Centre:
+def find_centre(mode: PackedMode, covariance: Floats, levels: Sequence[Effects]) -> Centre:
     """The fitted mode, unless sparse counts have inflated some of its variances."""
     terms = [term for k, each in enumerate(levels) for term in _terms(k, each, mode.roots[k])]
-    inflated = _inflated(mode, terms)
+    inflated = _inflated(mode.unpack(), terms)
     centre = Centre(mode, covariance, terms, [False] * len(terms))
     sds = np.array([term.sd for term in terms])
     sds = np.where(inflated, np.minimum(sds, _USUAL_SD), sds)
     for _ in range(_ROUNDS if any(inflated) else 0):
-        found = refit(centre.mode, _roots(mode, terms, sds), quasi=True)
+        last, roots = centre.mode, _roots(mode, terms, sds)
+        found = refit(last.layout, last.coefficients, roots, last.predictor, centre.covariance)
         if found is None:
             break
         terms = [replace(term, sd=sd) for term, sd in zip(terms, sds, strict=True)]
-        centre, aims = Centre(*found, terms, inflated), sds.copy()
-        for position in np.flatnonzero(inflated):
-            aims[position] = _quantiles(centre.mode, terms[position], np.array([0.5]), True)[0]
+        centre = Centre(*found, terms, inflated)
+        aims = _medians(centre)
+        if np.abs(aims - sds).max() < 0.03:
+            break
         # Part of the way only, since terms that explain the same variation all reach for it.
         sds = sds + 0.6 * (np.minimum(aims, 2 * sds + _USUAL_SD) - sds)
     return centre
+
+
+def _medians(centre: Centre) -> Floats:
+    """The posterior median of each inflated term's sd, and the others as they are."""
+    mode, half = centre.mode.unpack(), np.array([0.5])
+    pairs = zip(centre.terms, centre.inflated, strict=True)
+    return np.array([_quantiles(mode, t, half, True)[0] if moved else t.sd for t, moved in pairs])
 
 
 def _terms(level: int, effects: Effects, root: Floats) -> list[_Term]:
@@ -98,7 +121,7 @@ def _terms(level: int, effects: Effects, root: Floats) -> list[_Term]:
     return [_Term(level, *each) for each in zip(directions.T, sds, strict=True)]
 
 
-def _roots(mode: Mode, terms: Sequence[_Term], sds: Floats) -> list[Floats]:
+def _roots(mode: PackedMode, terms: Sequence[_Term], sds: Floats) -> list[Floats]:
     columns = np.array([term.direction * sd for term, sd in zip(terms, sds, strict=True)])
     levels = np.array([term.level for term in terms])
     return [columns[levels == level].T for level in range(len(mode.roots))]
@@ -147,21 +170,32 @@ def _binned(information: Floats, squares: Floats) -> tuple[Floats, Floats, Float
     return counts, np.bincount(bins, information) / counts.clip(1), np.bincount(bins, squares)
 
 
-def refit(mode: Mode, roots: Sequence[Floats], quasi: bool = False) -> tuple[Mode, Floats] | None:
-    """The mode and the coefficients' covariance at other variances; None if it is not found."""
-    layout, coefficients, covariance = mode.layout, mode.coefficients, None
+def refit(
+    layout: Layout,
+    coefficients: Floats,
+    roots: Sequence[Floats],
+    predictor: Floats,
+    quasi: Floats | None = None,
+) -> tuple[PackedMode, Floats] | None:
+    """The mode and the coefficients' covariance at given variances; None if it is not found.
+
+    For a quick fit by quasi-likelihood, give `quasi`: an earlier covariance to start from.
+    """
+    covariance = quasi
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         for _ in range(50):
-            mode = find_mode(layout, coefficients, roots, mode.tangent)
+            mode = find_mode(layout, coefficients, roots, Tangent.at(layout.problem, predictor))
             if not mode.found:
                 break
+            predictor = mode.tangent.predictor
             if covariance is None:
                 weight = mode.tangent.terms.weight
                 covariance = invert(coefficient_information(layout, mode.factor, weight))
-            gradient = mode.coefficient_gradient(quasi)
+            gradient = mode.coefficient_gradient(quasi is not None)
             step = covariance @ gradient
             if gradient @ step < 0.01:  # within a tenth of a standard error
-                return mode, covariance
+                return PackedMode.of(mode), covariance
+            del mode
             length = np.abs(layout.problem.design @ step).max()
             coefficients = coefficients + step / max(1, length)
             covariance = covariance if length < 0.1 else None

@@ -21,7 +21,7 @@ def compare(
     *fits: Fit | Sequence[Fit] | Mapping[str, Fit],
     quantiles: int = 4,
     posterior: str = "joint",
-    draws: int = 2000,
+    draws: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -58,12 +58,13 @@ def compare(
     """
     check_quantiles(quantiles)
     states = _named(fits)
-    tally = partial(RankTally, draws, 0.95, quantiles, True, seed)
     rows = []
     for state in states.values():
         placed = Placed(state, state.measured.layer, np.arange(len(state.flags)))
+        count = placed.usual_draws if draws is None else draws
+        tally = partial(RankTally, count, 0.95, quantiles, True, seed)
         answers = tally_draws(
-            placed, tally, draws=draws, posterior=posterior, seed=seed, n_jobs=n_jobs
+            placed, tally, draws=count, posterior=posterior, seed=seed, n_jobs=n_jobs
         )[1]
         rows.append(_certain([a.columns for a in answers if "value" in a.columns], quantiles))
     table = pd.DataFrame(rows, index=pd.Index(list(states), name="fit"))

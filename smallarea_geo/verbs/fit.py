@@ -51,6 +51,6 @@ def fit(
     """
     check_known(options, ["n_jobs"])
     state = fit_request(gdf, Request(cases, population, **options), n_jobs)
-    if notes := state.notes():
+    if notes := [*state.notes(), *state.estimate_notes()]:
         warn(f"fit: {' '.join(notes)}")
     return Fit(state)

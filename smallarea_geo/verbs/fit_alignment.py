@@ -28,23 +28,16 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
     by, key = as_names(request.by), state.measured.info.get("label")
     if key is not None and not set(by) <= set(gdf.columns):
         gdf = _repeat(gdf, fitted[by].drop_duplicates())
-    names = [key, *by] if key is not None else [n for n in _fitted_columns(state) if n in gdf]
+    wanted = _fitted_columns(state) if key is None else [key, *by]
+    names = [name for name in wanted if key is not None or name in gdf.columns]
     old, new = _identities(fitted, gdf, names, keyed=key is not None)
-    if key is None and len(names) < len(_fitted_columns(state)):
-        doubtful = np.ones(len(new), dtype=bool)
-    else:
-        doubtful = np.bincount(old, minlength=new.max() + 1)[new] > 1
-    position = np.full(max(old.max(), new.max()) + 1, -1)
+    position = np.full(len(old) + len(new), -1)
     position[old] = np.arange(len(old))
     position = position[new]
+    partly_known = len(names) < len(wanted)
+    doubtful = partly_known | (np.bincount(old, minlength=new.max() + 1)[new] > 1)
     if doubtful.any():
-        position[doubtful] = _by_place(
-            fitted,
-            gdf.iloc[doubtful],
-            old,
-            new[doubtful],
-            key is None and len(names) < len(_fitted_columns(state)),
-        )
+        position[doubtful] = _by_place(fitted, gdf.iloc[doubtful], old, new[doubtful], partly_known)
     _refuse_strangers(gdf, position, key, names)
     return gdf, position
 
@@ -89,7 +82,7 @@ def _identities(
 
 
 def _by_place(
-    fitted: gpd.GeoDataFrame, rows: gpd.GeoDataFrame, old: Ints, new: Ints, strict: bool
+    fitted: gpd.GeoDataFrame, rows: gpd.GeoDataFrame, old: Ints, new: Ints, partly_known: bool
 ) -> Ints:
     """Among the fitted rows of the same identity, the one in the same place; -1 if none is."""
     from scipy.spatial import KDTree
@@ -98,7 +91,7 @@ def _by_place(
     if not len(candidates):
         return np.full(len(new), -1)
     points = [_points(fitted.iloc[candidates], old[candidates]), _points(rows, new)]
-    if strict and any(pd.DataFrame(each).duplicated().any() for each in points):
+    if partly_known and any(pd.DataFrame(each).duplicated().any() for each in points):
         return np.full(len(new), -1)
     # Rows alike in both values and place are interchangeable, and are paired in order.
     points = [np.column_stack([each, _occurrence(each) * 1e9]) for each in points]

@@ -43,6 +43,11 @@ class Placed:
     layer: gpd.GeoDataFrame
     position: Ints
 
+    @property
+    def usual_draws(self) -> int:
+        """The number of draws if the user names none."""
+        return 2000 if max(len(group.rows) for group in self.state.groups) <= 20_000 else 1000
+
     def groups(self) -> list[Group]:
         """The sets of rows that are compared, in the fit's own order."""
         measured, request = self.state.measured, self.state.request

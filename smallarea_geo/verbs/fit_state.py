@@ -13,7 +13,8 @@ from smallarea_geo.inputs.measurements import Measurements, measure_counts
 from smallarea_geo.inputs.model_options import Request, check_request
 from smallarea_geo.inputs.options import as_names, get_column
 from smallarea_geo.inputs.targets import Target, read_target
-from smallarea_geo.verbs.fit_groups import GroupModel, fit_groups, flag_notes
+from smallarea_geo.verbs.fit_groups import fit_groups, flag_notes
+from smallarea_geo.verbs.fit_models import GroupModel, for_ages
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,18 @@ class FitState:
             *flag_notes(self.flags, self.measured.labels),
             *self.measured.notes,
             *self.target.notes,
+        ]
+
+    def estimate_notes(self) -> list[str]:
+        """A caveat on the tables of estimates, which does not concern the draws."""
+        inflated = [
+            each for group in self.groups for each in group.components if each.is_inflated()
+        ]
+        if not inflated:
+            return []
+        return [
+            f"With so few cases in each area{for_ages(inflated)}, the fitted standard deviations "
+            "are too high and the intercept too low. Ranks and other draws correct for that."
         ]
 
 

@@ -1,5 +1,6 @@
 """A fitted model in words and tables."""
 
+import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import count_of
@@ -13,6 +14,7 @@ _FAMILIES = {
     "binomial": ("binomial", "log odds"),
     "lognormal": ("log-normal", "log mean"),
 }
+_TARGETS = {"target": "It estimates the outcome {}.", "at": "Intercepts are for {}."}
 
 
 def describe_fit(
@@ -21,18 +23,13 @@ def describe_fit(
     """The summary of a `Fit`, from its tables."""
     family, scale = _FAMILIES[state.request.distribution]
     scale = "log ratio" if state.measure == "ratio" else scale
-    sentences = [_model_sentence(state, family)]
-    sentences += [
-        f"It estimates the outcome {v}." for k, v in state.target.info.items() if k == "target"
-    ]
-    sentences += [f"Intercepts are for {v}." for k, v in state.target.info.items() if k == "at"]
     ending = "converged" if converged else "did NOT converge"
-    sentences.append(f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.")
-    if zeros := int(random["at_zero"].sum()):
-        sentences.append(
-            f"{count_of(zeros, 'variance')} came out at zero: the data show no more than chance "
-            "there. Ranks and intervals allow for small values above zero."
-        )
+    sentences = [
+        _model_sentence(state, family),
+        *(_TARGETS[key].format(value) for key, value in state.target.info.items()),
+        f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.",
+        *_variance_sentences(state, random),
+    ]
     spreads = random[["sd", "corr"]].dropna(axis=1, how="all")
     blocks: list[Block] = [
         Heading("Fitted model"),
@@ -41,7 +38,7 @@ def describe_fit(
         _as_text(fixed, {"estimate": "Estimate", "se": "Standard error"}),
         Heading(f"Random effects ({scale})", 2),
         _as_text(spreads, {"sd": "Standard deviation", "corr": "Correlation with intercept"}),
-        state.notes(),
+        [*state.notes(), *state.estimate_notes()],
     ]
     return Summary(blocks)
 
@@ -58,6 +55,28 @@ def _model_sentence(state: FitState, family: str) -> str:
     return sentence + "."
 
 
+def _variance_sentences(state: FitState, random: pd.DataFrame) -> list[str]:
+    sentences = []
+    if zeros := int(random["at_zero"].sum()):
+        sentences.append(
+            f"{count_of(zeros, 'variance')} came out at zero: the data show no more than chance "
+            "there. Ranks and intervals allow for small values above zero."
+        )
+    if state.groups[0].linked is not None:
+        sentences.append(
+            "Each age band has its own model. Their draws are linked, since an area that is high "
+            "at one age tends to be high at others."
+        )
+    if state.request.spatial:
+        terms = random["sd"].xs("area", level="level").groupby(level="term").apply(np.linalg.norm)
+        share = wording.percent(round((terms["spatial"] / terms["intercept"]) ** 2, 2))
+        sentences.append(
+            "The standard deviations are posterior values. The areas' has a spatial and an "
+            f"unstructured part, and about {share} of their variance is spatial."
+        )
+    return sentences
+
+
 def _as_text(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
-    text = table.map(wording.number).replace(wording.NULL, "").reset_index()
+    text = table.map(lambda value: "" if np.isnan(value) else wording.number(value)).reset_index()
     return text.rename(columns=lambda name: headings.get(name, name.capitalize())).astype(object)

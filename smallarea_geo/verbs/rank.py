@@ -30,7 +30,7 @@ def rank(
     quantiles: int = 4,
     ascending: bool = True,
     posterior: str = "joint",
-    draws: int = 2000,
+    draws: int | None = None,
     level: float = 0.95,
     name: str | None = None,
     seed: int = 0,
@@ -59,7 +59,8 @@ def rank(
         ``"joint"``, or ``"independent"`` to draw the effects of parents and areas apart as the
         paper does, which overstates the uncertainty of well-measured areas.
     draws
-        The number of posterior draws. With 2,000, a probability is good to about 0.015.
+        The number of posterior draws: by default 2,000, which makes a probability good to about
+        0.015, and 1,000 for a map of over 20,000 areas.
 
     Returns
     -------
@@ -80,6 +81,7 @@ def rank(
     if ascending not in (True, False):
         raise InputError(f"ascending={ascending!r} must be True or False.")
     placed = place_fit("rank", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    draws = placed.usual_draws if draws is None else draws
     tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)
     tallied = tally_draws(placed, tally, draws=draws, posterior=posterior, seed=seed, n_jobs=n_jobs)
     info = {"level": level, "quantiles": quantiles, "ascending": bool(ascending)}

@@ -4,6 +4,7 @@ from smallarea_geo._errors import count_of
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.outputs.parts import Part
+from smallarea_geo.outputs.summaries._model import model_words
 
 _GROUPS = {"2": "half", "3": "third", "4": "quartile", "5": "quintile", "10": "decile"}
 _MEASURES = {
@@ -11,7 +12,6 @@ _MEASURES = {
     "ypll75": "rate of years of life lost before 75",
     "ratio": "ratio of observed to expected cases",
 }
-_FAMILIES = {"poisson": "Poisson", "lognormal": "log-normal"}
 
 
 def describe(part: Part) -> Description:
@@ -57,20 +57,8 @@ def describe(part: Part) -> Description:
 
 
 def _method(part: Part, group: str) -> list[str]:
-    settings = part.settings
-    family = _FAMILIES.get(name := settings.get("family", ""), name)
-    words = " ".join(filter(None, (settings.get("model"), family, "mixed model")))
-    details = {
-        "parent": "with areas nested in {}",
-        "covariates": "with covariates",
-        "standard": "adjusted to the {} standard",
-        "at": "at time {}",
-        "target": "for the outcome {}",
-        "posterior": "with each level's effects drawn independently",
-    }
-    given = [text.format(settings[key]) for key, text in details.items() if settings.get(key)]
     return [
-        ", ".join([f"Ranks of the posterior mean ranks in the {words}", *given]) + ".",
+        f"Ranks of the posterior mean ranks in {model_words(part)}.",
         f"Certainty is high if the probability of the {group} is 0.75 or more, and low if it is "
         "under 0.5.",
     ]

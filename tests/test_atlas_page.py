@@ -35,7 +35,8 @@ def result():
 
 
 def panels(figure):
-    return {ax.get_title(loc="left"): ax for ax in figure.axes if ax.get_title(loc="left")}
+    titles = {ax.get_title(loc="left").removeprefix("Atlas: "): ax for ax in figure.axes}
+    return {title.capitalize(): ax for title, ax in titles.items() if title}
 
 
 def words(figure):

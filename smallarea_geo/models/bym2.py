@@ -168,7 +168,8 @@ class _Search:
         self.model = Model(problem, field, to_areas, np.ones(len(field.slots)))
         plain = fit_mixed(replace(problem, area_effects=None, parent=None, parent_effects=None))
         self._unknowns = np.append(plain.coefficients, np.zeros(len(field.term)))
-        self._point, self._mode = np.empty(0), None  # type: tuple[Floats, Mode | None]
+        self._point: Floats = np.empty(0)
+        self._mode: Mode | None = None
 
     def close(self) -> None:
         """Take the progress bar down."""
@@ -194,7 +195,8 @@ class _Search:
         mode = self.settle(point)
         if mode is None:
             return np.inf, np.zeros_like(point)
-        return point @ point / 2 - mode.evidence, point - mode.gradient() @ term_scales(point)[1]
+        gradient = point - mode.gradient() @ term_scales(point)[1]
+        return float(point @ point / 2 - mode.evidence), gradient
 
     def curvature(self, point: Floats) -> Floats:
         mode, slopes = self.settle(point), term_scales(point)[1]

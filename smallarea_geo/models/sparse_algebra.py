@@ -1,7 +1,7 @@
 """Sparse symmetric systems under sum-to-zero constraints: solves, determinants and variances.
 
-Each constraint is a Lagrange multiplier, eliminated last. The matrix is then L D Lᵀ with no
-pivoting, and the leading block of its inverse is the covariance under the constraints.
+Each constraint is a Lagrange multiplier, eliminated right after its set. The matrix is then
+L D Lᵀ with no pivoting, and the unknowns' part of its inverse is the constrained covariance.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ _BLOCK_WIDTH = 64
 
 
 def _eliminate(matrix: sparse.csc_array, ordering: str = "NATURAL") -> Any:
+    # A map's factor has few wide supernodes: narrow panels take half the time of the defaults.
     options = {"SymmetricMode": True, "Equil": False}
     return splu(matrix, ordering, diag_pivot_thresh=0, relax=1, panel_size=4, options=options)
 
@@ -45,25 +46,29 @@ class Pattern:
         self.size, self.constraints = len(groups), int(groups.max()) + 1
         # Nothing cancels or fades away in a Laplacian's factor, so it shows the whole pattern.
         laplacian = sparse.csc_array(sparse.diags_array(links.sum(axis=1) + 1e-9) - links)
-        self.position = np.array(_eliminate(laplacian, "MMD_AT_PLUS_A").perm_c)
+        turn = np.append(_eliminate(laplacian, "MMD_AT_PLUS_A").perm_c, np.zeros(self.constraints))
         bound = np.flatnonzero(groups >= 0)
-        self._members = np.array([self.position[bound], self.size + groups[bound]])
+        # Left to the very end, the multipliers of many small sets would fill a dense block.
+        np.maximum.at(turn, self.size + groups[bound], turn[bound] + 0.5)
+        position = np.argsort(np.argsort(turn))
+        self.position = position[: self.size]
+        self._members = position[np.array([bound, self.size + groups[bound]])]
         entries = laplacian.tocoo()
-        lower = _eliminate(self._assemble(entries.row, entries.col, entries.data, 1.0)).L
+        lower = _eliminate(self._assemble(entries.row, entries.col, entries.data)).L
         self._blocks = _split_into_blocks(sparse.csc_array(lower))
         self._block_of = np.empty(self.size + self.constraints, dtype=np.int64)
         for number, block in enumerate(self._blocks):
             self._block_of[block.front[: block.width]] = number
 
-    def _assemble(self, rows: Ints, columns: Ints, values: Floats, tie: float) -> sparse.csc_array:
+    def _assemble(self, rows: Ints, columns: Ints, values: Floats) -> sparse.csc_array:
         places = [self.position[np.array([rows, columns])], self._members, self._members[::-1]]
-        data = np.concatenate([values, np.full(2 * self._members.shape[1], tie)])
+        data = np.concatenate([values, np.ones(2 * self._members.shape[1])])
         total = self.size + self.constraints
         return sparse.csc_array((data, tuple(np.hstack(places).astype(np.int32))), (total, total))
 
     def factorise(self, rows: Ints, columns: Ints, values: Floats) -> "Factor":
         """Factorise the positive definite matrix with these entries. Repeated ones are summed."""
-        return Factor(self, _eliminate(self._assemble(rows, columns, values, 1.0)))
+        return Factor(self, _eliminate(self._assemble(rows, columns, values)))
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,8 @@ class Factor:
         by_block = np.argsort(pattern._block_of, kind="stable")
         lower, pivots = self._lu.L[:, by_block], self._lu.U.diagonal()[by_block]
         local = np.empty(len(pivots), dtype=np.int64)
-        found, fronts, start = np.empty(len(rows)), {-1: np.empty((0, 0))}, 0
+        found, start = np.empty(len(rows)), 0
+        fronts: dict[int, Floats] = {-1: np.empty((0, 0))}
         for number, block in enumerate(blocks):
             own = slice(start, start := start + block.width)
             local[block.front] = np.arange(len(block.front))

@@ -54,7 +54,8 @@ def global_moran(values: Floats, adjacency: sparse.csr_array, seed: int = 0) -> 
 def local_moran(values: Floats, adjacency: sparse.csr_array, seed: int = 0) -> LocalMoran:
     """Each area's Moran's I (Anselin 1995); NaN for the rows that `global_moran` leaves out."""
     size = len(values)
-    local = LocalMoran(*np.full((2, size), np.nan), *np.zeros((2, size), dtype=bool))  # type: ignore[call-arg]
+    unknown, neither = np.full(size, np.nan), np.zeros(size, dtype=bool)
+    local = LocalMoran(unknown, unknown.copy(), neither, neither.copy())
     rows = _testable(values, adjacency)
     if len(rows):
         from esda import Moran_Local

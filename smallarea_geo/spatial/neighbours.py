@@ -86,7 +86,7 @@ def _geometric_links(geometry: gpd.GeoSeries) -> Ints:
     # Repairing or clipping a polygon often leaves it in a collection, with stray lines.
     polygonal[~polygonal] = shapely.get_dimensions(shapes[~polygonal]) == 2
     polygons, others = np.flatnonzero(present & polygonal), np.flatnonzero(present & ~polygonal)
-    links = [np.empty((2, 0), dtype=np.int64)]
+    links: list[Ints] = [np.empty((2, 0), dtype=np.int64)]
     if len(polygons):
         links.append(polygons[_touching(_flatten(geometry.iloc[polygons]))])
     if len(others):

@@ -26,6 +26,10 @@ from smallarea_geo.verbs._counted import answer_by_group, count_options, only_us
 NO_NEIGHBOURS = "no neighbours with a rate"
 TOO_FEW = f"fewer than {FEWEST_AREAS} areas with neighbours"
 NO_VARIATION = "all rates the same"
+_SPARSE = (
+    "Most areas have no cases, so clusters may only reflect where people live. Pool more years, "
+    "or use smooth(spatial=True)."
+)
 
 
 @count_options
@@ -127,7 +131,13 @@ def _find_clusters(
         flags = add_flag(flags, linked, TOO_FEW if linked.sum() < FEWEST_AREAS else NO_VARIATION)
     columns = {"value": local.statistic, "p": local.p_value, "p_adj": adjusted, "flag": flags}
     classes = _classes(local, adjusted < 1 - level)
-    return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value})
+    notes = [_SPARSE] if np.isfinite(statistic) and _is_sparse(counts) else []
+    return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value}, notes=notes)
+
+
+def _is_sparse(counts: Counts) -> bool:
+    """Among zeros, a stabilised rate mirrors the population, and so do its clusters."""
+    return bool(np.median(counts.cases[counts.usable].sum(axis=1)) < 1)
 
 
 def _stabilise(rates: Floats, counts: Counts) -> Floats:

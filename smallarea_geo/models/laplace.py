@@ -121,10 +121,15 @@ class Mode:
         return self.layout.to_grid(self._skew) - self.factor.weight * self.shift
 
     @cached_property
-    def loglik(self) -> float:
+    def height(self) -> float:
+        """The log-likelihood at the mode, less the effects' penalty."""
         terms, step = self.tangent.terms, self._step
-        data = terms.value.sum() + step @ (terms.score - terms.weight * step / 2 + self._skew)
-        return float(data - (np.vdot(self.score, self.effects) + self.factor.log_determinant()) / 2)
+        data = terms.value.sum() + step @ (terms.score - terms.weight * step / 2)
+        return float(data - np.vdot(self.score, self.effects) / 2)
+
+    @cached_property
+    def loglik(self) -> float:
+        return self.height + float(self._step @ self._skew) - self.factor.log_determinant() / 2
 
     @property
     def log_prior(self) -> float:
@@ -192,6 +197,12 @@ def coefficient_information(layout: Layout, factor: Factor, weight: Floats) -> F
     return (information + information.T) / 2
 
 
+def coefficient_reach(problem: Problem) -> Floats:
+    """For each coefficient, a step that moves a typical predictor by a few units."""
+    design, count = problem.design, problem.design.shape[0]
+    return 5 / np.sqrt(np.ones(count) @ (design * design) / count).clip(1e-12)
+
+
 def newton_step(
     layout: Layout,
     coefficients: Floats,
@@ -207,11 +218,10 @@ def newton_step(
     return Mode(layout, coefficients, roots, tangent, factor, effects, score)
 
 
-def find_mode(
-    layout: Layout, coefficients: Floats, roots: Sequence[Floats], tangent: Tangent
-) -> Mode:
-    """Damped Newton steps, starting from the tangent at an earlier mode."""
+def find_mode(layout: Layout, coefficients: Floats, roots: Sequence[Floats], guess: Floats) -> Mode:
+    """Damped Newton steps from a guess at the predictor, such as an earlier mode's."""
     problem = layout.problem
+    tangent = Tangent.at(problem, guess)
     fixed = problem.design @ coefficients
     effects, score, height = np.zeros(layout.shape), np.zeros(layout.shape), None
     for _ in range(_MOST_NEWTON_STEPS):

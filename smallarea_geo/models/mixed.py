@@ -16,25 +16,29 @@ from smallarea_geo.models.laplace import (
     PackedMode,
     Tangent,
     coefficient_information,
+    coefficient_reach,
     find_mode,
     newton_step,
 )
 from smallarea_geo.models.optimise import invert, minimise
 from smallarea_geo.models.posterior import MixedSolution
 from smallarea_geo.models.problem import Effects, Problem, Spread
-from smallarea_geo.models.variances import refit
+from smallarea_geo.models.refit import refit
 
 _FIRST_SD = 0.2
 _WARM_UP_ROUNDS = 3
+_MANY_OBSERVATIONS = 100_000  # enough for the search to need a progress bar
 # A term that takes up less than this many degrees of freedom in the whole map is at zero.
-_NO_FREEDOM = 1e-4
+_NO_FREEDOM = 1e-3
 
 
 def fit_mixed(problem: Problem) -> MixedSolution:
     """Fit a problem. The fixed design must have full rank, or a prior."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         search = _Search(Layout(problem))
-        optimum = minimise(search.objective, search.start(), search.curvature, search.reach())
+        start, reach = search.start(), search.reach()
+        label = "fit" if len(problem.area) > _MANY_OBSERVATIONS else None
+        optimum = minimise(search.objective, start, search.curvature, reach, label=label)
         mode, factors = search.settle(optimum.point)
         return MixedSolution(
             PackedMode.of(mode),
@@ -70,7 +74,7 @@ class _Search:
         ]
         self._scales = [np.abs(e.design).max(axis=0).clip(1e-12) for e in self.levels]
         self._ends = np.cumsum([problem.design.shape[1], *(len(rows) for rows, _ in self._free)])
-        self._tangent = Tangent.at(problem, problem.likelihood.crude())
+        self._predictor = problem.likelihood.crude()
 
     def _pack(self, coefficients: Floats, factors: Sequence[Floats]) -> Floats:
         entries = (factor[free] for factor, free in zip(factors, self._free, strict=True))
@@ -87,17 +91,15 @@ class _Search:
 
     def reach(self) -> Floats:
         """Steps that move a predictor by a few units at most."""
-        design = self.layout.problem.design
-        typical = np.sqrt(np.ones(design.shape[0]) @ (design * design) / design.shape[0])
         limits = [np.outer(1 / scale, np.ones(len(scale))) for scale in self._scales]
-        return self._pack(5 / typical.clip(1e-12), limits)
+        return self._pack(coefficient_reach(self.layout.problem), limits)
 
     def start(self) -> Floats:
         """A few rounds of weighted least squares, each with a fixed-point update of Λ."""
         layout, problem = self.layout, self.layout.problem
         factors = [np.diag(_FIRST_SD / scale) for scale in self._scales]
         for _ in range(_WARM_UP_ROUNDS):
-            tangent, roots = self._tangent, self._roots(factors)
+            tangent, roots = Tangent.at(problem, self._predictor), self._roots(factors)
             weight = tangent.terms.weight
             factor = layout.factorise(weight, roots)
             pull = tangent.pull(np.zeros(1))
@@ -108,7 +110,7 @@ class _Search:
             factors = [self._rescale(mode, level, old) for level, old in enumerate(factors)]
             step = problem.design @ coefficients + layout.from_grid(mode.effects)
             step = np.clip(step - tangent.predictor, -3, 1.5)
-            self._tangent = Tangent.at(problem, tangent.predictor + step)
+            self._predictor = tangent.predictor + step
         return self._pack(coefficients, factors)
 
     def _rescale(self, mode: Mode, level: int, factor: Floats) -> Floats:
@@ -130,13 +132,13 @@ class _Search:
         vars(self).pop("_mode", None)  # on a large map, two modes at once are too much
         self._point = np.zeros(0)
         try:
-            mode = find_mode(self.layout, coefficients, self._roots(factors), self._tangent)
+            mode = find_mode(self.layout, coefficients, self._roots(factors), self._predictor)
         except np.linalg.LinAlgError:
             return np.inf, np.zeros_like(point)
         self._mode, self._point = mode, point
         if not mode.found or not np.isfinite(mode.loglik):
             return np.inf, np.zeros_like(point)
-        self._tangent = mode.tangent
+        self._predictor = mode.tangent.predictor
         in_factors = self._in_factors(mode, mode.covariance_gradients)
         return -mode.loglik - mode.log_prior, -np.append(mode.coefficient_gradient(), in_factors)
 

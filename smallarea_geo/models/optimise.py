@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._parallel import progress
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -31,12 +32,14 @@ def minimise(
     curvature: Callable[[Floats], Floats] | None = None,
     reach: Floats | float = 1.0,
     tolerance: float = 1e-7,
+    label: str | None = None,
 ) -> Optimum:
     """Minimise minus a log-likelihood by BFGS with a backtracking line search.
 
     `objective` gives the value and the gradient. `curvature` gives an approximate Hessian,
     and is only asked about the point last evaluated. No step moves a parameter further than its
     `reach`. The search ends when the next step promises to gain less than `tolerance`.
+    With a `label`, a long search shows its progress.
     """
     guess = curvature or (lambda point: np.eye(len(point)))
     point = np.asarray(start, dtype=float)
@@ -44,7 +47,8 @@ def minimise(
     if not np.isfinite(value):
         return Optimum(point, value, False)
     hessian, fresh = guess(point), True
-    for _ in range(_MOST_STEPS):
+    steps = iter(range(1, _MOST_STEPS + 1))
+    for number in steps if label is None else progress(steps, label):
         step = -invert(hessian) @ gradient
         gain = -gradient @ step / 2
         if gain < tolerance:
@@ -59,7 +63,8 @@ def minimise(
             continue
         step, value, new_gradient = found
         point = point + step
-        if curvature is not None and gain > 2:  # still far off, where the Hessian changes fast
+        # Far from the optimum the Hessian changes fast, and near a zero variance it drifts.
+        if curvature is not None and (gain > 2 or number % (6 + len(point) // 8) == 0):
             hessian, fresh = curvature(point), True
         else:
             hessian, fresh = _update(hessian, step, new_gradient - gradient), False

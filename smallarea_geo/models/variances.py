@@ -14,16 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo.models.laplace import (
-    Layout,
-    Mode,
-    PackedMode,
-    Tangent,
-    coefficient_information,
-    find_mode,
-)
-from smallarea_geo.models.optimise import invert
+from smallarea_geo.models.laplace import Mode, PackedMode
 from smallarea_geo.models.problem import Effects
+from smallarea_geo.models.refit import refit
 
 # An sd is taken as known if its standard error is under this share of it.
 _WELL_DETERMINED = 0.15
@@ -130,7 +123,9 @@ def _roots(mode: PackedMode, terms: Sequence[_Term], sds: Floats) -> list[Floats
 def _inflated(mode: Mode, terms: Sequence[_Term]) -> list[bool]:
     """Compare the pull of the Laplace expansion's next term with what the data hold firm."""
     pointwise = mode.tangent.terms
-    skew = np.sum(pointwise.third**2 / pointwise.weight.clip(1e-300)) / pointwise.weight.sum()
+    skew = np.sum(pointwise.third**2 / pointwise.weight.clip(1e-300)) / (
+        pointwise.weight.sum() + 1e-300
+    )
     # The fourth derivative over the second: 1 for Poisson counts, below 0 for common outcomes.
     peak = min((3 * skew - 1) / 2, 1.0)
     inflated = []
@@ -168,35 +163,3 @@ def _binned(information: Floats, squares: Floats) -> tuple[Floats, Floats, Float
     bins = ((size - size.min()) * (_MOST_BINS / (np.ptp(size) + 1e-9))).astype(int)
     counts = np.bincount(bins).astype(float)
     return counts, np.bincount(bins, information) / counts.clip(1), np.bincount(bins, squares)
-
-
-def refit(
-    layout: Layout,
-    coefficients: Floats,
-    roots: Sequence[Floats],
-    predictor: Floats,
-    quasi: Floats | None = None,
-) -> tuple[PackedMode, Floats] | None:
-    """The mode and the coefficients' covariance at given variances; None if it is not found.
-
-    For a quick fit by quasi-likelihood, give `quasi`: an earlier covariance to start from.
-    """
-    covariance = quasi
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        for _ in range(50):
-            mode = find_mode(layout, coefficients, roots, Tangent.at(layout.problem, predictor))
-            if not mode.found:
-                break
-            predictor = mode.tangent.predictor
-            if covariance is None:
-                weight = mode.tangent.terms.weight
-                covariance = invert(coefficient_information(layout, mode.factor, weight))
-            gradient = mode.coefficient_gradient(quasi is not None)
-            step = covariance @ gradient
-            if gradient @ step < 0.01:  # within a tenth of a standard error
-                return PackedMode.of(mode), covariance
-            del mode
-            length = np.abs(layout.problem.design @ step).max()
-            coefficients = coefficients + step / max(1, length)
-            covariance = covariance if length < 0.1 else None
-    return None

@@ -22,12 +22,13 @@ from smallarea_geo.inputs.measurements import Measurements
 from smallarea_geo.inputs.model_options import Request
 from smallarea_geo.inputs.options import as_names
 from smallarea_geo.inputs.targets import Target
+from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
 from smallarea_geo.verbs.fit_models import GroupData, GroupModel, Plan, fit_group
 
 NO_COVARIATE = "covariate missing"
 NO_PARENT = "parent missing"
 NO_NEIGHBOURS = "no neighbours"
-NOTHING_TO_FIT = "no data in its group"
+NOTHING_TO_FIT = "no count shown in its group"
 BORROWED = "no data, estimated from "
 
 
@@ -53,8 +54,9 @@ def fit_groups(
     flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
     if not groups:
         raise InputError(
-            "No area has data to fit: each lacks its count or estimate, its population or a "
-            "covariate. Check those columns, and the keys in on=."
+            "No area has data to fit: every count or estimate is suppressed or missing, or lacks "
+            "its population or a covariate. Check those columns and the keys in on=, or pool "
+            "more years."
         )
     plan = Plan(
         target,
@@ -82,7 +84,7 @@ def _group_data(
     position[rows] = np.arange(len(rows))
     area, band, series = position[measured.area], measured.band, measured.series
     kept = np.flatnonzero((area >= 0) & (target.band_weights[band] > 0))
-    if not target.informs(series[kept]).any():
+    if not (target.informs(series[kept]) & _is_shown(measured.likelihood, kept)).any():
         return None
     slot = (band * len(measured.series_names) + series) * len(rows) + area
     kept = kept[np.argsort(slot[kept], kind="stable")]
@@ -91,6 +93,13 @@ def _group_data(
     return GroupData(
         group.by, rows, likelihood, area[kept], band[kept], series[kept], parents, design
     )
+
+
+def _is_shown(likelihood: Likelihood, rows: Ints) -> Bools:
+    """Counts that may all be zero set only a ceiling on a rate, which is no basis for ranks."""
+    if not isinstance(likelihood, CountLikelihood):
+        return np.ones(len(rows), dtype=bool)
+    return (likelihood.low[rows] > 0) | (likelihood.high[rows] == 0)
 
 
 def _with_neighbours(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
+from shapely import Point
 from support import grid, shared_file
 
 import smallarea_geo as sa
@@ -184,6 +185,7 @@ def test_intervals_shorten_as_in_table_1_of_the_paper():
     [
         (grid(2, cases=[3, 9, 20, 8], population=1000), "fewer than"),
         (grid(6, cases=10, population=1000), "all the same"),
+        (grid(5, cases=np.arange(25), population=99).set_geometry([Point(0, 0)] * 25), "too few"),
     ],
 )
 def test_falls_back_to_overlap_only_and_says_so(layer, reason):

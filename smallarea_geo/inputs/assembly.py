@@ -24,7 +24,8 @@ class Grid:
     def total(self, values: Floats | Bools) -> Floats:
         """The records' values summed by area and cell."""
         areas, cells = self.shape
-        return np.bincount(self.area * cells + self.cell, values, areas * cells).reshape(self.shape)
+        sums = np.bincount(self.area * cells + self.cell, values, areas * cells)
+        return np.asarray(sums, dtype=float).reshape(self.shape)
 
     def any_in_area(self, marked: Bools) -> Bools:
         """Which areas have a marked record."""
@@ -45,7 +46,7 @@ def assemble(
     """The counts by area and cell, with each area's flags. `uneven` marks records."""
     known = ~np.isnan(filled.cases) & ~np.isnan(filled.population)
     cases, population = grid.total(filled.cases), grid.total(filled.population)
-    peopled = np.nansum(grid.total(np.nan_to_num(filled.population)), axis=1) > 0
+    peopled = grid.any_in_area(filled.population > 0)
     known &= peopled[grid.area]
     known_cases = grid.total(np.where(known, filled.cases, 0))
     known_population = grid.total(np.where(known, filled.population, 0))
@@ -109,7 +110,7 @@ def _observations(
     cases = grid.total(np.where(summed, records.low, 0))
     people = np.where(raised, cases, grid.total(np.where(summed, records.population, 0)))
     area, cell = np.nonzero(people > 0)
-    parts = [
+    parts: list[np.ndarray] = [
         np.concatenate(pair)
         for pair in (
             (area, grid.area[apart]),
@@ -120,5 +121,5 @@ def _observations(
         )
     ]
     order = np.lexsort(parts[::-1]) if apart.any() else np.arange(len(area))
-    area, cell, low, high, population = (part[order] for part in parts)
-    return Observations(area, cell, low, high, population, withheld)
+    areas, cells, low, high, population = (part[order] for part in parts)
+    return Observations(areas, cells, low, high, population, withheld)

@@ -148,8 +148,8 @@ def _with_layer_population(
         source=np.full(size, -1),
         unit=rows,
         cell=np.zeros(size, dtype=int),
-        low=np.bincount(row, records.low, size),
-        high=np.bincount(row, high, size),
+        low=np.bincount(row, records.low, size).astype(float),
+        high=np.bincount(row, high, size).astype(float),
         absent=absent,
         population=np.where(people.low == people.high, people.low, np.nan),
     )

@@ -29,9 +29,9 @@ def add_absent(records: Records, units: int, cells: int) -> Records:
 
 def bound_absent(records: Records, missing: str, suppressed: tuple[float, float]) -> Records:
     """Give absent counts the range that ``missing=`` implies, and empty cells no cases."""
-    low, high = {"flag": (0, np.inf), "zero": (0, 0), "impute": suppressed}[missing]
-    low = np.where(records.absent, low, records.low)
-    high = np.where(records.absent, high, records.high)
+    least, most = {"flag": (0, np.inf), "zero": (0, 0), "impute": suppressed}[missing]
+    low = np.where(records.absent, least, records.low)
+    high = np.where(records.absent, most, records.high)
     nobody = (records.population == 0) & (low == 0)
     return replace(records, low=low, high=np.where(nobody, 0, high))
 

@@ -126,7 +126,7 @@ def _spherical_centroids(shapes: np.ndarray) -> Floats:
     unplaced = np.unique(row[~np.isfinite(degrees).all(axis=1)])
     vertices = _unit_vectors(np.nan_to_num(degrees, posinf=0, neginf=0))
     sums = np.column_stack([np.bincount(row, axis, len(shapes)) for axis in vertices.T])
-    up, east, north = _local_axes(sums)
+    up, east, north = _local_axes(sums.astype(float))
 
     def along(axis: Floats) -> Floats:
         return np.einsum("ij,ij->i", vertices, axis[row])

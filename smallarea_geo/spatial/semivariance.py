@@ -34,19 +34,20 @@ def empirical_semivariogram(points: Floats, values: Floats, lags: int | None, se
     distances, differences, largest = _pairs(points, values, seed)
     # The margin keeps the pairs of a regular grid off the class edges, where rounding decides.
     cutoff = largest / 2 * (1 + 1e-7)
-    near = distances < cutoff
+    near = np.flatnonzero(distances < cutoff)
     distances, differences = distances[near], differences[near]
     if lags is None:
         lags = int(np.clip(len(distances) // _PAIRS_PER_LAG, _FEWEST_LAGS, _MOST_LAGS))
     edges = binning.even_width_lags(np.array([largest]), lags, cutoff)[0]
-    lag = np.minimum((distances / edges[0]).astype(np.int32), lags - 1) if cutoff else near[near]
+    lag = np.minimum(distances / edges[0], lags - 1).astype(np.min_scalar_type(lags))
     pairs = np.bincount(lag, minlength=lags)
     filled = np.flatnonzero(pairs)
     # The plain function spares half a second of compiling, and is as quick on whole arrays.
     matheron = getattr(estimators.matheron, "py_func", estimators.matheron)
+    by_lag = np.split(differences[np.argsort(lag, kind="stable")], np.cumsum(pairs))
     return Lags(
         distance=np.bincount(lag, distances, lags)[filled] / pairs[filled],
-        semivariance=np.array([matheron(differences[lag == each]) for each in filled]),
+        semivariance=np.array([matheron(by_lag[each]) for each in filled]),
         pairs=pairs[filled],
         cutoff=cutoff,
     )

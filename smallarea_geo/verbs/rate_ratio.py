@@ -157,7 +157,8 @@ class _Comparison:
         ratios = ratios_of(counts, self.in_reference[group.rows], self.dispersion[group.rows])
         shown = counts.usable & ~ratios.is_whole_reference & (ratios.reference_rate > 0)
         flags = _flags(counts, ratios, self.in_reference[group.rows])
-        method, variogram, correlate, notes = self.method, None, None, []
+        method, variogram, correlate = self.method, None, None
+        notes: list[str] = []
         if self.points is not None:
             points, observed = self.points[group.rows], np.where(shown, ratios.ratio, np.nan)
             variogram, notes = variogram_of(observed, points, self.variogram, self.seed)

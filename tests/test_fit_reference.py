@@ -54,7 +54,9 @@ def test_estimates_and_likelihood_equal_r(model):
     assert fit.loglik == pytest.approx(
         reference["loglik"][0], abs=1e-3 if "lme4" in model else 1e-5
     )
-    assert_same_estimates(fit.fixed, fit.random, reference, 0.06 if model == "zeros_absent" else 0.025)
+    assert_same_estimates(
+        fit.fixed, fit.random, reference, 0.06 if model == "zeros_absent" else 0.025
+    )
 
 
 def test_each_age_band_has_the_model_it_would_have_alone():

@@ -96,7 +96,7 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
     )
     counts, seen = study.counts, study.counts.observations
     band, bands, weights = counts.band[seen.cell], counts.bands, counts.weights
-    series, names = np.zeros_like(band), [None]
+    series, names = np.zeros_like(band), list[object]([None])
     if labels is not None:
         series, names, band, bands, weights = band, labels, series, (AgeBand(0),), np.ones(1)
     elif down_table:

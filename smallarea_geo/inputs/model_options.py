@@ -4,12 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypedDict
 
+import pandas as pd
+
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo.inputs.options import as_names, check_choice, check_level, check_positive
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.standards import Standard
 
 Names = str | Sequence[str]
+_COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", "se", "lower", "upper")
 
 
 class ModelOptions(TypedDict, total=False):
@@ -119,6 +122,9 @@ def check_request(request: Request) -> None:
     for name in ("joint", "spatial", "percent"):
         if getattr(request, name) not in (True, False, None):
             raise InputError(f"{name}={getattr(request, name)!r} must be True or False.")
+    for name in _COLUMN_OPTIONS:
+        if isinstance(getattr(request, name), pd.Series | pd.DataFrame):
+            raise InputError(f"{name}= takes the name of a column, not the column itself.")
     for wrong, message in _conflicts(request):
         if wrong:
             raise InputError(message)

@@ -70,10 +70,11 @@ def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
     times = np.array([_as_time(name, "time") for name in names])
     if len(set(times)) < len(times):
         raise InputError(f"Two periods in time= ({name_some(names)}) are centred on the same time.")
-    at = names[times.argmax()] if at is None else at
+    first, last = names[int(times.argmin())], names[int(times.argmax())]
+    at = last if at is None else at
     elapsed = times - _as_time(at, "at")
     beyond = max(elapsed.min(), -elapsed.max())
-    span = f"the data run from {names[times.argmin()]} to {names[times.argmax()]}"
+    span = f"the data run from {first} to {last}"
     if beyond > 2 * np.ptp(times):
         raise InputError(f"at={at!r} is too far away to predict: {span}.")
     notes = [f"at={at!r} extends each area's trend: {span}."] if beyond > 0 else []

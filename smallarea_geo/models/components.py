@@ -87,10 +87,12 @@ class Component:
     def fixed_part(self, coefficients: Floats, cells: Ints, dtype: type = float) -> Floats:
         """The fixed effects' share of the predictor, which broadcasts to (draws, cells, areas)."""
         own, sets = len(self.structure.terms), len(self.structure.covariate_sets)
-        levels = (coefficients[:, :own] @ self.structure.fixed[cells].T)[:, :, None].astype(dtype)
+        levels: Floats = (coefficients[:, :own] @ self.structure.fixed[cells].T)[:, :, None].astype(
+            dtype
+        )
         if not self.covariates.names:
             return levels
-        slopes = coefficients[:, own:].reshape(len(coefficients), sets, -1).astype(dtype)
+        slopes: Floats = coefficients[:, own:].reshape(len(coefficients), sets, -1).astype(dtype)
         return levels + (
             slopes[:, cells] if sets > 1 else slopes
         ) @ self.covariates.values.T.astype(dtype)
@@ -179,7 +181,7 @@ def _pooled_level(likelihood: Likelihood, count: int) -> float:
 
 def chunk_sizes(components: Sequence[Component], draws: int, copies: int = 1) -> list[int]:
     """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
-    width = sum(np.count_nonzero(each.weights) * each.problem.areas for each in components)
+    width = sum(int(np.count_nonzero(each.weights)) * each.problem.areas for each in components)
     pairs, width = (draws + 1) // 2, width * copies
     count = min(_CHUNKS * -(-draws * width // (_CHUNKS * _CHUNK_NUMBERS)), pairs)
     sizes = 2 * np.diff(np.arange(count + 1) * pairs // count)

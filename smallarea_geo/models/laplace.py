@@ -49,7 +49,7 @@ class Layout:
         if self._in_order:
             return by_observation.reshape(self.shape)
         size = self.shape[0] * self.shape[1]
-        return np.bincount(self._slot, by_observation, size).reshape(self.shape)
+        return np.asarray(np.bincount(self._slot, by_observation, size), float).reshape(self.shape)
 
     def from_grid(self, grid: Floats) -> Floats:
         """Each observation's value of a grid."""
@@ -153,7 +153,7 @@ class Mode:
     @cached_property
     def covariance_gradients(self) -> list[Floats]:
         """For each level, the gradient in the (cells, cells) covariance that it adds."""
-        gradients = []
+        gradients: list[Floats] = []
         for level, trace in enumerate(self.traces):
             score = self.layout.by_level(self.score, level)
             half = score @ (score / 2 + self.layout.by_level(self.drift, level)).T
@@ -223,7 +223,8 @@ def find_mode(layout: Layout, coefficients: Floats, roots: Sequence[Floats], gue
     problem = layout.problem
     tangent = Tangent.at(problem, guess)
     fixed = problem.design @ coefficients
-    effects, score, height = np.zeros(layout.shape), np.zeros(layout.shape), None
+    effects: Floats = np.zeros(layout.shape)
+    score, height = effects, None
     for _ in range(_MOST_NEWTON_STEPS):
         mode = newton_step(layout, coefficients, roots, tangent)
         length = np.abs(mode._step).max()

@@ -81,7 +81,7 @@ class _Search:
         return np.concatenate([coefficients, *entries])
 
     def _unpack(self, point: Floats) -> tuple[Floats, list[Floats]]:
-        factors = [np.zeros((len(level.terms),) * 2) for level in self.levels]
+        factors: list[Floats] = [np.zeros((len(level.terms),) * 2) for level in self.levels]
         for level, factor in enumerate(factors):
             factor[self._free[level]] = point[self._ends[level] : self._ends[level + 1]]
         return point[: self._ends[0]], factors
@@ -130,7 +130,7 @@ class _Search:
         """Minus the log-likelihood, and its gradient."""
         coefficients, factors = self._unpack(point)
         vars(self).pop("_mode", None)  # on a large map, two modes at once are too much
-        self._point = np.zeros(0)
+        self._point: Floats = np.zeros(0)
         try:
             mode = find_mode(self.layout, coefficients, self._roots(factors), self._predictor)
         except np.linalg.LinAlgError:

@@ -42,14 +42,14 @@ def minimise(
     With a `label`, a long search shows its progress.
     """
     guess = curvature or (lambda point: np.eye(len(point)))
-    point = np.asarray(start, dtype=float)
+    point: Floats = np.asarray(start, dtype=float)
     value, gradient = objective(point)
     if not np.isfinite(value):
         return Optimum(point, value, False)
     hessian, fresh = guess(point), True
     steps = iter(range(1, _MOST_STEPS + 1))
     for number in steps if label is None else progress(steps, label):
-        step = -invert(hessian) @ gradient
+        step: Floats = -invert(hessian) @ gradient
         gain = -gradient @ step / 2
         if gain < tolerance:
             return Optimum(point, value, True)

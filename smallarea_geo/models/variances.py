@@ -64,12 +64,17 @@ class Centre:
         sds, doubtful = np.tile([term.sd for term in self.terms], (count, 1)), False
         mode = self.mode.unpack()
         for position, term in enumerate(self.terms):
-            information = term.information(mode)
-            if 2 * np.sum((information * term.sd**2) ** 2) < _WELL_DETERMINED**-2:
+            if _is_doubtful(term.information(mode) * term.sd**2):
                 shares = (rng.permutation(count) + 0.5) / count
                 sds[:, position] = _quantiles(mode, term, shares, any(self.inflated))
                 doubtful = True
         return [_roots(self.mode, self.terms, each) for each in sds] if doubtful else []
+
+
+def _is_doubtful(reliability: Floats) -> bool:
+    """Is an sd too uncertain to plug in? It matters more where the groups' own data say little."""
+    error = 1 / np.sqrt(2 * np.sum(reliability**2) + 1e-12)
+    return bool(error * max(1, 3 * (1 - reliability.mean())) > _WELL_DETERMINED)
 
 
 def find_centre(mode: PackedMode, covariance: Floats, levels: Sequence[Effects]) -> Centre:
@@ -145,7 +150,7 @@ def _quantiles(mode: Mode, term: _Term, shares: Floats, quasi: bool) -> Floats:
     score = term.direction @ mode.layout.by_level(mode.score, term.level)
     drift = 0 if quasi else term.direction @ mode.layout.by_level(mode.drift, term.level)
     counts, information, squares = _binned(term.information(mode), score * (score + 2 * drift))
-    smallest = min(0.05 * (counts @ information**2 + 1e-12) ** -0.25, 0.01)
+    smallest = min(0.05 * float(counts @ information**2 + 1e-12) ** -0.25, 0.01)
     edges = np.append(0.0, np.geomspace(smallest, max(_LARGEST_SD, 2 * term.sd), _GRID_POINTS))
     middles = (edges[1:] + edges[:-1]) / 2
     change = middles[:, None] ** 2 - term.sd**2
@@ -161,5 +166,7 @@ def _binned(information: Floats, squares: Floats) -> tuple[Floats, Floats, Float
         return np.ones(len(information)), information, squares
     size = np.log(information + 1e-12)
     bins = ((size - size.min()) * (_MOST_BINS / (np.ptp(size) + 1e-9))).astype(int)
-    counts = np.bincount(bins).astype(float)
-    return counts, np.bincount(bins, information) / counts.clip(1), np.bincount(bins, squares)
+    counts, total, squares = (
+        np.bincount(bins, each).astype(float) for each in (None, information, squares)
+    )
+    return counts, total / counts.clip(1), squares

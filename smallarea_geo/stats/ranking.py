@@ -32,7 +32,8 @@ class RunningInterval:
         while len(chunk):
             if self._filled == self._kept.shape[1]:
                 self._drop_middle()
-            part, chunk = np.split(chunk, [self._kept.shape[1] - self._filled])
+            room = self._kept.shape[1] - self._filled
+            part, chunk = chunk[:room], chunk[room:]
             self._kept[:, self._filled : self._filled + len(part)] = part.T
             self._filled += len(part)
 

@@ -78,12 +78,12 @@ def compare(
 def _named(fits: Sequence[object]) -> dict[str, FitState]:
     given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | list | tuple) else fits
     found = list(given.values() if isinstance(given, Mapping) else given)
-    if not found or not all(isinstance(each, Fit) for each in found):
+    states = [each._state for each in found if isinstance(each, Fit)]
+    if not found or len(states) < len(found):
         raise InputError(
             "compare takes the results of sa.fit(), such as "
             "sa.compare({'plain': first, 'longitudinal': second})."
         )
-    states = [each._state for each in found]
     if isinstance(given, Mapping):
         return dict(zip(given, states, strict=True))
     models = [state.model for state in states]

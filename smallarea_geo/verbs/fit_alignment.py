@@ -8,6 +8,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.keys import normal_key
+from smallarea_geo.inputs.model_options import Names
 from smallarea_geo.inputs.options import as_names, get_column
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.spatial.centroids import centroid_points
@@ -57,6 +58,7 @@ def _repeat(gdf: gpd.GeoDataFrame, values: pd.DataFrame) -> gpd.GeoDataFrame:
 
 def _fitted_columns(state: FitState) -> list[str]:
     request = state.request
+    inputs: list[Names | None]
     if request.estimate is None:
         inputs = [request.cases, request.expected or request.population]
     else:

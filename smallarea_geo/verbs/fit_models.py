@@ -73,11 +73,11 @@ def fit_group(plan: Plan, data: GroupData) -> GroupModel:
     if plan.joint or data.spatial is not None:
         components = [_fit_all_ages(plan, data, bands)]
     else:
-        components = [_fit_band(plan, data, band) for band in progress(bands, "fit")]
+        components = [_fit_band(plan, data, band) for band in progress(bands.tolist(), "fit")]
     linked = link_bands(components) if len(components) > 1 else None
     notes = [*data.notes, *_model_notes([*components, *filter(None, [linked])])]
     if unseen := [
-        plan.band_names[b] for b in np.flatnonzero(target.band_weights) if b not in bands
+        plan.band_names[b] for b in np.flatnonzero(target.band_weights).tolist() if b not in bands
     ]:
         notes.append(f"Ages {name_some(unseen)} have no usable counts: the estimates omit them.")
     return GroupModel(data.by, data.rows, components, linked, notes)
@@ -101,8 +101,10 @@ def _fit_band(plan: Plan, data: GroupData, band: int) -> Component:
     problem = build_problem(structure, likelihood, area, cell, data.parent, data.covariates)
     label = plan.band_names[band] if len(plan.band_names) > 1 else ""
     marks: Floats = np.eye(len(structure.fixed)) * plan.target.band_weights[band]
-    weights = marks[wanted], marks[plan.target.series]
-    return Component(label, structure, data.covariates, *weights, *solve(problem, structure))
+    weights, observed = marks[wanted], marks[plan.target.series]
+    return Component(
+        label, structure, data.covariates, weights, observed, *solve(problem, structure)
+    )
 
 
 def _band_structure(plan: Plan) -> tuple[structures.Structure, int]:

@@ -153,7 +153,9 @@ def test_an_area_with_no_data_takes_after_its_neighbours():
     assert result["sm_flag"].iloc[25].startswith("no data")
 
 
-@pytest.mark.parametrize("cases", [[0] * 9, [0] * 8 + [900], [7] * 9, ["*"] * 9, [3], [3, 9]])
+@pytest.mark.parametrize(
+    "cases", [[0] * 9, [0] * 8 + [900], [7] * 9, ["*"] * 8 + [12], [3], [3, 9]]
+)
 def test_awkward_counts_give_finite_intervals_and_one_warning_at_most(cases):
     layer = grid(1, len(cases), cases=cases, population=1000)
     with warnings.catch_warnings(record=True) as caught:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints, Texts
 from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
+from smallarea_geo.inputs.names import name_column
 from smallarea_geo.inputs.options import as_names, get_column
 from smallarea_geo.spatial.centroids import place_keys
 
@@ -68,19 +69,11 @@ def stable_order(layer: pd.DataFrame, values: Floats | None = None) -> Ints:
     return np.lexsort(np.column_stack([places, keys]).T)
 
 
-def is_list_of_keys(keys: pd.Series) -> bool:
-    """Are these the keys of regions, which list their members and so make poor names?"""
-    return bool(keys.astype(str).str.contains(MEMBER_SEPARATOR, regex=False).any())
-
-
 def area_labels(layer: pd.DataFrame, key: str | None = None) -> Texts:
     """What to call each row in a message: its key, else a column of names, else its index."""
-    if key is not None and is_list_of_keys(get_column(layer, key, "on")):
-        key = None
-    if key is None:
-        names = (
-            name for name in layer.columns if str(name).lower() in ("name", "names", "namelsad")
-        )
-        key = next(names, None)
-    labels = layer.index if key is None else get_column(layer, key, "on")
-    return np.array([str(label) for label in labels], dtype=object)
+    labels = None if key is None else get_column(layer, key, "on")
+    # A region's key lists its members, and so makes a poor name.
+    if labels is None or labels.astype(str).str.contains(MEMBER_SEPARATOR, regex=False).any():
+        labels = name_column(layer)
+    names = (layer.index if labels is None else labels).tolist()
+    return np.array([str(name) for name in names], dtype=object)

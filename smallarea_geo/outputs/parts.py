@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._columns import VERBS
 from smallarea_geo._errors import InputError
 from smallarea_geo._results import Result, find_results
+from smallarea_geo.inputs.names import name_column
 from smallarea_geo.inputs.options import get_column
 from smallarea_geo.outputs import wording
 
@@ -22,7 +23,6 @@ _ESTIMATES = {
     "headbang": ("value", "", ""),
     "clusters": ("value", "", ""),
 }
-_NAME_COLUMNS = ("name", "names", "namelsad", "area_name", "county", "district", "area", "region")
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies:
         return _as_text(get_column(layer, label, "label"))
     has_key = key is not None and key in (*layer.columns, *layer.index.names)
     keys = get_column(layer, key, "on") if has_key else None
-    column = _name_column(layer, copies)
+    column = name_column(layer, copies)
     if column is None:
         return _as_text(layer.index.to_series() if keys is None else keys)
     names = _as_text(column)
@@ -155,25 +155,6 @@ def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies:
         names[shared] = names[shared] + " (" + codes[shared] + ")"
         names[column.isna().to_numpy()] = codes[column.isna().to_numpy()]
     return names
-
-
-def _name_column(layer: pd.DataFrame, copies: int) -> pd.Series | None:
-    """The user's text column that best tells the areas apart, if there is one."""
-    results = {name for result in find_results(layer) for name in result.columns}
-    texts = [
-        column
-        for name, column in layer.items()
-        if name not in results and pd.api.types.infer_dtype(column) in ("string", "categorical")
-    ]
-    areas = len(layer) / copies
-    # A column of county names on a layer of tracts does not name the tracts.
-    telling = {str(c.name).lower(): c for c in texts if c.nunique() >= 0.4 * areas}
-    for name in (*_NAME_COLUMNS, *(name for name in telling if "name" in name)):
-        if name in telling:
-            return telling[name]
-    if layer.index.name is not None or not pd.api.types.is_integer_dtype(layer.index):
-        return None
-    return next((column for column in telling.values() if column.nunique() >= areas), None)
 
 
 def _as_text(column: pd.Series) -> Texts:

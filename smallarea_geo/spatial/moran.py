@@ -39,10 +39,8 @@ def global_moran(values: Floats, adjacency: sparse.csr_array, seed: int = 0) -> 
     rows = _testable(values, adjacency)
     if not len(rows):
         return np.nan, np.nan
-    from esda import Moran
-
     scores, links = _standardise(values[rows]), adjacency[rows][:, rows]
-    moran = _from_esda(Moran, scores, links)
+    moran = _from_esda("Moran", scores, links)
     if len(rows) >= _NORMAL_FROM:
         return float(moran.I), float(moran.p_rand)
     shuffled = np.random.default_rng(seed).permuted(np.tile(scores, (_PERMUTATIONS, 1)), axis=1).T
@@ -58,11 +56,9 @@ def local_moran(values: Floats, adjacency: sparse.csr_array, seed: int = 0) -> L
     local = LocalMoran(unknown, unknown.copy(), neither, neither.copy())
     rows = _testable(values, adjacency)
     if len(rows):
-        from esda import Moran_Local
-
         scores, links = _standardise(values[rows]), adjacency[rows][:, rows]
         above, below, samples = _count_extremes(scores, links, np.random.default_rng(seed))
-        local.statistic[rows] = _from_esda(Moran_Local, scores, links).Is
+        local.statistic[rows] = _from_esda("Moran_Local", scores, links).Is
         local.p_value[rows] = _two_sided(above, below, samples)
         local.high[rows], local.neighbours_high[rows] = scores > 0, above < below
     return local
@@ -85,13 +81,16 @@ def _standardise(values: Floats) -> Floats:
     return (values - values.mean()) / values.std()
 
 
-def _from_esda(statistic: Any, scores: Floats, links: sparse.csr_array) -> Any:
-    from libpysal.weights import W
-
+def _from_esda(statistic: str, scores: Floats, links: sparse.csr_array) -> Any:
     lists = (part.tolist() for part in np.split(links.indices, links.indptr[1:-1]))
     # Moran_Local changes the warning filters; a complete graph has a variance of zero.
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
-        return statistic(scores, W(dict(enumerate(lists)), silence_warnings=True), permutations=0)
+        warnings.filterwarnings("ignore", "IProgress not found")  # importing esda, in a notebook
+        import esda
+        from libpysal.weights import W
+
+        weights = W(dict(enumerate(lists)), silence_warnings=True)
+        return getattr(esda, statistic)(scores, weights, permutations=0)
 
 
 def _two_sided(above: Any, below: Any, samples: Any) -> Any:

@@ -12,6 +12,7 @@ from smallarea_geo.inputs.crosswalk import Crosswalk, match_crosswalk, take_or_n
 from smallarea_geo.inputs.flags import add_flag
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
+from smallarea_geo.inputs.names import name_column
 from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges
 from smallarea_geo.inputs.options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
@@ -107,7 +108,7 @@ def regions(
 
     texts = {"label": label, "state": state, "place": place}
     words = {option: source.column(name, option) for option, name in texts.items() if name}
-    fallback = area_labels(gdf) if _has_names(gdf) else keys
+    fallback = keys if name_column(gdf) is None else area_labels(gdf)
     table = {
         region: take_or_null(pd.Series(codes), final[largest]),
         "name": name_regions(members, words.pop("label", pd.Series(fallback)), **words),
@@ -158,10 +159,6 @@ def _check_options(
             f"The regions would have two columns called {name_some(map(repr, twice))}. Give each "
             f"column once, and rename any that is called {', '.join(_OWN_COLUMNS)}."
         )
-
-
-def _has_names(layer: pd.DataFrame) -> bool:
-    return any(str(name).lower() in ("name", "names", "namelsad") for name in layer.columns)
 
 
 def _assign(

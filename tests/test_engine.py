@@ -165,6 +165,13 @@ def test_predictions_have_the_dense_posterior_variance(trend):
     np.testing.assert_allclose(variance, np.diag(covariance), rtol=1e-3)
 
 
+def test_draws_are_the_same_whether_or_not_responses_are_stored(trend, monkeypatch):
+    stored = next(trend[1].draw([6], np.random.default_rng(0))).effects
+    monkeypatch.setattr("smallarea_geo.models.posterior._MOST_RESPONSES", 0)
+    solved = next(trend[1].draw([6], np.random.default_rng(0))).effects
+    np.testing.assert_allclose(solved, stored, atol=1e-5)
+
+
 def test_joint_draws_have_the_dense_posterior_covariance(trend, monkeypatch):
     monkeypatch.setattr("smallarea_geo.models.variances._WELL_DETERMINED", np.inf)
     design, _, covariance = dense_posterior(*trend)

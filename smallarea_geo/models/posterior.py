@@ -1,7 +1,7 @@
 """A fitted mixed model: its estimates, predictions and joint posterior draws."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from smallarea_geo.models.variances import Centre, find_centre
 
 # Each set of variances costs a refit. A large map leaves little doubt that matters.
 _MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
+_MOST_RESPONSES = 60_000_000  # beyond this many numbers, solve for each draw and store nothing
 
 
 @dataclass(frozen=True)
@@ -96,22 +97,29 @@ def _draw(
     centre = mode.effects if independent else mode.effects + mode.shift
     centre = layout.by_area(centre[cells]).astype(np.float32)
     sample = mode.factor.sampler(cells, independent)
-    if not independent:
-        responses = np.empty((len(root), *centre.shape), np.float32)
-        for position, direction in enumerate(root.T):
-            responses[position] = _response(mode, direction)[cells]
-    del mode  # only its single-precision summaries are needed from here on
+    respond = None if independent else _responder(mode, root, cells)
+    del mode  # only summaries of it are needed from here on
     for size in sizes:
         half = (size + 1) // 2
         shocks, noise = rng.standard_normal((half, len(root))), sample(half, rng)
-        if not independent:
-            moved = np.dot(shocks.astype(np.float32), responses.reshape(len(root), -1))
-            noise -= moved.reshape(noise.shape)
+        if respond is not None:
+            noise -= respond(shocks).reshape(noise.shape)
         noise = layout.by_area(noise)
         effects = np.empty((size, *centre.shape), np.float32)
         np.add(centre, noise, out=effects[:half])
         np.subtract(centre, noise[: size - half], out=effects[half:])
         yield Draws(packed.coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
+
+
+def _responder(mode: Mode, root: Floats, cells: Ints) -> Callable[[Floats], Floats]:
+    """What gives the effects' response to rows of standard normal shocks to the coefficients."""
+    width = len(cells) * mode.layout.shape[1]
+    if len(root) * width > _MOST_RESPONSES:
+        return lambda shocks: np.array([_response(mode, root @ each)[cells] for each in shocks])
+    responses = np.empty((len(root), width), np.float32)
+    for position, direction in enumerate(root.T):
+        responses[position] = _response(mode, direction)[cells].ravel()
+    return lambda shocks: np.dot(shocks.astype(np.float32), responses)
 
 
 def _response(mode: Mode, direction: Floats) -> Floats:

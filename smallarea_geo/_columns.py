@@ -58,7 +58,7 @@ VERBS: dict[str, Verb] = {
             Column("value", "Rate", "Rate per `per` people; age-adjusted if ages are given."),
             _SE,
             *_LIMITS,
-            Column("crude", "Crude rate", "All cases over all people, per `per`."),
+            Column("crude", "Crude rate", "All cases over all people; null if any were imputed."),
             Column("cases", "Cases", "Cases in the area; null if any were imputed."),
             Column("pop", "Population", "People, or person-years, in the area."),
             _FLAG,

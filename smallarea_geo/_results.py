@@ -1,10 +1,11 @@
 """Finding a verb's result among a layer's columns, and reading it back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 
 from smallarea_geo._columns import VERBS, Column
@@ -91,16 +92,30 @@ class Result:
 _SPELT_BOOLEANS = {"True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
 
+def columns_amid(layer: pd.DataFrame, names: Collection[str]) -> pd.Index:
+    """The layer's columns from the first of these to the last.
+
+    A verb writes its columns side by side, ending with `info`. One outside that run is the
+    user's, even if it has the name of an optional column.
+    """
+    positions = np.flatnonzero(layer.columns.isin(list(names)))
+    return layer.columns[positions[0] : positions[-1] + 1]
+
+
 def result_at(layer: pd.DataFrame, verb: str, stem: str) -> Result | None:
     """The verb's result under this stem, if its whole set of columns is there."""
     core = {column_name(stem, column.suffix): column for column in VERBS[verb].core}
     if len(core) < len(VERBS[verb].core) or not all(name in layer.columns for name in core):
         return None
     fixed = {column_name(stem, c.suffix): c for c in VERBS[verb].extra if "{}" not in c.suffix}
-    columns = {}
+    columns, amid = {}, columns_amid(layer, [*core, column_name(stem, "info")])
     for name in layer.columns:
         column = core.get(name) or fixed.get(name)
-        if column is None and re.fullmatch(rf"{re.escape(stem)}_[a-z]+\d+", str(name)):
+        if (
+            column is None
+            and name in amid
+            and re.fullmatch(rf"{re.escape(stem)}_[a-z]+\d+", str(name))
+        ):
             column = describe_column(verb, name[len(stem) + 1 :])
         if column is not None:
             columns[name] = column

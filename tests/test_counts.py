@@ -115,6 +115,7 @@ def test_a_limited_age_range_is_renormalised(layer, table):
     table["age"] = ["65-74", "75-84"] * 3
     out = layer.sa.rates(data=table, on="fips", age="age", standard="esp2013", per=1)
     assert out.rate[0] == pytest.approx((10_500 * 0.01 + 6_500 * 0.04) / 17_000)
+    assert "ages 65-84 only" in str(out.sa.summary())
 
 
 def test_internal_standard_is_the_pooled_population(layer, table):
@@ -233,6 +234,41 @@ def test_absent_rows(layer, table):
     assert np.isnan(imputed.rate_cases[0])
 
 
+def test_a_crude_rate_knows_which_ages_are_absent(layer, table):
+    table.loc[6] = ["01003", "Not Stated", 3, "Not Applicable"]
+    table.loc[7] = ["01005", "Not Stated", "Suppressed", "Not Applicable"]
+    options = {"data": table.drop(index=0), "on": "fips"}
+    out = with_warning("rows absent.*no stated age", layer.sa.rates, **options)
+    assert out.rate.tolist() == pytest.approx([np.nan, 3000, 3600], nan_ok=True)
+    assert np.isnan(with_warning("absent", layer.sa.rates, **options, missing="impute").rate[0])
+    seen = read_counts(layer, "cases", "population", **options).counts.observations
+    assert (seen.area.tolist(), seen.low.tolist()) == ([1, 2], [45, 54])
+    by_age = layer.sa.rates(data=table[:6].assign(age_code=table.age), on="fips", by="age")
+    assert by_age.rate.notna().all()
+
+
+def test_a_crude_rate_is_imputed_where_few_people_are_absent(layer, table):
+    table["population"] = [50, 500] * 3
+    options = {"data": table.drop(index=0), "on": "fips", "missing": "impute"}
+    assert 27 / 550 < with_warning("imputed", layer.sa.rates, **options).rate[0] / 1e5 < 29 / 550
+
+
+def test_an_area_that_lacks_a_sex_is_flagged_but_not_one_with_fewer_tracts(layer, table):
+    table = table.drop(columns="age").assign(sex=["f", "m"] * 3).drop(index=1)
+    out = with_warning("some rows absent", layer.sa.rates, data=table, on="fips")
+    assert out.rate_flag.tolist() == ["some rows absent", "", ""]
+    tracts = table.drop(columns="sex").assign(tract=list("abcde"))
+    assert (layer.sa.rates(data=tracts, on="fips").rate_flag == "").all()
+
+
+def test_likely_mistakes_are_pointed_out(layer, table):
+    years = table[["fips", "cases"]].assign(year=[2019, 2020] * 3)
+    with_warning("person-years", layer.assign(population=900).sa.rates, data=years, on="fips")
+    with_warning("swapped", layer.sa.rates, "population", "cases", data=table, on="fips")
+    filtered = pd.DataFrame({"id": "a00000", "age": range(0, 70, 5), "cases": 1, "population": 9})
+    with_warning(r"last band is 65\+", grid(1).sa.rates, data=filtered, on="id", age="age")
+
+
 def test_young_ages_that_may_have_been_withheld_everywhere_are_pointed_out(layer, table):
     older = table.assign(age=["15-39", "40+"] * 3).drop(index=0)
     with_warning("ages 15 and over", layer.sa.rates, data=older, on="fips", age="age")
@@ -256,6 +292,7 @@ def test_the_counts_that_a_source_left_out_are_told_from_those_it_shows(
     assert study.counts.observations.withheld == withheld
 
 
+@pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
 def test_imputation_is_unbiased_and_its_intervals_cover():
     random, size = np.random.default_rng(0), 1500
     people = random.lognormal(7.5, 0.8, (size, 1)) * [3, 2, 1]
@@ -269,7 +306,8 @@ def test_imputation_is_unbiased_and_its_intervals_cover():
     truth = rates.mean(axis=1)
     assert out.rate.mean() == pytest.approx(truth.mean(), rel=0.015)
     assert ((out.rate_lo <= truth) & (truth <= out.rate_hi)).mean() >= 0.95
-    assert (out.rate_se**2 > 1.0001 * out.rate**2 / (out.rate_crude * out.rate_pop)).mean() > 0.9
+    hidden_band = layer.sa.rates("a", "x", missing="impute", per=1).query("a == 'Suppressed'")
+    assert (hidden_band.rate_se**2 > 1.0001 * hidden_band.rate / hidden_band.x).all()
 
 
 @given(st.floats(1e-3, 200), st.integers(0, 5), st.integers(1, 30))

@@ -247,6 +247,18 @@ def test_a_bad_reference_is_refused(reference, message):
         grid(2, cases=5, population=100).sa.rate_ratio(reference=reference)
 
 
+def test_summary_keeps_concatenated_analyses_apart():
+    halves = [grid(2, cases=[n, 2 * n, n, 4 * n], population=1000) for n in (10, 20)]
+    text = str(pd.concat([half.sa.rate_ratio(method="overlap") for half in halves]).sa.summary())
+    assert "overall rate of 2,000" in text and "overall rate of 4,000" in text
+
+
+def test_huge_counts_keep_their_limits():
+    layer = grid(2, cases=np.array([1, 2, 3, 4]) * 1e11, population=1e13)
+    out = layer.sa.rate_ratio(method="overlap")
+    np.testing.assert_allclose((out.rr_hi - out.rr_lo) / out.rr_se, 3.92, rtol=1e-4)
+
+
 def test_summary_names_the_areas_whose_verdict_rests_on_the_assumption():
     out = sa.datasets.north_carolina().sa.rate_ratio()
     text = str(out.sa.summary())

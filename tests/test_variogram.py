@@ -101,6 +101,12 @@ def test_sampled_pairs_give_nearly_the_full_variogram_in_any_row_order(monkeypat
     assert sampled == layer.sample(frac=1, random_state=0).sa.variogram("value") != full
 
 
+def test_the_maps_of_several_by_values_are_not_pooled():
+    layer, table = sa.datasets.simulated()
+    with pytest.raises(sa.InputError, match="Filter it"):
+        layer.sa.rates(data=table, on="FIPS", by="sex").sa.variogram("rate")
+
+
 def test_plot_shows_the_classes_and_the_model():
     fitted = sa.datasets.north_carolina().sa.rate_ratio().sa.variogram("rr")
     ax = fitted.plot()

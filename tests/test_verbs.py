@@ -93,6 +93,13 @@ def test_replaces_its_own_result_but_never_a_users_column(verb, layer, table):
         call("smr" if verb == "rates" else "rates", out, table, name="lung")
 
 
+def test_a_users_column_named_like_an_optional_one_survives_a_second_run(layer, table):
+    layer["atl_m2"] = 1
+    out = call("chisq", call("atlas", layer, table), table).assign(atl_a65=2, chi_rho=3)
+    again = call("chisq", call("atlas", out, table), table)
+    assert again[["atl_m2", "atl_a65", "chi_rho"]].iloc[0].tolist() == [1, 2, 3]
+
+
 def test_row_order_index_and_crs_do_not_matter(verb, layer, table):
     expected = added(call(verb, layer, table), layer)
     other = layer.sample(frac=1, random_state=3).to_crs(2264).set_axis([7] * 30)  # in feet

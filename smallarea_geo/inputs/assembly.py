@@ -102,6 +102,11 @@ def _observations(
     records: Records, grid: Grid, raised: Bools, withheld: tuple[float, float] | None
 ) -> Observations:
     """Exact counts are summed within a cell, unless each was selected for its size."""
+    if records.age.any():
+        # Ages differ too much in their rates for some of them to stand for the area.
+        low, high, people = map(grid.total, (records.low, records.high, records.population))
+        area, cell = np.nonzero(np.isfinite(high) & (people > 0))
+        return Observations(area, cell, low[area, cell], high[area, cell], people[area, cell])
     seen = np.isfinite(records.high) & ~np.isnan(records.population)
     apart = seen & (records.population > 0)
     if withheld is None:

@@ -10,6 +10,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo.inputs import gaps, sums
+from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.assembly import Grid, assemble
 from smallarea_geo.inputs.cells import Counts
 from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
@@ -107,11 +108,17 @@ def read_counts(
         used = {*as_names(cases), *as_names(population), *as_names(on), *by_names, *strata_names}
         records, total_notes = sums.drop_totals(records, table, used)
         notes += total_notes + sums.repeated_population(records)
-        uneven = sums.uneven_units(records, len(uneven))
+        labels = sums.summed_labels(records, table, used)
+        if from_layer:
+            notes += sums.several_periods(labels, population)
+        elif age is None:
+            records, age_notes = sums.keep_ages_apart(records, labels, place.unit_by)
+            notes += age_notes
+        uneven = sums.uneven_units(records, len(uneven), not labels.empty)
     records = gaps.add_absent(records, len(uneven), len(cell_band))
     if from_layer:
+        uneven = np.bincount(place.unit_row, uneven & (missing != "zero"), len(place.layer)) > 0
         records, place = _with_layer_population(records, place, str(population), missing)
-        uneven = np.zeros(len(place.unit_row), dtype=bool)
         if len(place.layer) > len(layer):
             notes.append(f"Every by= value was given the layer's whole {population!r}.")
 
@@ -120,6 +127,12 @@ def read_counts(
         records, place, common, cell_band, cell_strata, uneven, missing, suppressed
     )
     notes += common.notes if age is not None else []
+    if expected is None and counts.known_cases.sum() > counts.known_population.sum():
+        notes.append(
+            "There are more cases than people. Check that cases= and population= are not swapped, "
+            "and that the population is not in thousands."
+        )
+    covered = AgeBand(common.bands[0].start, common.bands[-1].stop)
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
     standard_name = standard if standard is None or isinstance(standard, str) else "custom"
     return Study(
@@ -129,7 +142,11 @@ def read_counts(
         order=order,
         groups=split_groups(place.layer, order, within, by),
         labels=area_labels(place.layer, key),
-        info={"standard": standard_name if len(common.bands) > 1 else None, "label": key},
+        info={
+            "standard": standard_name if len(common.bands) > 1 else None,
+            "age_range": None if covered == AgeBand(0) or age is None else covered.label,
+            "label": key,
+        },
         notes=[*file_notes, *place.notes, *notes, *more_notes],
     )
 
@@ -148,6 +165,7 @@ def _with_layer_population(
         source=np.full(size, -1),
         unit=rows,
         cell=np.zeros(size, dtype=int),
+        age=np.zeros(size, dtype=int),
         low=np.bincount(row, records.low, size).astype(float),
         high=np.bincount(row, high, size).astype(float),
         absent=absent,
@@ -170,9 +188,8 @@ def _tabulate(
     notes = []
     records = records.take(common.position[cell_band[records.cell]] >= 0)
     records = gaps.bound_absent(records, missing, suppressed)
-    filled = gaps.fill(
-        records, missing, place.unit_by[records.unit] * len(cell_band) + records.cell
-    )
+    pool = place.unit_by[records.unit] * len(cell_band) + records.cell
+    filled = gaps.fill(records, missing, pool * (records.age.max() + 1) + records.age)
 
     cells = cell_strata.set_axis(range(cell_strata.shape[1]), axis=1)
     cells["band"] = common.position[cell_band]

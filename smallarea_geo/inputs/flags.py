@@ -23,8 +23,8 @@ ADVICE = {
     UNKNOWN: "A blank is never read as zero: fill it in if it means none.",
     SUPPRESSED: "Use missing='impute', or a model (rank, smooth), to keep them.",
     ABSENT: "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
-    UNEVEN: "Their ages add up different numbers of rows; if small counts were left out, the "
-    "rates are biased. Export the table again without the columns that are summed over.",
+    UNEVEN: "They add up different numbers of rows from the rest; if small counts were left "
+    "out, the rates are biased. Export the table again without the columns that are summed over.",
     MEMBER_ABSENT: "Their results are those of their other members.",
     IMPUTED: "Their intervals are widened for it.",
     NO_GEOMETRY: "They have no neighbours and are correlated with no other area.",

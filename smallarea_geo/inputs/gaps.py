@@ -8,6 +8,8 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.inputs.records import Records
 from smallarea_geo.stats.imputation import estimate_population, impute_counts
 
+_MOST_GUESSED = 0.25
+
 
 @dataclass(frozen=True)
 class Filled:
@@ -22,9 +24,7 @@ class Filled:
 def add_absent(records: Records, units: int, cells: int) -> Records:
     """Add a record for each unit and cell that has none."""
     rows = np.bincount(records.unit * cells + records.cell, minlength=units * cells)
-    unit, cell = np.divmod(np.flatnonzero(rows == 0), cells)
-    same = [np.full(len(unit), value) for value in (0.0, np.inf, True, np.nan)]
-    return records.extend(Records(np.full(len(unit), -1), unit, cell, *same))
+    return records.extend(Records.lacking(*np.divmod(np.flatnonzero(rows == 0), cells)))
 
 
 def bound_absent(records: Records, missing: str, suppressed: tuple[float, float]) -> Records:
@@ -65,12 +65,19 @@ def fill(records: Records, missing: str, pool: Ints) -> Filled:
     elif missing == "impute" and (hidden := ~exact & np.isfinite(records.high)).any():
         if (hidden & lost).any():
             population[hidden] = estimate_population(population, records.unit, pool)[hidden]
+        if records.age.any():
+            # A crude rate is no better than its population, and areas differ much in their ages.
+            people = np.nan_to_num(population)
+            guessed = np.bincount(records.unit, people * lost)
+            too_much = guessed > _MOST_GUESSED * np.bincount(records.unit, people)
+            population[lost & too_much[records.unit]] = np.nan
         used = (exact | hidden) & ~np.isnan(population)
         if (imputed := hidden & used).any():
             cases[used], variance[used] = impute_counts(
                 records.low[used], records.high[used], population[used], pool[used]
             )
         # A member of a region with no rows at all cannot be sized, and is left out of it.
-        unsized = records.absent & ~used
+        has_rows = np.bincount(records.unit, ~records.absent) > 0
+        unsized = records.absent & ~used & ~has_rows[records.unit]
         cases[unsized] = population[unsized] = 0
     return Filled(cases, variance, population, imputed)

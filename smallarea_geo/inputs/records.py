@@ -8,10 +8,13 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo.inputs.ages import AgeBand, is_all_ages, read_ages
+from smallarea_geo.inputs.ages import AgeBand, is_all_ages, is_bare_age, read_ages
 from smallarea_geo.inputs.numbers import read_count_ranges
 from smallarea_geo.inputs.options import as_names, get_column
 from smallarea_geo.inputs.totals import is_total
+
+_PARTS = ("low", "high", "absent")
+_FEW_BANDS = 5
 
 
 @dataclass(frozen=True)
@@ -20,16 +23,26 @@ class Records:
 
     `source` is its row in the table (or -1 if the table had none), `unit` its place in the
     layer (see `Placement`), and `cell` numbers its age band and stratum. The count lies from
-    `low` to `high`; `population` is NaN where unknown.
+    `low` to `high`; `population` is NaN where unknown. `age` is 0, unless a crude rate sums over
+    ages: then it numbers them from 1.
     """
 
     source: Ints
     unit: Ints
     cell: Ints
+    age: Ints
     low: Floats
     high: Floats
     absent: Bools
     population: Floats
+
+    @classmethod
+    def lacking(cls, unit: Ints, cell: Ints, age: Ints | int = 0) -> "Records":
+        """Records for rows that the table does not have."""
+        age, low, high, absent, people = (
+            np.full(len(unit), value) for value in (age, 0.0, np.inf, True, np.nan)
+        )
+        return cls(np.full(len(unit), -1), unit, cell, age, low, high, absent, people)
 
     def take(self, kept: Ints | Bools) -> "Records":
         """Only these records."""
@@ -80,11 +93,9 @@ def read_records(
         least, most, _ = stack(population_names, exposure)
         people = np.where(least == most, least, np.nan)
     source = np.tile(rows, len(case_names))
-    records = Records(source, units[source], band, low, high, absent, people)
-    return records.take(band >= 0), ordered, _age_notes(labels, bands, codes)
-
-
-_PARTS = ("low", "high", "absent")
+    records = Records(source, units[source], band, np.zeros_like(band), low, high, absent, people)
+    notes = _age_notes(labels, bands, codes) + _open_band_notes(labels, bands)
+    return records.take(band >= 0), ordered, notes
 
 
 def _age_labels(
@@ -124,6 +135,17 @@ def _age_notes(labels: Sequence[object], bands: Sequence[AgeBand | None], codes:
     rows = count_of(int(np.isin(codes, unstated).sum()), "row")
     shown = name_some(repr(labels[code]) for code in unstated)
     return [f"Left out, as the age is not stated: {rows} ({shown})."]
+
+
+def _open_band_notes(labels: Sequence[object], bands: Sequence[AgeBand | None]) -> list[str]:
+    """Fine lower bounds that stop early have usually been filtered, and the last is not open."""
+    return [
+        f"The ages were read as lower bounds, so the last band is {band.label}. If older people "
+        f"were left out, write it with its end, such as '{band.start:g}-{band.start + 4:g}'."
+        for label, band in zip(labels, bands, strict=True)
+        if band and np.isinf(band.stop) and band.start < 75 and is_bare_age(label)
+        if len(labels) > _FEW_BANDS
+    ]
 
 
 def drop_total_strata(

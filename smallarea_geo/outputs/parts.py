@@ -99,10 +99,17 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
 def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
     """One part for each set of rows that was analysed together."""
     settings = whole.result.settings(layer)
-    parts = [
-        Part(whole.result, whole.values.loc[rows.index], _shared(rows))
-        for _, rows in settings.groupby(["by", "within"])
-    ]
+    figures = [c.suffix for c in whole.result.columns.values() if c.meaning.startswith("Whole map")]
+    parts = []
+    for _, group in settings.groupby(["by", "within"]):
+        # Results of separate calls, concatenated, differ in their whole-map figures.
+        values = whole.values.loc[group.index, figures].dropna(how="all")
+        calls = values.groupby(figures, dropna=False, sort=False).ngroup() if figures else None
+        if calls is not None and calls.nunique() > 1:
+            numbers = (calls.reindex(group.index, fill_value=0) + 1).astype(str)
+            group = group.assign(within=(group["within"] + " analysis " + numbers).str.strip())
+        for _, rows in group.groupby("within"):
+            parts.append(Part(whole.result, whole.values.loc[rows.index], _shared(rows)))
     return sorted(parts, key=lambda part: _natural(part.group))
 
 

@@ -18,10 +18,11 @@ def poisson_from_normal(normal: Floats, mean: Floats) -> Floats:
     probability = ndtr(normal)
     skew = np.minimum(mean, 1) * (normal**2 - 1) / 6
     count = np.maximum(np.round(mean + np.sqrt(mean) * normal + skew), 0)
-    low = np.arange(len(count))
+    # Beyond a million the guess is right, and checking it is slow.
+    low = np.flatnonzero(mean < 1e6)
     while len(low := low[pdtr(count[low], mean[low]) < probability[low]]):
         count[low] += 1
-    high = np.flatnonzero(count)
+    high = np.flatnonzero((count > 0) & (mean < 1e6))
     while len(high := high[pdtr(count[high] - 1, mean[high]) >= probability[high]]):
         count[high] -= 1
         high = high[count[high] > 0]

@@ -137,7 +137,7 @@ class RateRatios:
                 )
             else:
                 shapes, at_one = (own_shape, rest_shape), divide(rest_unit, odds_weight + rest_unit)
-            part = np.where(shapes[0] > 0, betaincinv(*shapes, tail), 0)
+            part = np.where(shapes[0] > 0, _beta_quantile(*shapes, tail), 0)
             own_rate, rest_rate = (1 - part, part) if upper else (part, 1 - part)
             own_rate, rest_rate = own_rate * own_unit, rest_rate * rest_unit
             limit = divide(own_rate, share * own_rate + rest_rate, np.nan)
@@ -145,6 +145,13 @@ class RateRatios:
 
         (low, p_higher), (high, p_lower) = side(upper=False), side(upper=True)
         return low, high, np.minimum(2 * np.minimum(p_higher, p_lower), 1)
+
+
+def _beta_quantile(first: Floats, second: Floats, probability: float) -> Floats:
+    """SciPy's can fail at shapes in the billions, where the normal curve is as good."""
+    quantile, mean = betaincinv(first, second, probability), divide(first, first + second)
+    normal = mean + ndtri(probability) * np.sqrt(mean * (1 - mean) / (first + second + 1))
+    return np.where(np.minimum(first, second) > 1e9, normal, quantile)
 
 
 def _weighted_sum(weight: Floats, cases: Floats, expected: Floats) -> _Sum:

@@ -16,6 +16,7 @@ from smallarea_geo._errors import InputError, count_of, name_some, warn
 from smallarea_geo._results import (
     NAME_LENGTH,
     column_name,
+    columns_amid,
     describe_column,
     format_info,
     result_at,
@@ -71,7 +72,10 @@ def _free_names(layer: pd.DataFrame, verb: str, stem: str, suffixes: Sequence[st
             "shapefile, and could not be told apart. Use up to 4 characters, such as name='lung'."
         )
     earlier = result_at(layer, verb, stem)
-    own = list(earlier.columns) if earlier else []
+    own = []
+    if earlier:
+        certain = [earlier.name(c.suffix) for c in VERBS[verb].core] + [earlier.name("info")]
+        own = [name for name in columns_amid(layer, certain) if name in earlier.columns]
     # Shapefiles and GeoPackages ignore case, so `RR` is in the way of `rr`.
     wanted = {column_name(stem, suffix).lower() for suffix in suffixes}
     taken = [name for name in layer.columns if str(name).lower() in wanted and name not in own]

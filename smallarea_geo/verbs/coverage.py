@@ -56,6 +56,7 @@ def coverage(
     centroids: Centroids | None = None,
     runs: int | None = None,
     level: float = 0.95,
+    per: float = 100_000,
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -75,6 +76,8 @@ def coverage(
         As for `rate_ratio`.
     runs
         Simulated maps in each world. By default 1,000, falling to 20 as the map grows.
+    per
+        Has no effect here. It is accepted so that one set of options serves every verb.
 
     Returns
     -------

@@ -49,6 +49,7 @@ def rates(
     level: float = 0.95,
     per: float = 100_000,
     name: str | None = None,
+    seed: int = 0,
     n_jobs: int | None = None,
 ) -> gpd.GeoDataFrame:
     """Each area's rate, age-adjusted if ages are given, with its interval.
@@ -67,6 +68,8 @@ def rates(
     reliability
         When to flag a rate ``unreliable``. ``"nchs2023"``: under 10 cases, or a 95% gamma
         interval wider than 160% of the rate. ``"under20"``: under 20 cases.
+    seed
+        Has no effect here. It is accepted so that one set of options serves every verb.
 
     Returns
     -------
@@ -106,7 +109,7 @@ def rates(
         total, people = counts.cases.sum(axis=1), counts.population.sum(axis=1)
         unreliable = counts.usable & is_unreliable(total, judged, reliability)
         values = {"value": rate.value, "se": rate.se, "lo": rate.low, "hi": rate.high}
-        values["crude"] = divide(total, people)
+        values["crude"] = np.where(counts.imputed, np.nan, divide(total, people))
         return Answer(
             {
                 **{suffix: only_usable(counts, each * per) for suffix, each in values.items()},

@@ -11,6 +11,7 @@ from smallarea_geo.inputs.flags import NO_POPULATION, add_flag
 from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.options import check_level
 from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.standards import Standard
 from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
 from smallarea_geo.verbs._answer import Answer
 from smallarea_geo.verbs._counted import answer_by_group, count_options
@@ -27,6 +28,7 @@ def smr(
     data: Table | None = None,
     on: str | Sequence[str] | None = None,
     age: str | Sequence[object] | None = None,
+    standard: Standard | None = None,
     strata: str | Sequence[str] | None = None,
     expected: str | Sequence[str] | None = None,
     within: str | Sequence[str] | None = None,
@@ -34,7 +36,9 @@ def smr(
     missing: str = "flag",
     suppressed: tuple[float, float] = (0, 9),
     level: float = 0.95,
+    per: float = 100_000,
     name: str | None = None,
+    seed: int = 0,
     n_jobs: int | None = None,
 ) -> gpd.GeoDataFrame:
     """Each area's cases over those expected at the overall rates (indirect standardisation).
@@ -46,10 +50,14 @@ def smr(
     Parameters
     ----------
     {count_options}
+    standard
+        No weights are involved: a standard only merges the age bands to match its own.
     strata
         Further columns of the table to adjust for, such as sex and race.
     expected
         A column of expected cases, to use in place of `population` and the overall rates.
+    per, seed
+        Have no effect here. They are accepted so that one set of options serves every verb.
 
     Returns
     -------
@@ -65,7 +73,7 @@ def smr(
     """
     check_level(level)
     study = read_counts(
-        gdf, cases, population, expected=expected, data=data, on=on, age=age,
+        gdf, cases, population, expected=expected, data=data, on=on, age=age, standard=standard,
         strata=strata if expected is None else None,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip

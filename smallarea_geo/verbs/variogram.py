@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, count_of, name_some, pass_on
+from smallarea_geo._results import find_results
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.numbers import read_numbers
 from smallarea_geo.inputs.options import check_choice, check_whole, get_column
@@ -60,6 +61,11 @@ def variogram(
     check_whole("seed", seed, 0)
     if lags is not None:
         check_whole("lags", lags, 3)
+    if any(result.settings(gdf)["by"].nunique() > 1 for result in find_results(gdf)):
+        raise InputError(
+            "The layer has a row for each area and by= value, which would be taken for one map. "
+            "Filter it to one value first, such as gdf[gdf['sex'] == 'female']."
+        )
     notes: list[str] = []
     values = read_numbers(get_column(gdf, column, "column"), "column")
     points = locate(gdf, centroids, notes)

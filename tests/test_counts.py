@@ -240,17 +240,11 @@ def test_a_crude_rate_knows_which_ages_are_absent(layer, table):
     options = {"data": table.drop(index=0), "on": "fips"}
     out = with_warning("rows absent.*no stated age", layer.sa.rates, **options)
     assert out.rate.tolist() == pytest.approx([np.nan, 3000, 3600], nan_ok=True)
-    assert np.isnan(with_warning("absent", layer.sa.rates, **options, missing="impute").rate[0])
+    assert np.isnan(with_warning("Give age=", layer.sa.rates, **options, missing="impute").rate[0])
     seen = read_counts(layer, "cases", "population", **options).counts.observations
     assert (seen.area.tolist(), seen.low.tolist()) == ([1, 2], [45, 54])
     by_age = layer.sa.rates(data=table[:6].assign(age_code=table.age), on="fips", by="age")
     assert by_age.rate.notna().all()
-
-
-def test_a_crude_rate_is_imputed_where_few_people_are_absent(layer, table):
-    table["population"] = [50, 500] * 3
-    options = {"data": table.drop(index=0), "on": "fips", "missing": "impute"}
-    assert 27 / 550 < with_warning("imputed", layer.sa.rates, **options).rate[0] / 1e5 < 29 / 550
 
 
 def test_an_area_that_lacks_a_sex_is_flagged_but_not_one_with_fewer_tracts(layer, table):

@@ -213,6 +213,11 @@ def _tabulate(
             "overall rates and expected counts leave them out. Add the populations with "
             "sa.join_counts() to mend that."
         )
+    if missing == "impute" and records.age.any() and np.isnan(filled.population).any():
+        notes.append(
+            "A crude rate cannot be imputed where ages are absent with their people. Give age= "
+            "for an adjusted rate, or add the populations with sa.join_counts()."
+        )
     youngest = common.bands[0].start
     if youngest and counts.observations.withheld and common.weights is not None:
         notes.append(

@@ -8,8 +8,6 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.inputs.records import Records
 from smallarea_geo.stats.imputation import estimate_population, impute_counts
 
-_MOST_GUESSED = 0.25
-
 
 @dataclass(frozen=True)
 class Filled:
@@ -63,14 +61,9 @@ def fill(records: Records, missing: str, pool: Ints) -> Filled:
     if missing == "zero":
         population[records.absent & lost] = 0
     elif missing == "impute" and (hidden := ~exact & np.isfinite(records.high)).any():
-        if (hidden & lost).any():
+        # A guessed population hardly moves an adjusted rate, but a crude one is no better than it.
+        if (hidden & lost).any() and not records.age.any():
             population[hidden] = estimate_population(population, records.unit, pool)[hidden]
-        if records.age.any():
-            # A crude rate is no better than its population, and areas differ much in their ages.
-            people = np.nan_to_num(population)
-            guessed = np.bincount(records.unit, people * lost)
-            too_much = guessed > _MOST_GUESSED * np.bincount(records.unit, people)
-            population[lost & too_much[records.unit]] = np.nan
         used = (exact | hidden) & ~np.isnan(population)
         if (imputed := hidden & used).any():
             cases[used], variance[used] = impute_counts(

@@ -51,6 +51,11 @@ def test_row_order_and_workers_do_not_change_the_result(states):
     assert other.index.names == ["group", "world", "method"]
 
 
+def test_simulated_maps_with_no_cases_are_not_counted_as_misses():
+    table = grid(1, 2, cases=0.5, population=100).sa.coverage(variogram=LUNG, runs=60)
+    assert table.loc[("independent", "overlap"), "coverage"] > 0.95
+
+
 def test_a_map_with_no_cases_is_refused():
     with pytest.raises(sa.InputError, match="No area has a rate ratio"):
         grid(3, cases=0, population=100).sa.coverage()

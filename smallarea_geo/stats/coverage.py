@@ -40,7 +40,10 @@ def score_intervals(
     """For each method: the areas covered, those told from 1, and their intervals' summed length.
 
     A fourth column counts the areas with an interval. One with none covers and detects nothing.
+    A map with no cases in its reference has no ratios, and its scores are NaN.
     """
+    if not ratios.reference_rate:
+        return np.full((len(RATIO_METHODS), 4), np.nan)
     scores = []
     for method in RATIO_METHODS:
         limits = ratios.test(ratios.variance(method, correlate), method, interval, level).estimate

@@ -10,11 +10,15 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.spelling import fold
+from smallarea_geo.inputs.subtotals import find_subtotals
 
-_TOTAL = re.compile(r"((grand |sub[- ]?)?totals?( geral| general)?|insgesamt|gesamt)\W*")
+_TOTAL = re.compile(
+    r"((grand |sub[- ]?)?totals?( geral| general)?|insgesamt|gesamt|totale|totaal)\W*"
+)
 _NAMED_TOTAL = re.compile(r"(sub[- ]?)?total\b.+|.+\b(sub[- ]?)?total\W*")
 _ALL = re.compile(
-    r"all|both|persons|overall|tod[oa]s|ambos|both (sexes|genders)|ambos (os )?sexos"
+    r"all|both|persons|overall|ensemble|_t|tod[oa]s|ambos|ambos (os )?sexos"
+    r"|both (sexes|genders)( combined)?|m ?\+ ?f|f ?\+ ?m"
     r"|(males?|men) (and|&|\+) (females?|women)|females? (and|&|\+) males?"
     r"|(all|total)[ ,:-]+(all )?(ages?|age groups|races?|sexes|genders|persons|people|population"
     r"|years|causes|(cancer )?sites|cancers|ethnicities|ethnic groups|origins)"
@@ -22,6 +26,9 @@ _ALL = re.compile(
 )
 _MAYBE_ALL = re.compile(r"all (?!other|else|remaining).+")
 _TIME = re.compile(r"\b(years?|yr|period|date|month|quarter|week|ano|año)\b")
+_YEARS = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)(?:\d{4}| ?(?:-|/|to) ?((?:19|20)?\d\d)(?![-/\d]))?(?!\d)"
+)
 
 
 def is_total(label: object) -> bool:
@@ -37,6 +44,21 @@ def is_time(name: object) -> bool:
     """Does this column's name speak of a year or date?"""
     words = fold(str(name)).replace("_", " ")
     return bool(_TIME.search(words)) and not re.search(r"\b(age|birth)|\d", words)
+
+
+def years_in(label: object) -> range:
+    """The year, or the span of years, that a label or date names.
+
+    >>> [list(years_in(label)) for label in ("2018-20", "2011-12-31", "Total")]
+    [[2018, 2019, 2020], [2011], []]
+    """
+    found = _YEARS.search(fold(str(label)))
+    if not found:
+        return range(0)
+    first, end = int(found[1]), found[2] or found[1]
+    last = int(found[1][: 4 - len(end)] + end)
+    is_month = len(end) == 2 and int(end) <= 12
+    return range(first, (first if is_month else max(first, last)) + 1)
 
 
 def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +93,8 @@ def rows_counted_once(
     """Which rows to sum, where a column that is summed over has rows such as ``Both sexes``.
 
     Such a row is used in place of its parts, as it also covers what they omit or suppress. Rows
-    of one `group` are summed; the `used` columns are not searched. Returns a mask and notes.
+    of one `group` are summed; the `used` columns are not searched, and those of them that hold
+    counts show up the totals that have other labels. Returns a mask and notes.
     """
     summed = table.loc[:, ~table.columns.duplicated() & ~table.columns.isin(list(used))]
     labels = [name for name in summed if _holds_labels(summed[name])]
@@ -87,14 +110,39 @@ def rows_counted_once(
             dropped, counted = ~total & _shares_group(finer, total & kept), "totals"
         if (dropped & kept).any():
             kept &= ~dropped
-            notes.append(
-                f"Column {name!r} has totals ({name_some(map(repr, column[total].unique()))}) "
-                f"beside their parts, so only the {counted} were counted. Filter the table, or "
-                "use by=, to choose."
-            )
+            notes.append(_note(name, name_some(map(repr, column[total].unique())), counted))
     for name, total in totals.items():
         _refuse_overlap(summed[name], total, kept, _split(group, summed, name, times))
-    return kept, notes + [n for name in labels for n in _doubts(summed[name], group, kept)]
+    counts = table.loc[:, table.columns.isin(list(used))]
+    rest = slice(None) if kept.all() else kept.copy()
+    kept[rest], found = _without_parts(summed[rest], counts[rest], group[rest], times)
+    notes += found + [note for name in labels for note in _doubts(summed[name], group, kept)]
+    return kept, notes
+
+
+def _note(name: Hashable, totals: str, counted: str) -> str:
+    return (
+        f"Column {name!r} has totals ({totals}) beside their parts, so only the {counted} were "
+        "counted. Filter the table, or use by=, to choose."
+    )
+
+
+def _without_parts(
+    summed: pd.DataFrame, counts: pd.DataFrame, group: Ints, times: list[Hashable]
+) -> tuple[Bools, list[str]]:
+    """The same choice of rows, for the totals that only arithmetic reveals."""
+    kept, notes = np.ones(len(summed), dtype=bool), []
+    totals = list(find_subtotals(summed, counts, group))
+    for total in totals:
+        dropped = ~total.rows & _shares_group(total.group, total.rows)
+        if (dropped & kept).any():
+            kept &= ~dropped
+            label = "a blank" if total.label is None else f"'{total.label}'"
+            notes.append(_note(total.name, f"{label}, which equals the sum of the rest", "totals"))
+    for total in totals:
+        by_time = _split(group, summed, total.name, times)
+        _refuse_overlap(summed[total.name], total.rows, kept, by_time)
+    return kept, notes
 
 
 def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -> None:
@@ -110,12 +158,25 @@ def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -
 def _doubts(column: pd.Series, group: Ints, kept: Bools) -> list[str]:
     """A note on labels such as ``All malignant neoplasms``, which may or may not be totals."""
     maybe = _where(column, _matches(_NAMED_TOTAL, _MAYBE_ALL)) & kept
+    if is_time(column.name):
+        maybe |= _spans_of_listed_years(column, kept)
     if not (maybe.any() and (kept & ~maybe & _shares_group(group, maybe)).any()):
         return []
     return [
         f"Rows with {column[maybe].iloc[0]!r} in {column.name!r} were added to the others. If "
         "they are totals, people were counted twice: filter the table."
     ]
+
+
+def _spans_of_listed_years(column: pd.Series, kept: Bools) -> Bools:
+    """The rows such as ``2019-2020`` in a column that also has 2019."""
+    listed = {fold(str(label)) for label in column[kept].drop_duplicates()}
+
+    def is_span(label: object) -> bool:
+        years = years_in(label)
+        return len(years) > 1 and any(str(year) in listed for year in years)
+
+    return _where(column, is_span) & kept
 
 
 def _matches(*patterns: re.Pattern[str]) -> Callable[[object], bool]:
@@ -127,13 +188,14 @@ def _matches(*patterns: re.Pattern[str]) -> Callable[[object], bool]:
 
 
 def _holds_labels(column: pd.Series) -> bool:
-    return column.dtype == object or isinstance(column.dtype, pd.StringDtype | pd.CategoricalDtype)
+    """Is it text or categories, whether Python, pandas or Arrow stores them?"""
+    return column.dtype.kind in "OU" and column.dtype.name != "geometry"
 
 
 def _where(column: pd.Series, test: Callable[[object], bool]) -> Bools:
     try:
         position, labels = pd.factorize(column)
-    except TypeError:  # lists or other things that are no labels
+    except (TypeError, NotImplementedError):  # lists or other things that are no labels
         return np.zeros(len(column), dtype=bool)
     return np.array([*map(test, labels.tolist()), False])[position]
 

@@ -6,10 +6,12 @@ from smallarea_geo._errors import InputError, pass_on
 from smallarea_geo.inputs.joining.bands import ALL_AGES, common_bands
 from smallarea_geo.inputs.joining.cells import add_up, case_cells, population_cells
 from smallarea_geo.inputs.joining.sides import Columns, read_side
-from smallarea_geo.inputs.joining.units import match_units, unmatched_columns
+from smallarea_geo.inputs.joining.summed import has_years, summed_columns, unmatched_columns
+from smallarea_geo.inputs.joining.units import match_units
 from smallarea_geo.inputs.numbers import check_suppressed
 from smallarea_geo.inputs.options import as_names, check_choice
 from smallarea_geo.inputs.sources import Table, as_table
+from smallarea_geo.inputs.subtotals import one_row_of
 
 Pair = str | tuple[str, str]
 
@@ -29,7 +31,8 @@ def join_counts(
     """Join a table of cases to a table of populations, for a verb's ``data=``.
 
     Where the two have different age bands, both are merged to the bands that they have in
-    common; no count is ever split. Rows that differ only in columns not named here are summed.
+    common; no count is ever split. Rows that differ only in columns not named here are summed;
+    an area that lacks a year or a sex which the others have is treated as lacking that row.
 
     Parameters
     ----------
@@ -92,13 +95,20 @@ def join_counts(
     missing = "zero" if cases is None else missing
     bands = common_bands(ill, people, missing == "zero", notes)
     units = match_units(ill.table, people.table, shared, cases_only, notes)
-    notes += unmatched_columns(ill.table, people.table, {*names, our_age, *ill.columns})
+    ill_summed, people_summed = (
+        summed_columns(ill, units.of_cases),
+        summed_columns(people, units.of_people),
+    )
+    notes += unmatched_columns(ill_summed, people_summed, has_years(people.table, their_names[1:]))
 
     joined = units.labels.loc[units.labels.index.repeat(len(bands))].reset_index(drop=True)
     if bands != ALL_AGES or age is not None:
         joined["age"] = [band.label for band in bands] * len(units.labels)
-    case_sums = add_up(ill, units.of_cases, len(units.labels), bands)
-    people_sums = add_up(people, units.of_people, units.people.max() + 1, bands)
+    case_peers = units.peers(len(names) - 1)
+    people_peers = units.peers(len(shared) - 1)[one_row_of(units.people)]
+    complete = missing == "zero"
+    case_sums = add_up(ill, [] if complete else ill_summed, units.of_cases, case_peers, bands)
+    people_sums = add_up(people, people_summed, units.of_people, people_peers, bands)
     joined["cases"] = case_cells(case_sums, missing, suppressed, notes)
     joined["population"] = population_cells(people_sums, units.people, notes)
     pass_on(notes, None)

@@ -24,6 +24,7 @@ def common_bands(cases: Side, people: Side, complete: bool, notes: list[str]) ->
     beyond = [band for band in bands if not is_covered(band, span)]
     if cases.exact_ages:  # nobody needs a row for each single year up to 100
         beyond = [band for band in beyond if not years_covered(band, span)]
+        notes += _heaped_ages(cases, [band for band in bands if years_covered(band, span)])
     if beyond and not complete:
         bands = [band for band in bands if band not in beyond]
         notes.append(
@@ -65,6 +66,18 @@ def _check_cover(cases: list[AgeBand], people: list[AgeBand], notes: list[str]) 
             )
     if outside:
         notes.append(f"Left out, having no population: the cases aged {_labels(outside)}.")
+
+
+def _heaped_ages(cases: Side, bands: list[AgeBand]) -> list[str]:
+    """A note if many cases have a few ages far apart, with whole bands empty between them."""
+    span = cases.bands[-1].stop - cases.bands[0].start
+    heaped = len(cases.row) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)
+    if not heaped or all(years_covered(band, cases.bands) for band in bands):
+        return []
+    return [
+        f"The cases' ages ({_labels(cases.bands)}) were read as single years. If they are the "
+        "starts of bands, write them as bands, such as '18-44'."
+    ]
 
 
 def _labels(bands: Sequence[AgeBand], most: int = 5) -> str:

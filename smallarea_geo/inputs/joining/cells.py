@@ -9,6 +9,7 @@ from smallarea_geo._errors import count_of
 from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.joining.bands import ALL_AGES, is_covered
 from smallarea_geo.inputs.joining.sides import Side
+from smallarea_geo.inputs.joining.summed import Summed, absent_rows
 from smallarea_geo.inputs.numbers import ABSENT_MARK
 
 
@@ -27,8 +28,11 @@ class Sums:
     cell: Texts
 
 
-def add_up(side: Side, unit_of_row: Ints, units: int, bands: list[AgeBand]) -> Sums:
-    """Sum a table's counts by unit and common band."""
+def add_up(
+    side: Side, summed: list[Summed], unit_of_row: Ints, peers: Ints, bands: list[AgeBand]
+) -> Sums:
+    """Sum a table's counts by unit and common band. Units that are `peers` need the same rows."""
+    units = len(peers)
     belongs = np.array([[own.overlaps(band) for band in bands] for own in side.bands])
     unit = unit_of_row[side.row]
     used = (unit >= 0) & (belongs.sum(axis=1) > 0)[side.band] & ~side.counts.absent
@@ -42,7 +46,8 @@ def add_up(side: Side, unit_of_row: Ints, units: int, bands: list[AgeBand]) -> S
     rows = rows.reshape(units, len(side.bands))
     # A unit with two rows (sexes, say) in one band and one in another lacks a row.
     expected = np.maximum(rows.max(axis=1, keepdims=True), 1)
-    lacking = (expected - rows) @ belongs + expected * _has_gap(side, bands)
+    absent = absent_rows(summed, side.row[used], unit, band, peers, len(side.bands))
+    lacking = np.maximum(expected - rows, absent) @ belongs + expected * _has_gap(side, bands)
     cell = np.empty(units * len(bands), dtype=object)
     cell[slot] = side.cell[used]
     low, high = total(side.counts.low), total(side.counts.high)

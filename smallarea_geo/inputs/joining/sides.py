@@ -20,14 +20,19 @@ from smallarea_geo.inputs.totals import rows_counted_once
 Columns: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
 _OPEN_FROM = 85  # a table of single years that ends here or later puts all older people last
+_USUAL_STARTS = (1, 2, 6, 12, 13, 16, 18, 19, 21)  # of bands, besides the multiples of five
 
 
 @dataclass(frozen=True)
 class Side:
-    """One entry for each count: its `row` in `table`, its `band` among `bands`, its `cell`."""
+    """One entry for each count: its `row` in `table`, its `band` among `bands`, its `cell`.
+
+    `parts` are the rows that gave way to their totals; `named`, the columns that the call uses.
+    """
 
     table: pd.DataFrame
-    columns: list[str]
+    parts: pd.DataFrame
+    named: list[str]
     row: Ints
     band: Ints
     bands: list[AgeBand]
@@ -51,11 +56,12 @@ def read_side(
         get_column(table, name, "on" if name == kept_apart[0] else "by", where)
     across = _ages_across(table, option, columns, age, kept_apart)
     names = list(across) or as_names(columns)  # type: ignore[arg-type]
+    apart = [*kept_apart, *([age] if age is not None and age in table and not across else [])]
+    left_out = table.iloc[:0]
     if columns is not None:
-        apart = [*kept_apart, *([age] if age in table and not across else [])]
         group = table.groupby(apart, sort=False, dropna=False, observed=True).ngroup().to_numpy()
         once, total_notes = rows_counted_once(table, group, [*apart, *names])
-        table = table[once]
+        table, left_out = table[once], table[~once]
         notes += total_notes
     if across:
         code, labels = np.repeat(np.arange(len(across)), len(table)), list(across.values())
@@ -64,7 +70,7 @@ def read_side(
     else:
         code, distinct = pd.factorize(_ages(table, age, where, columns), use_na_sentinel=False)
         labels = list(distinct)
-    exact = option == "cases" and not across and _are_exact(labels)
+    exact = option == "cases" and not across and _are_exact(labels, code, columns is None)
     label_bands = read_ages(labels, exact=exact)
     if option == "population":
         label_bands = _with_open_end(labels, label_bands)
@@ -83,16 +89,15 @@ def read_side(
     cells = pd.concat(parts or [pd.Series(1, index=table.index)])[band >= 0]
     counts = read_count_ranges(cells.rename(name_some(names, 2)), option, suppressed)
     row = np.tile(np.arange(len(table)), len(parts) or 1)[band >= 0]
-    return Side(
-        table, names, row, band[band >= 0], bands, cells.to_numpy(dtype=object), counts, exact
-    )
+    cell = cells.to_numpy(dtype=object)
+    return Side(table, left_out, [*apart, *names], row, band[band >= 0], bands, cell, counts, exact)
 
 
 def _ages(table: pd.DataFrame, age: str, where: str, columns: Columns | None) -> pd.Series:
     """The column of ages. A person aged 45.7 is 45."""
     ages = get_column(table, age, "age", where)
     if columns is None and pd.api.types.is_numeric_dtype(ages):
-        return np.floor(ages.astype(float))
+        return pd.Series(np.floor(ages.to_numpy(dtype=float, na_value=np.nan)), ages.index)
     return ages
 
 
@@ -139,10 +144,25 @@ def _shared_start(texts: list[str]) -> str:
     return "".join(letters[0] for letters in alike)
 
 
-def _are_exact(labels: Sequence[object]) -> bool:
-    """Are the cases' bare numbers single years? 0, 5, 10, 15 are the starts of bands instead."""
-    bare = [band.start for label in labels if is_bare_age(label) and (band := parse_age(label))]
-    return bool(bare) and not (len(bare) > 2 and all(age % 5 == 0 or age == 1 for age in bare))
+def _are_exact(labels: Sequence[object], code: Ints, are_records: bool) -> bool:
+    """Are the cases' bare numbers single years, rather than the starts of bands?
+
+    In a table of counts, ages with gaps between them start bands, as they do for the verbs,
+    unless they are odd ages that hardly repeat. Records need many rows at 0, 5, 10 and so on.
+    """
+    bare = {
+        position: band.start
+        for position, label in enumerate(labels)
+        if is_bare_age(label) and (band := parse_age(label))
+    }
+    if not bare:
+        return False
+    repeated = np.median(np.bincount(code)[list(bare)]) > 1
+    if are_records:
+        by_fives = all(age % 5 == 0 or age == 1 for age in bare.values())
+        return not (len(bare) > 2 and by_fives and repeated)
+    usual = all(age % 5 == 0 or age in _USUAL_STARTS for age in bare.values())
+    return not (repeated or usual) or read_ages(labels) == read_ages(labels, exact=True)
 
 
 def _with_open_end(labels: Sequence[object], bands: list[AgeBand | None]) -> list[AgeBand | None]:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo.inputs.keys import look_up, normal_key
+from smallarea_geo.inputs.keys import look_up
 from smallarea_geo.inputs.options import get_column
-from smallarea_geo.inputs.totals import is_time
+from smallarea_geo.inputs.subtotals import crossed
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,13 @@ class Units:
     of_cases: Ints
     of_people: Ints
     people: Ints
+
+    def peers(self, columns: int) -> Ints:
+        """Number the units by their values in the first so many ``by`` columns."""
+        peers = np.zeros(len(self.labels), dtype=int)
+        for name in self.labels.columns[1 : 1 + columns]:
+            peers = crossed(peers, pd.factorize(self.labels[name])[0])
+        return peers
 
 
 def match_units(
@@ -56,32 +63,6 @@ def match_units(
         position = position.repeat(len(distinct))
         notes.append(f"The population has no column {name!r}: each value was given all of it.")
     return Units(labels, of_cases, of_people, position)
-
-
-def unmatched_columns(cases: pd.DataFrame, people: pd.DataFrame, named: set[object]) -> list[str]:
-    """Notes on years and other columns that are summed over, but differ between the tables."""
-    notes = []
-    for name in cases.columns.drop_duplicates(keep=False):
-        if name in named or not (is_time(name) or name in people):
-            continue
-        ours = set(map(normal_key, cases[name].dropna().unique()))
-        if name in people and name not in people.columns[people.columns.duplicated()]:
-            theirs = set(map(normal_key, people[name].dropna().unique()))
-            if ours != theirs and (is_time(name) or (ours & theirs and len(ours | theirs) < 12)):
-                notes.append(
-                    f"Column {name!r} was summed over, but the cases have {name_some(sorted(ours))}"
-                    f" and the population {name_some(sorted(theirs))}. Give by={name!r}, or filter."
-                )
-        elif not any(map(is_time, people.columns)) and (years := _years(cases[name])) > 1:
-            notes.append(
-                f"The cases span {years} years in {name!r}, but the population has no years. For "
-                "yearly rates it must be in person-years."
-            )
-    return notes
-
-
-def _years(column: pd.Series) -> int:
-    return column.drop_duplicates().astype(str).str.extract(r"((?:19|20)\d\d)")[0].nunique()
 
 
 def _factorize(column: pd.Series, side: str, notes: list[str]) -> tuple[Ints, pd.Index]:

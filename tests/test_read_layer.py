@@ -1,5 +1,6 @@
 """Boundary files as they are handed around."""
 
+import json
 import zipfile
 
 import pandas as pd
@@ -116,3 +117,37 @@ def test_files_that_are_no_layer(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "LAYER_BYTES", 10_000)
     with pytest.raises(sa.InputError, match="unpacked; the limit"):
         sa.read_layer(tmp_path / "big.zip")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be"])
+def test_geojson_in_utf16(tmp_path, encoding):
+    path = tmp_path / "areas.geojson"
+    path.write_text(LAYER.to_json(ensure_ascii=False, drop_id=True), encoding=encoding)
+    assert_same(sa.read_layer(path, "areas"))
+    assert_same(sa.read_layer(zipped(tmp_path, tmp_path / "areas.zip")))
+    assert sa.read_table(path)["name"].tolist() == NAMES
+
+
+def test_geojson_features_are_not_lost_in_silence(tmp_path):
+    def read(**changes):
+        collection = json.loads(LAYER.to_json(drop_id=True))
+        collection["features"][1] |= changes
+        (tmp_path / "areas.geojson").write_text(json.dumps(collection))
+        return sa.read_layer(tmp_path / "areas.geojson")
+
+    with pytest.raises(sa.InputError, match=r"Only 1 of the 2 features.*number 2"):
+        read(type="FEATURE")
+    ring = [["0", "0"], ["0", "1"], ["1", "1"], ["0", "0"]]
+    with pytest.warns(sa.SmallAreaWarning, match="1 feature.*number 2.*quotation marks"):
+        read(geometry={"type": "Polygon", "coordinates": [ring]})
+    assert read(geometry=None).geometry.isna().tolist() == [False, True]
+    assert len(read(properties={"name": "Feature"})) == 2
+
+
+def test_a_layer_with_no_shapes_and_advice_that_fits_the_format(tmp_path):
+    LAYER.assign(geometry=None).set_crs(5070).to_file(tmp_path / "bare.gpkg")
+    with pytest.warns(sa.SmallAreaWarning, match="No row of bare.gpkg has a geometry"):
+        sa.read_layer(tmp_path / "bare.gpkg")
+    (tmp_path / "cut.geojson").write_text("nothing")
+    with pytest.raises(sa.InputError, match=r"\. Download or save it again\.$"):
+        sa.read_layer(tmp_path / "cut.geojson")

@@ -399,3 +399,49 @@ def test_limits(read, tmp_path, monkeypatch):
         sa.read_table(path)
     with pytest.raises(sa.InputError, match="unpacked; the limit"):
         read(gzip.compress(PLAIN.encode() * 1000))
+
+
+DASHED = "area,cases,population\na,-,100\nb,10,200\nc,7,300\n\n"
+
+
+@pytest.mark.parametrize(
+    ("footnote", "meaning"),
+    [
+        ("Note: Dashes indicate suppressed counts.", "Suppressed"),
+        ("Counts under 5 are suppressed and shown as -", "<5"),
+        ("- Data not shown to protect confidentiality", "Suppressed"),
+        ("Note: A dash (-) indicates fewer than 5 cases.", "<5"),
+        ("Non-zero counts below 6 are replaced with '–'.", "<6"),
+        ("Note: - denotes counts suppressed for confidentiality", "Suppressed"),
+        ("A dash is shown where figures are unavailable.", None),
+        ("A dash (-) indicates zero.", 0),
+        ("Deaths - children under 5 - all causes", 0),
+    ],
+)
+def test_a_footnote_on_dashes(read, footnote, meaning):
+    assert cells(read(DASHED + footnote))["cases"] == [meaning, 10, 7]
+
+
+@pytest.mark.parametrize(
+    "footnote",
+    [
+        "Note: Small counts are suppressed.",
+        "- Counts under 5 are suppressed and shown as *",
+        "A dash means none and other gaps are confidential.",
+    ],
+)
+def test_dashes_read_as_zero_in_a_file_that_suppresses(read, footnote):
+    with pytest.warns(sa.SmallAreaWarning, match="read as zero.*speaks of suppression"):
+        assert read(DASHED + footnote)["cases"].tolist() == [0, 10, 7]
+
+
+def test_three_decimals_are_doubted_only_in_counts(read):
+    text = "id,{}\n1,12.345\n2,23.456\n3,1.200\n"
+    for name in ("population", "POP_2020", "Deaths"):
+        with pytest.raises(sa.InputError, match=f"{name}.*12.345.*decimal="):
+            read(text.format(name))
+        assert read(text.format(name), decimal=",")[name].tolist() == [12345, 23456, 1200]
+    for name in ("rate", "smr", "deaths per 1000", "expected_cases", "Population (thousands)"):
+        assert read(text.format(name))[name].tolist() == [12.345, 23.456, 1.2]
+    with pytest.raises(sa.InputError, match="may mark thousands"):
+        grid(1, 2, cases=[30, 40], population=["12.345", "987"]).sa.rates()

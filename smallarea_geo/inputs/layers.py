@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
 from smallarea_geo._errors import InputError, name_some, pass_on
-from smallarea_geo.inputs.reading import limits
+from smallarea_geo.inputs.reading import geojson, limits
 from smallarea_geo.inputs.reading.archives import members_of, pick_name
 from smallarea_geo.inputs.reading.text import check_encoding, legacy_note
 
@@ -27,9 +27,10 @@ _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gml", ".
 
 @dataclass(frozen=True)
 class _Layer:
-    """Where GDAL finds a layer, and what the user would call it."""
+    """Where GDAL finds a layer, and what the user would call it. Bytes are the file itself."""
 
-    source: str
+    path: Path
+    source: str | bytes
     name: str
     title: str
     has_geometry: bool
@@ -87,6 +88,8 @@ def load_layer(
         raise InputError(f"{path.name} has no geometry. Read it with read_table, as data=.")
     if len(frame.columns) == 1 and path.suffix.lower() == ".shp":
         notes.append(f"{path.name} has no attributes: is its .dbf file missing?")
+    if len(frame) and frame.geometry.isna().all():
+        notes.append(f"No row of {path.name} has a geometry, so it cannot be mapped.")
     return _with_crs(path.name, frame, crs, notes), notes
 
 
@@ -114,20 +117,22 @@ def _list_layers(path: Path) -> list[_Layer]:
     """Every layer in the file, or in the files of an archive, except QGIS's table of styles."""
     layers, failure = [], "it holds no layer"
     sources = _sources(path)
-    for source, member in sources.items():
+    for place, member in sources.items():
         try:
+            source = geojson.recoded(path, member) or place
             listed = pyogrio.list_layers(source)
-        except DataSourceError as error:
+        except (DataSourceError, OSError, RuntimeError, zipfile.BadZipFile) as error:
             failure = str(error).split(";")[0].rstrip(".")
             continue
         for name, geometry in listed:
             if name != "layer_styles":
-                layers.append(_Layer(source, name, member, geometry is not None))
+                name = PurePosixPath(member).stem if isinstance(source, bytes) else name
+                layers.append(_Layer(path, source, name, member, geometry is not None))
     if not layers:
-        raise InputError(
-            f"{path.name} cannot be read as a layer: {failure}. A shapefile needs its .shp, .shx "
-            "and .dbf files together; other formats may need to be downloaded or saved again."
-        )
+        advice = "Download or save it again."
+        if path.suffix.lower() in (".shp", ".shx", ".dbf", ".zip", ""):
+            advice = "A shapefile needs its .shp, .shx and .dbf files together, each of them whole."
+        raise InputError(f"{path.name} cannot be read as a layer: {failure}. {advice}")
     return layers
 
 
@@ -173,6 +178,12 @@ def _read(layer: _Layer, encoding: str | None, notes: list[str], **options: bool
         raise InputError(f"{layer.title} is damaged or incomplete: {error}") from None
     remarks = [str(item.message) for item in caught if item.category is RuntimeWarning]
     notes += [f"GDAL reports: {remark}" for remark in remarks[-1:]]
+    if geojson.is_geojson(layer.title):
+        source = layer.source
+        content = (
+            source if isinstance(source, bytes) else geojson.content_of(layer.path, layer.title)
+        )
+        notes += geojson.check_features(layer.title, content, frame)
     return frame
 
 
@@ -182,6 +193,8 @@ def _decoded(
     def read(encoding: str | None) -> pd.DataFrame:
         return pyogrio.read_dataframe(layer.source, layer=layer.name, encoding=encoding, **options)
 
+    if isinstance(layer.source, bytes):
+        return pyogrio.read_dataframe(layer.source, **options)
     if encoding:
         return read(encoding)
     # Many shapefiles hold UTF-8 without saying so, and other text is hardly ever valid as UTF-8.

@@ -1,6 +1,7 @@
 """What a cell holds: a number, a count suppressed within a range, an absent row, or nothing."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -13,6 +14,8 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs import spelling
 
 ABSENT_MARK = "Absent"  # written where a source had no row for a cell
+
+_POINTED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 _Bounds = tuple[float, float]
 
@@ -66,7 +69,18 @@ def _read(series: pd.Series, option: str, parse: Callable[[str], _Bounds | None]
         "Correct it, or leave the cell empty if the value is unknown. For a file's own signs or "
         "decimal commas, give read_table signs= or decimal=.",
     )
+    if option in ("cases", "population"):
+        _refuse_pointed_thousands(series, distinct.tolist(), option)
     return np.array([*parsed, (math.nan, math.nan)], dtype=float)[codes]
+
+
+def _refuse_pointed_thousands(series: pd.Series, cells: list[object], option: str) -> None:
+    """Text such as ``12.345`` is thousands of people, unless another cell shows decimals."""
+    pointed = [cell for cell in cells if isinstance(cell, str) and re.search(r"\d\.\d", cell)]
+    if pointed and all(_POINTED.fullmatch(cell.strip()) for cell in pointed):
+        fix = "Convert the column to numbers, or give read_table decimal=',' or decimal='.'."
+        found = "points that may mark thousands"
+        refuse_rows(series, series.isin(pointed).to_numpy(dtype=bool), option, found, fix)
 
 
 def refuse_rows(series: pd.Series, bad: Bools, option: str, found: str, fix: str) -> None:

@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs import spelling
 from smallarea_geo.inputs.ages import restore_dates
+from smallarea_geo.inputs.reading.footnotes import mention_suppression
 from smallarea_geo.inputs.reading.grid import Grid, Kind, as_text
 from smallarea_geo.inputs.reading.layout import Layout
 
@@ -21,6 +22,14 @@ _CODE_NAME = re.compile(
 )
 # A zero in front, or more digits than a float holds, marks a code; a plus sign, an age band.
 _LABEL = re.compile(r"0\d+(\.\d+)?|\d{16,}|\d+ ?\+")
+_COUNT_NAME = re.compile(
+    r"pop|pobla|people|persons|residents|inhabit|habitant|einwohner|denominator|numerator|cases"
+    r"|casos|deaths|[oó]bitos|births|events|admissions|observed|\b(n|num|number|counts?|total)\b"
+)
+_MEASURE_NAME = re.compile(
+    r"rat(e|io)|\b(per|exp|se|sd|ci|in|k)\b|%|pct|percent|share|prop|dens|mean|av(g|erage)"
+    r"|expected|index|weight|thousand|million|000|\blog|change|growth"
+)
 _ENOUGH = 2000
 _THOUSANDS = re.compile(r"^\d{1,3}[.,]\d{3}$")
 
@@ -61,7 +70,7 @@ def build_frame(
             labels = [text or None for text in texts]
             frame[column.name] = pd.Series(labels).array.take(column.position)
     if "-" not in signs:
-        _note_doubtful_dashes(list(numeric.values()), notes)
+        _note_doubtful_dashes(list(numeric.values()), mention_suppression(layout.remarks), notes)
     return pd.DataFrame(frame, index=grid.lines[layout.rows])
 
 
@@ -105,15 +114,21 @@ def _decimal_mark(grid: Grid, column: _Column, shown: set[str]) -> str:
     ]
     if not doubtful:
         return "."
-    # Between commas a point is a decimal point, unless the rest of the column is whole numbers.
+    # Between commas a point is a decimal point, unless the column should hold whole numbers.
     beside_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in column.cells)
-    if grid.delimiter == "," and not shown and not ("." in doubtful[0] and beside_whole):
+    whole = beside_whole or _is_named_count(column.name)
+    if grid.delimiter == "," and not shown and not ("." in doubtful[0] and whole):
         return "."
     raise InputError(
         f"Column {column.name!r} of {grid.name} holds {name_some(map(repr, doubtful), 3)}, and the "
         "file does not settle whether the point or the comma marks decimals. Read it with "
         "decimal='.' (1,234.5) or decimal=',' (1.234,5)."
     )
+
+
+def _is_named_count(name: str) -> bool:
+    words = spelling.fold(name).replace("_", " ")
+    return bool(_COUNT_NAME.search(words)) and not _MEASURE_NAME.search(words)
 
 
 def _as_numbers(column: _Column, decimal: str, signs: Mapping[str, object]) -> np.ndarray:
@@ -145,16 +160,17 @@ def _value(cell: str | float, decimal: str, signs: Mapping[str, object]) -> floa
     return cell
 
 
-def _note_doubtful_dashes(columns: list[_Column], notes: list[str]) -> None:
-    """A table that prints 0 may well mean something else by a dash."""
+def _note_doubtful_dashes(columns: list[_Column], suppresses: bool, notes: list[str]) -> None:
+    """A table that prints 0, or that withholds counts, may well mean something else by a dash."""
     names = [
         repr(column.name)
         for column in columns
         if any(map(spelling.is_dash, column.cells[column.kinds == Kind.SIGN]))
-        and any(cell in ("0", 0.0) for cell in column.cells)
+        and (suppresses or any(cell in ("0", 0.0) for cell in column.cells))
     ]
+    doubt = "the file speaks of suppression" if suppresses else "0 occurs there too"
     if names:
         notes.append(
-            f"Dashes in {name_some(names)} were read as zero, although 0 occurs there too. If they "
+            f"Dashes in {name_some(names)} were read as zero, although {doubt}. If they "
             "mean something else, give read_table signs={'-': 'Suppressed'} or signs={'-': None}."
         )

@@ -56,8 +56,8 @@ def test_fit_is_no_worse_than_gstat(cases, population, model, theirs):
 def test_classes_equal_those_of_a_scikit_gstat_variogram():
     layer = sa.datasets.north_carolina().sa.rate_ratio()
     points, fitted = locate(layer), layer.sa.variogram("rr")
-    half = pdist(points).max() / 2
-    theirs = skgstat.Variogram(points, layer.rr.to_numpy(), n_lags=15, maxlag=half, fit_method=None)
+    edges = np.linspace(0, pdist(points).max() / 2, 16)[1:]
+    theirs = skgstat.Variogram(points, layer.rr.to_numpy(), bin_func=edges, fit_method=None)
     np.testing.assert_allclose(fitted.empirical.semivariance, theirs.experimental)
     np.testing.assert_array_equal(fitted.empirical.pairs, theirs.bin_count)
     whole_map = layer[["rr_nugget", "rr_sill", "rr_range"]].iloc[0]

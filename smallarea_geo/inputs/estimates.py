@@ -21,6 +21,8 @@ from smallarea_geo.inputs.records import distinct_rows
 from smallarea_geo.inputs.sources import as_table, check_layer, key_columns
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, LogNormal
 
+_HUGE_SAMPLE = 100_000
+
 
 class _Series(NamedTuple):
     """One period's or outcome's values: estimate and se, or cases and effective sample size."""
@@ -29,6 +31,7 @@ class _Series(NamedTuple):
     first: Floats
     second: Floats
     scale: float
+    notes: list[str]
 
 
 def measure_estimates(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
@@ -55,6 +58,7 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
             "not used, as their precision cannot be told: the standard error is zero or missing, "
             "or the estimate is at the end of its scale. Give counts if you have them."
         )
+    notes += [note for part in parts for note in part.notes]
     area, series, first, second = area[usable], series[usable], first[usable], second[usable]
     values = np.full((2, *shape), np.nan)
     values[:, area, series] = first, second
@@ -68,7 +72,7 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
         order=stable_order(place.layer, np.hstack(list(values))),
         labels=labels,
         info={"label": key},
-        notes=[*place.notes, *notes],
+        notes=list(dict.fromkeys([*place.notes, *notes])),
         likelihood=likelihood,
         area=area,
         band=np.zeros_like(area),
@@ -130,7 +134,8 @@ def _read_series(
     columns = {option: column[known] for option, column in columns.items()}
     se, width = _standard_errors(columns, estimate, request.limits_level)
     if request.distribution == "lognormal":
-        return _Series(area, estimate, np.where(estimate > 0, se, np.nan), 1.0)
+        notes = _share_notes(estimate, se) if request.family is None else []
+        return _Series(area, estimate, np.where(estimate > 0, se, np.nan), 1.0, notes)
 
     scale = 100.0 if (above_one if request.percent is None else request.percent) else 1.0
     fix = "For percentages give percent=True; for means and rates, family='lognormal'."
@@ -141,7 +146,35 @@ def _read_series(
         # At 0 or 1, the sample size whose exact interval is as wide as the one given.
         exact = np.log((1 - request.limits_level) / 2) / np.log1p(-width / scale)
     size = np.where((share == 0) | (share == 1), exact, size)
-    return _Series(area, share * np.where(np.isfinite(size), size, 0), size, scale)
+    notes = _size_notes(size[np.isfinite(size)], scale)
+    return _Series(area, share * np.where(np.isfinite(size), size, 0), size, scale, notes)
+
+
+def _share_notes(estimate: Floats, se: Floats) -> list[str]:
+    """A note if estimates that are taken for means look like proportions or percentages."""
+    top = estimate.max(initial=0)
+    if not (0 < top <= 1 or (top <= 100 and (estimate + 3 * se > 100).any())):
+        return []
+    return [
+        "The estimates were modelled as means, which have no ceiling. Give family='binomial' if "
+        "they are proportions or percentages, and family='lognormal' if not."
+    ]
+
+
+def _size_notes(size: Floats, scale: float) -> list[str]:
+    """Catch standard errors on another scale than the estimates, by the samples they imply."""
+    typical = float(np.median(size)) if len(size) else 1.0
+    if typical < 1:
+        raise InputError(
+            "The standard errors are larger than a sample of one person would give. Check that "
+            "they are on the estimates' scale: both percentages, or both proportions."
+        )
+    if scale == 1 or typical < _HUGE_SAMPLE:
+        return []
+    return [
+        f"The standard errors imply samples of about {typical:,.0f} people an area. Check that "
+        "they are percentages, as the estimates are."
+    ]
 
 
 def _standard_errors(

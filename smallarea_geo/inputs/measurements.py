@@ -1,7 +1,7 @@
 """What a model is fitted to, whether counts or survey estimates, and the reading of counts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +12,17 @@ from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs import flags as reasons
 from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.count_doubts import count_notes, gap_notes, withheld_counts
+from smallarea_geo.inputs.counts import Study, read_counts
 from smallarea_geo.inputs.model_options import Request
 from smallarea_geo.inputs.options import as_names
+from smallarea_geo.inputs.sources import as_table
+from smallarea_geo.inputs.unlike_rows import Reading, weigh_rows
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 
 CENSORED = "suppressed counts modelled"
 INCOMPLETE = "some data missing"
+_TOO_MANY = "more cases than people"  # the reader's note, which is no fault of expected counts
 
 
 @dataclass(frozen=True)
@@ -79,39 +83,30 @@ def series_labels(request: Request, columns: Sequence[str]) -> list[object] | No
 def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
     """Read counts. Suppressed ones keep their ranges whatever ``missing=`` says."""
     labels = series_labels(request, as_names(request.cases))
-    down_table = labels is None and request.series[1] is not None
-    study = read_counts(
-        gdf,
-        request.cases,
-        request.population if request.expected is None else request.expected,
-        data=request.data,
-        on=request.on,
-        # The reader keeps columns apart as age bands, so these pass for single years.
-        age=request.age if labels is None else [f"{k}-{k}" for k in range(len(labels))],
-        standard=request.standard if labels is None else None,
-        strata=request.series[1] if down_table else None,
-        by=request.by,
-        missing=request.missing,
-        suppressed=request.suppressed,
-    )
-    counts, seen = study.counts, study.counts.observations
+    study, lacking = _read_study(gdf, request, labels)
+    counts, seen, info = study.counts, study.counts.observations, study.info
     band, bands, weights = counts.band[seen.cell], counts.bands, counts.weights
     series, names = np.zeros_like(band), list[object]([None])
     if labels is not None:
         series, names, band, bands, weights = band, labels, series, (AgeBand(0),), np.ones(1)
-    elif down_table:
+        info = {**info, "age_range": None}
+    elif request.series[1] is not None:
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
+    withheld = withheld_counts(seen, request)
     if request.distribution == "binomial":
-        _check_trials(counts, study.labels)
-    family = Binomial if request.distribution == "binomial" else Poisson
+        likelihood: Likelihood = Binomial(
+            seen.low, seen.high, np.maximum(seen.population, seen.low), withheld
+        )
+    else:
+        likelihood = Poisson(seen.low, seen.high, seen.population, withheld)
     return Measurements(
         layer=study.layer,
         order=study.order,
         labels=study.labels,
-        info=study.info,
-        notes=[*study.notes, *_withheld_notes(seen.withheld)],
-        likelihood=family(seen.low, seen.high, seen.population, seen.withheld),
+        info=info,
+        notes=[*study.notes, *count_notes(counts, withheld, request)],
+        likelihood=likelihood,
         area=seen.area,
         band=band,
         series=series,
@@ -119,9 +114,52 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
         weights=weights,
         series_names=names,
         scales=np.ones(len(names)),
-        flags=_flags(counts),
+        flags=_flags(counts, lacking),
         empty=counts.flags == reasons.NO_POPULATION,
     )
+
+
+def _read_study(
+    gdf: gpd.GeoDataFrame, request: Request, labels: Sequence[object] | None
+) -> tuple[Study, Bools]:
+    """The counts, with observations that allow for unlike rows, and the areas that lack one."""
+    notes: list[str] = []
+    reading = Reading(
+        cases=request.cases,
+        population=request.population if request.expected is None else request.expected,
+        data=None if request.data is None else as_table(request.data, notes=notes),
+        on=request.on,
+        # The reader keeps columns apart as age bands, so these pass for single years.
+        age=request.age if labels is None else [f"{k}-{k}" for k in range(len(labels))],
+        strata=request.series[1] if labels is None else None,
+        by=request.by,
+        missing=request.missing,
+        suppressed=request.suppressed,
+    )
+    study = read_counts(
+        gdf,
+        **vars(reading),
+        standard=request.standard if labels is None else None,
+        expected=request.expected if labels is None else None,
+    )
+    counts, lacking = study.counts, np.zeros(len(study.layer), dtype=bool)
+    if request.distribution == "binomial":
+        _check_trials(counts, study.labels)
+    notes += [note for note in study.notes if request.expected is None or _TOO_MANY not in note]
+    if _has_gaps(counts):
+        may_be_summed = reading.data is not None or reading.age is not None
+        if may_be_summed and (weighed := weigh_rows(gdf, reading, study)):
+            counts, lacking = replace(counts, observations=weighed[0]), weighed[1]
+        table = gdf if reading.data is None else reading.data
+        notes += gap_notes(table, study.counts, request)
+    return replace(study, counts=counts, notes=notes), lacking
+
+
+def _has_gaps(counts: Counts) -> bool:
+    seen, peopled = counts.observations, counts.flags != reasons.NO_POPULATION
+    unseen = np.bincount(seen.area, minlength=len(peopled)) == 0
+    flagged = (counts.flags != "") | unseen
+    return bool(flagged[peopled].any() or seen.withheld is not None)
 
 
 def _check_trials(counts: Counts, labels: Texts) -> None:
@@ -135,18 +173,7 @@ def _check_trials(counts: Counts, labels: Texts) -> None:
         )
 
 
-def _withheld_notes(withheld: tuple[float, float] | None) -> list[str]:
-    if withheld is None:
-        return []
-    low, high = withheld
-    counts = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
-    return [
-        f"Some rows are absent and none shows {counts}, so the model allows for such rows having "
-        "been left out. If the limits were different, give suppressed=."
-    ]
-
-
-def _flags(counts: Counts) -> Texts:
+def _flags(counts: Counts, lacking: Bools) -> Texts:
     """The reader's flags as they bear on a model, which imputes nothing and drops nothing."""
     seen, size = counts.observations, len(counts.flags)
     codes, distinct = pd.factorize(counts.flags)
@@ -158,5 +185,5 @@ def _flags(counts: Counts) -> Texts:
     gaps = flagged(reasons.UNKNOWN, reasons.ABSENT, reasons.UNKNOWN_POPULATION, reasons.UNEVEN)
     gaps |= flagged(reasons.IMPUTED, reasons.SUPPRESSED) & ~censored
     flags = reasons.add_flag(np.full(size, "", dtype=object), censored, CENSORED)
-    flags = reasons.add_flag(flags, gaps, INCOMPLETE)
+    flags = reasons.add_flag(flags, gaps | lacking, INCOMPLETE)
     return reasons.add_flag(flags, flagged(reasons.POPULATION_RAISED), reasons.POPULATION_RAISED)

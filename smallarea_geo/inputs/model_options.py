@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, TypedDict
 
 import pandas as pd
 
 from smallarea_geo._errors import InputError, suggest
-from smallarea_geo.inputs.options import as_names, check_choice, check_level, check_positive
+from smallarea_geo.inputs.options import (
+    as_names,
+    check_choice,
+    check_level,
+    check_positive,
+    check_whole,
+)
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.standards import Standard
 
@@ -45,6 +52,8 @@ class ModelOptions(TypedDict, total=False):
     spatial: bool
     graph: Any
     per: float
+    level: float
+    seed: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +89,14 @@ class Request:
     spatial: bool = False
     graph: Any = None
     per: float = 100_000
+    level: float = 0.95
+    seed: int = 0
 
     @property
     def distribution(self) -> str:
         """The family, which by default follows from the kind of input."""
-        return self.family or ("poisson" if self.estimate is None else "lognormal")
+        surveyed = "lognormal" if self.percent is None else "binomial"
+        return self.family or ("poisson" if self.estimate is None else surveyed)
 
     @property
     def is_rate(self) -> bool:
@@ -108,6 +120,11 @@ class Request:
 def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> None:
     """Refuse a misspelt option. `others` are the caller's own."""
     known = [*(field.name for field in fields(Request)), *others]
+    if "strata" in options:
+        raise InputError(
+            "A model has no option strata=. To allow for sex or race, take the expected counts "
+            "from smr(strata=...) and give them as expected=; to keep them apart, use by=."
+        )
     for name in options:
         if name not in known:
             raise InputError(f"There is no option {name}=. {suggest(name, known)}")
@@ -118,7 +135,12 @@ def check_request(request: Request) -> None:
     check_choice("family", request.distribution, ("poisson", "binomial", "lognormal"))
     check_choice("measure", request.measure, ("rate", "ypll75"))
     check_positive("per", request.per)
-    check_level(request.limits_level)
+    check_level(request.level)
+    check_whole("seed", request.seed, 0)
+    if not isinstance(request.limits_level, Real) or not 0 < request.limits_level < 1:
+        raise InputError(
+            f"limits_level={request.limits_level!r} must lie between 0 and 1, such as 0.9."
+        )
     for name in ("joint", "spatial", "percent"):
         if getattr(request, name) not in (True, False, None):
             raise InputError(f"{name}={getattr(request, name)!r} must be True or False.")
@@ -155,9 +177,17 @@ def _conflicts(request: Request) -> list[tuple[bool, str]]:
             "estimate= takes the place of counts, so leave out cases=, age= and expected=.",
         ),
         (
-            "expected" in given and ("age" in given or family != "poisson"),
-            "expected= is for Poisson counts, and already allows for age: leave out age= and "
-            "family=.",
+            family == "lognormal" and "percent" in given,
+            "percent= is for family='binomial': a log-normal model keeps the estimates' own scale.",
+        ),
+        (
+            "expected" in given and family != "poisson",
+            "expected= is for Poisson counts: leave out family=.",
+        ),
+        (
+            "expected" in given and (bool(request.joint) or request.measure == "ypll75"),
+            "expected= already allows for age, so the bands are pooled: leave out joint= and "
+            "measure=.",
         ),
         (
             {"time", "outcome"} <= given,

@@ -68,10 +68,18 @@ def compare(
         )[1]
         rows.append(_certain([a.columns for a in answers if "value" in a.columns], quantiles))
     table = pd.DataFrame(rows, index=pd.Index(list(states), name="fit"))
-    table[["score", "score_gap", "score_se"]] = _scores(list(states.values()))
+    table[["score", "score_gap", "score_se"]], kinds = _scores(list(states.values()))
     failed = [name for name, state in states.items() if not Fit(state).converged]
-    if failed:
-        warn(f"compare: {name_some(map(repr, failed))} did not converge. Try a simpler model.")
+    notes = [f"{name_some(map(repr, failed))} did not converge. Try a simpler model."] * bool(
+        failed
+    )
+    if kinds > 1:
+        notes.append(
+            "The fits are not all to the same observations, so their scores cannot all be "
+            "compared: read score_gap, which is among fits to the same ones."
+        )
+    if notes:
+        warn(f"compare: {' '.join(notes)}")
     return table
 
 
@@ -108,18 +116,22 @@ def _certain(groups: Sequence[Mapping[str, np.ndarray]], quantiles: int) -> dict
     }
 
 
-def _scores(states: Sequence[FitState]) -> Floats:
-    """Each fit's score, its gap from the best fit to the same observations, and the gap's se."""
+def _scores(states: Sequence[FitState]) -> tuple[Floats, int]:
+    """Each fit's score, its gap from the best fit to the same observations, and the gap's se.
+
+    Also the number of different sets of observations.
+    """
     scored = [_scored_areas(state) for state in states]
-    table = np.full((len(states), 3), np.nan)
+    table, kinds = np.full((len(states), 3), np.nan), 0.0
     for row, (data, scores) in zip(table, scored, strict=True):
         rivals = [s for d, s in scored if d.shape == data.shape and np.allclose(d, data)]
+        kinds += 1 / len(rivals)
         shared = np.isfinite(rivals).all(axis=0)
         row[0] = scores[shared].sum() if shared.any() else np.nan
         if len(rivals) > 1 and shared.any():
             best = max(rivals, key=lambda rival: rival[shared].sum())
             row[1:] = score_gap(scores[shared], best[shared])
-    return table
+    return table, round(kinds)
 
 
 def _scored_areas(state: FitState) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._parallel import progress, run_tasks
 from smallarea_geo.inputs.groups import Group, split_groups
 from smallarea_geo.inputs.model_options import Request, check_known, check_request
+from smallarea_geo.inputs.options import as_names
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.components import Component, area_sizes, chunk_sizes, measure_draws
 from smallarea_geo.verbs._answer import Answer, attach, check_name
@@ -21,7 +22,7 @@ from smallarea_geo.verbs.fit_state import FitState, fit_measured, fit_request
 from smallarea_geo.verbs.fitted import Fit, check_draws
 
 _FEWEST_DRAWS = 40
-_REPORTING = {"within", "per"}
+_REPORTING = {"within", "per", "level", "seed"}
 _AIMING = {"at", "target", "measure"}
 
 
@@ -69,7 +70,7 @@ def place_fit(
     """Find a given fit's areas in the layer, or fit the layer with the options."""
     check_layer(gdf)
     check_name(gdf, verb, name)
-    check_known(options, ["fit", "draws", "level", "name", "seed", "quantiles", "threshold"])
+    check_known(options, ["fit", "draws", "name", "quantiles", "threshold"])
     if isinstance(cases, Fit) and fit is None:
         fit, cases = cases, "cases"
     if fit is None:
@@ -77,21 +78,25 @@ def place_fit(
         return Placed(state, state.measured.layer, np.arange(len(state.flags)))
     if not isinstance(fit, Fit):
         raise InputError(f"fit= takes the result of sa.fit(), not a {type(fit).__name__}.")
-    counted = [] if (cases, population) == ("cases", "population") else ["cases"]
-    if fixed := [*counted, *sorted(set(options) - _REPORTING - _AIMING)]:
+    counted: dict[str, Any] = {"cases": cases, "population": population}
+    given = {key: value for key, value in counted.items() if as_names(value) != [key]}
+    given |= {key: options[key] for key in sorted(set(options) - _REPORTING - _AIMING)}
+    if fixed := [key for key, value in given.items() if not fit._state.was_given(key, value)]:
         raise InputError(
             f"The model is already fitted, so {name_some(f'{each}=' for each in fixed)} cannot "
             "change it. Give such options to fit(), or leave out the Fit."
         )
-    state = _adjust(fit._state, options, n_jobs)
+    changes = {key: value for key, value in options.items() if key not in given}
+    state = _adjust(fit._state, changes, n_jobs)
     return Placed(state, *align(state, gdf))
 
 
 def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> FitState:
     """The same model, reported or aimed differently."""
-    request = replace(state.request, **options)
+    # The parents stay those of the model, which another within= does not change.
+    request = replace(state.request, **options, parent=state.request.parents)
     check_request(request)
-    if set(options) & _AIMING:
+    if not all(state.was_given(key, options[key]) for key in set(options) & _AIMING):
         same_model = replace(request, within=state.request.within)
         state = fit_measured(state.measured, same_model, n_jobs)
     return replace(state, request=request)
@@ -170,6 +175,7 @@ def attach_tallies(
     *,
     name: str | None,
     info: Mapping[str, object],
+    notes: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """Put the answers on the layer, with the model's settings and its caveats."""
     state = placed.state
@@ -180,5 +186,5 @@ def attach_tallies(
         name=name,
         labels=state.measured.labels[placed.position],
         info={**info, **state.info()},
-        notes=state.notes(),
+        notes=[*state.notes(), *notes],
     )

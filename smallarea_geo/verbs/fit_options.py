@@ -15,7 +15,8 @@ _MODEL_OPTIONS = {
         (``"impute"``). A model imputes nothing: it uses the probability of a count's range.""",
     "family": """
         ``"poisson"`` (the default for counts), ``"binomial"`` (cases out of a population, or
-        proportions) or ``"lognormal"`` (the default for `estimate`: means and rates).""",
+        proportions) or ``"lognormal"`` (the default for `estimate` without `percent`: means and
+        rates).""",
     "parent": "The layer's column of larger areas, such as states, whose areas are alike.",
     "covariates": "Columns of the layer that predict the measure: numbers or categories.",
     "expected": "A column of expected counts, in place of `population`. The measure is a ratio.",
@@ -40,6 +41,8 @@ _MODEL_OPTIONS = {
     "spatial": "Let neighbours be alike too (BYM2), with one relative risk for all ages.",
     "graph": "A libpysal Graph of neighbours on the layer's index; by default, areas that touch.",
     "per": "Poisson rates are given per this many people.",
+    "level": "The level of the intervals. One given to `fit` is kept for `rank` and `smooth`.",
+    "seed": "The seed of the draws. One given to `fit` is kept likewise.",
 }
 
 

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
-from smallarea_geo._arrays import Texts
-from smallarea_geo._errors import name_some
+from smallarea_geo._arrays import Floats, Texts
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.estimates import measure_estimates
 from smallarea_geo.inputs.measurements import Measurements, measure_counts
 from smallarea_geo.inputs.model_options import Request, check_request
 from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.targets import Target, read_target
 from smallarea_geo.verbs.fit_groups import fit_groups, flag_notes
 from smallarea_geo.verbs.fit_models import GroupModel, for_ages
@@ -54,6 +57,33 @@ class FitState:
             return "joint ages" if self.request.joint else "age-specific"
         return "cross-sectional"
 
+    @property
+    def is_nested(self) -> bool:
+        """Do the parents group the areas? One parent does not, nor does one for each area."""
+        return any(group.components[0].problem.parent is not None for group in self.groups)
+
+    def was_given(self, option: str, value: Any) -> bool:
+        """Is this the value with which the model was fitted?"""
+        if option == "data" and value is not None and self.request.data is not None:
+            return self._reads_the_same(value)
+        fitted = getattr(self.request, option)
+        if value is fitted or (option == "family" and value == self.request.distribution):
+            return True
+        if option == "graph":
+            return type(value) is type(fitted) and bool(value == fitted)
+        if option == "standard" and not isinstance(value, str):
+            return hasattr(value, "keys") and hasattr(fitted, "keys") and {**value} == {**fitted}
+        return list(map(str, as_names(value))) == list(map(str, as_names(fitted)))
+
+    def _reads_the_same(self, table: Table) -> bool:
+        """The fit keeps no table, so a table is known by the observations that it gives."""
+        try:
+            again = _measure(self.measured.layer, replace(self.request, data=table))
+        except InputError:
+            return False
+        old, new = _observations(self.measured), _observations(again)
+        return old.shape == new.shape and bool(np.allclose(old, new, rtol=1e-6, atol=0))
+
     def info(self) -> dict[str, object]:
         """Settings for a result's `info` column."""
         request = self.request
@@ -62,7 +92,7 @@ class FitState:
             "measure": self.measure,
             "family": request.distribution,
             "model": self.model,
-            "parent": ", ".join(map(str, request.parents))[:30],
+            "parent": ", ".join(map(str, request.parents))[:30] if self.is_nested else None,
             "covariates": len(as_names(request.covariates)) or None,
             **self.target.info,
             **self.measured.info,
@@ -77,8 +107,17 @@ class FitState:
         return [
             *(f"{n} ({name_some(by, most=3)})" if any(by) else n for n, by in concerned.items()),
             *flag_notes(self.flags, self.measured.labels),
+            *self._parent_notes(),
             *self.measured.notes,
             *self.target.notes,
+        ]
+
+    def _parent_notes(self) -> list[str]:
+        if self.is_nested or not self.request.parent:
+            return []
+        return [
+            f"The parent {name_some(map(repr, self.request.parents))} is the same for all areas, "
+            "or different for each, so it was left out of the model."
         ]
 
     def estimate_notes(self) -> list[str]:
@@ -94,10 +133,23 @@ class FitState:
         ]
 
 
+def _measure(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
+    return (measure_counts if request.estimate is None else measure_estimates)(gdf, request)
+
+
+def _observations(measured: Measurements) -> Floats:
+    """The observations as rows of numbers, in an order of their own."""
+    likelihood = measured.likelihood
+    values = [getattr(likelihood, field.name) for field in fields(likelihood)]
+    arrays = [each for each in values if isinstance(each, np.ndarray)]
+    table = np.array([*arrays, measured.series, measured.band, measured.area], dtype=float)
+    return table[:, np.lexsort(table)]
+
+
 def fit_request(gdf: gpd.GeoDataFrame, request: Request, n_jobs: int | None) -> FitState:
     """Read the data and fit the models."""
     check_request(request)
-    measured = (measure_counts if request.estimate is None else measure_estimates)(gdf, request)
+    measured = _measure(gdf, request)
     for name in as_names(request.within):
         get_column(measured.layer, name, "within")
     # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from smallarea_geo.inputs.options import check_choice, check_whole
+from smallarea_geo._errors import InputError
+from smallarea_geo.inputs.options import as_names, check_choice, check_whole
 from smallarea_geo.models.checks import STATISTICS, predictive_check
 from smallarea_geo.models.components import Component, chunk_sizes, measure_draws
 from smallarea_geo.verbs.fit_state import FitState
@@ -66,12 +67,14 @@ class Fit:
 
         return describe_fit(self._state, self.fixed, self.random, self.loglik, self.converged)
 
-    def draws(self, n: int = 1000, *, posterior: str = "joint", seed: int = 0) -> pd.DataFrame:
+    def draws(
+        self, n: int = 1000, *, posterior: str = "joint", seed: int | None = None
+    ) -> pd.DataFrame:
         """Posterior draws of each area's measure, on the scale of ``rank_est``.
 
         There is a row for each of the `n` draws, and a column for each area, labelled by the
-        layer's index and null if the area has no result. Draws come in mirrored pairs.
-        `posterior` is as for `rank`.
+        layer's index (after its ``by`` values, if any) and null if the area has no result. Draws
+        come in mirrored pairs. `posterior` is as for `rank`, and `seed` is by default the fit's.
 
         >>> import smallarea_geo as sa
         >>> draws = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").draws(500)
@@ -79,6 +82,7 @@ class Fit:
         (500, 100)
         """
         state = self._state
+        seed = state.request.seed if seed is None else seed
         check_draws(state, "n", n, posterior, seed, least=1)
         values = np.full((n, len(state.flags)), np.nan)
         for group in state.groups:
@@ -88,9 +92,15 @@ class Fit:
                 values[end - len(chunk) : end, group.rows] = chunk * state.multiplier
         # Chunks differ in their variances: shuffled, any run of rows is a fair sample.
         values = values[np.random.default_rng(seed).permutation(n)]
-        return pd.DataFrame(values, columns=state.measured.layer.index).rename_axis("draw")
+        layer, by = state.measured.layer, as_names(state.request.by)
+        columns = layer.index
+        if by:
+            columns = pd.MultiIndex.from_arrays([*(layer[n] for n in by), columns.to_flat_index()])
+        return pd.DataFrame(values, columns=columns).rename_axis("draw")
 
-    def check(self, draws: int = 1000, *, by_age: bool = False, seed: int = 0) -> pd.DataFrame:
+    def check(
+        self, draws: int = 1000, *, by_age: bool = False, seed: int | None = None
+    ) -> pd.DataFrame:
         """Posterior predictive checks of the inter-quartile range and the skew of the data.
 
         New data are simulated `draws` times from the posterior. The table has each statistic of
@@ -104,6 +114,7 @@ class Fit:
         True
         """
         state, rows = self._state, []
+        seed = state.request.seed if seed is None else seed
         check_draws(state, "draws", draws, "joint", seed, least=20)
         for group in state.groups:
             parts = [("", group.checked())]
@@ -117,7 +128,7 @@ class Fit:
 
     def __repr__(self) -> str:
         state = self._state
-        areas = sum(len(group.rows) for group in state.groups)
+        areas = max(len(group.rows) for group in state.groups)
         outcome = f"log-likelihood {self.loglik:,.2f}" if self.converged else "NOT converged"
         return (
             f"<Fit: {state.model} {state.request.distribution} model, {areas:,} areas, {outcome}>"
@@ -155,4 +166,9 @@ def check_draws(
     """Refuse a bad number of draws, kind of posterior or seed."""
     check_whole(option, draws, least)
     check_whole("seed", seed, 0)
-    check_choice("posterior", posterior, POSTERIORS[:1] if state.request.spatial else POSTERIORS)
+    check_choice("posterior", posterior, POSTERIORS)
+    if posterior != "joint" and state.request.spatial:
+        raise InputError(
+            "posterior='independent' would lose the likeness of neighbours, so a model with "
+            "spatial=True has only joint draws. Leave out posterior=."
+        )

@@ -9,7 +9,7 @@ import geopandas as gpd
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo.inputs.model_options import ModelOptions
-from smallarea_geo.inputs.options import check_level, check_whole
+from smallarea_geo.inputs.options import check_whole
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
 from smallarea_geo.verbs._answer import Answer
 from smallarea_geo.verbs.fit_draws import attach_tallies, place_fit, tally_draws
@@ -31,9 +31,7 @@ def rank(
     ascending: bool = True,
     posterior: str = "joint",
     draws: int | None = None,
-    level: float = 0.95,
     name: str | None = None,
-    seed: int = 0,
     n_jobs: int | None = None,
     **options: Unpack[ModelOptions],
 ) -> gpd.GeoDataFrame:
@@ -49,8 +47,8 @@ def rank(
     {model_options}
     fit
         A `Fit` in place of the counts and the model's options; it may also come first. The layer
-        may have been sorted or filtered since. `within`, `per`, `at`, `target` and `measure` can
-        still be given.
+        may have been sorted or filtered since. `within`, `per`, `level`, `seed`, `at`, `target`
+        and `measure` can be changed; other options can only be repeated.
     quantiles
         The number of groups of equal size: 4 for quartiles, 5 for quintiles.
     ascending
@@ -77,10 +75,10 @@ def rank(
     Anson   100           4      high
     """
     check_quantiles(quantiles)
-    check_level(level)
     if ascending not in (True, False):
         raise InputError(f"ascending={ascending!r} must be True or False.")
     placed = place_fit("rank", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    level, seed = placed.state.request.level, placed.state.request.seed
     draws = placed.usual_draws if draws is None else draws
     tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)
     tallied = tally_draws(placed, tally, draws=draws, posterior=posterior, seed=seed, n_jobs=n_jobs)

@@ -9,11 +9,12 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo.inputs.flags import add_flag
+from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.model_options import ModelOptions
-from smallarea_geo.inputs.options import check_choice, check_level, check_positive
+from smallarea_geo.inputs.options import as_names, check_choice, check_positive
 from smallarea_geo.stats.ranking import RunningInterval
 from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs.fit_draws import attach_tallies, place_fit, tally_draws
+from smallarea_geo.verbs.fit_draws import Placed, attach_tallies, place_fit, tally_draws
 from smallarea_geo.verbs.fit_options import model_options
 from smallarea_geo.verbs.fitted import Fit
 
@@ -30,9 +31,7 @@ def smooth(
     threshold: float = 1.0,
     threshold_on: str = "rr",
     draws: int = 4000,
-    level: float = 0.95,
     name: str | None = None,
-    seed: int = 0,
     n_jobs: int | None = None,
     **options: Unpack[ModelOptions],
 ) -> gpd.GeoDataFrame:
@@ -50,8 +49,8 @@ def smooth(
     {model_options}
     fit
         A `Fit` in place of the counts and the model's options; it may also come first. The layer
-        may have been sorted or filtered since. `within`, `per`, `at`, `target` and `measure` can
-        still be given.
+        may have been sorted or filtered since. `within`, `per`, `level`, `seed`, `at`, `target`
+        and `measure` can be changed; other options can only be repeated.
     threshold
         The value whose probability of being exceeded is wanted: 1.2 for a risk raised by 20%.
     threshold_on
@@ -75,13 +74,30 @@ def smooth(
     """
     check_positive("threshold", threshold)
     check_choice("threshold_on", threshold_on, ("rr", "rate"))
-    check_level(level)
     placed = place_fit("smooth", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    level, seed = placed.state.request.level, placed.state.request.seed
     is_ratio = placed.state.measure == "ratio" and not placed.state.request.within
     tally = partial(SmoothTally, draws, level, float(threshold), threshold_on == "rr", is_ratio)
     tallied = tally_draws(placed, tally, draws=draws, posterior="joint", seed=seed, n_jobs=n_jobs)
     info = {"level": level, "threshold": threshold, "threshold_on": threshold_on}
-    return attach_tallies(placed, "smooth", tallied, name=name, info=info)
+    notes = [] if is_ratio else _partial_notes(placed)
+    return attach_tallies(placed, "smooth", tallied, name=name, info=info, notes=notes)
+
+
+def _partial_notes(placed: Placed) -> list[str]:
+    """A note if the relative risks are against only some of the areas that were fitted."""
+    measured, request = placed.state.measured, placed.state.request
+    if len(placed.layer) == len(measured.layer):
+        return []
+    if set(as_names(request.within)) <= set(measured.layer.columns):
+        fitted = split_groups(measured.layer, measured.order, request.within, request.by)
+        sizes = {group.label: len(group.rows) for group in fitted}
+        if all(sizes.get(group.label) == len(group.rows) for group in placed.groups()):
+            return []
+    return [
+        f"The layer has {len(placed.layer):,} of the fit's {len(measured.layer):,} rows, and "
+        "relative risks are against these alone. To compare with all, filter after smoothing."
+    ]
 
 
 class SmoothTally:

@@ -81,9 +81,9 @@ def _given_total(
 ) -> Floats:
     """Weights in proportion to P(the area has `counts`) × P(the rest has the remainder)."""
     remainder = np.ceil(total - 1e-9) - counts
-    logs = -_log_steps(remainder[:, 1:], total - expected, rest)
+    logs = -log_steps(remainder[:, 1:], total - expected, rest)
     if not _by_fft(model):
-        logs += _log_steps(counts[:, :-1], expected, own)
+        logs += log_steps(counts[:, :-1], expected, own)
     logs = np.cumsum(np.column_stack([np.zeros(len(logs)), logs]), axis=1)
     logs[remainder < 0] = -np.inf
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -94,7 +94,7 @@ def _given_total(
     return weights
 
 
-def _log_steps(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:
+def log_steps(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:
     """ln P(count + 1) / P(count), for a variance of `dispersion` times the mean.
 
     One formula serves the binomial (under 1), Poisson (1) and negative binomial (over 1).

@@ -42,7 +42,7 @@ def simulated_mafs(
     critical values known so far, simulate negative binomial maps there, and guess again.
     """
     statistic = float(pearson(table.observed - table.expected, table.variance))
-    known = {model.maf: _criticals(simulated, targets)}
+    known = {model.maf: critical_values(simulated, targets)}
     if table.binomial:  # no model of readmissions applies: the variance is simply scaled
         return statistic / known[model.maf]
     runs = max(affordable_runs(table, len(simulated)), int(np.ceil(1 / min(targets))))
@@ -54,11 +54,11 @@ def simulated_mafs(
             if min(abs(np.log(guess / maf)) for maf in known) < _CLOSE:
                 break
             maps = simulate_null(table, Readmissions.from_maf(guess), runs, seed, n_jobs=n_jobs)
-            known[guess] = _criticals(maps.statistic, targets)
+            known[guess] = critical_values(maps.statistic, targets)
     return np.minimum([_solve(statistic, known, place) for place in range(len(targets))], most)
 
 
-def _criticals(simulated: Floats, targets: Sequence[float]) -> Floats:
+def critical_values(simulated: Floats, targets: Sequence[float]) -> Floats:
     """The values that a statistic must exceed for its simulated p-value to reach each target."""
     allowed = np.floor(np.array(targets) * (len(simulated) + 1) + 1e-9).astype(int)
     return np.maximum(np.sort(simulated)[-np.maximum(allowed, 1)], 1e-12)

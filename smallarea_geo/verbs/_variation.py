@@ -26,7 +26,7 @@ from smallarea_geo.stats.variation import (
 )
 from smallarea_geo.verbs._answer import Answer
 
-_CURVE = (0.01, 0.2, 0.5)  # p-values whose MAFs are recorded, where no formula gives them
+CURVE = (0.01, 0.2, 0.5)  # p-values whose MAFs are recorded, where no formula gives them
 _WHOLE_MAP = ("maf", "scvlo", "scvhi", "cv", "cv_lo", "cv_hi", "eq", "eq_lo", "eq_hi")
 
 
@@ -50,21 +50,26 @@ class Plan:
 def answer_group(plan: Plan, counts: Counts, group: Group) -> Answer:
     """Choose the areas that can be tested, test the map, then test each area."""
     rows, table, expected, flags = _choose_areas(plan, counts)
-    columns: dict[str, Any] = dict.fromkeys(_WHOLE_MAP, np.nan) | {
-        "exp": expected,
-        "obs": np.where(counts.usable & ~counts.imputed, counts.cases.sum(axis=1), np.nan),
-        "flag": flags,
-        "maf": plan.model.maf,
-    }
+    columns = blank_columns(plan, counts, expected, flags)
     if not len(rows):
         return Answer(columns)
     covariate = None if plan.covariate is None else plan.covariate[group.rows[rows]]
     whole = _test_map(plan, table, covariate)
     doubt = counts.imputed_variance[rows].sum(axis=1)
-    for suffix, values in _test_areas(plan, table, doubt).items():
+    for suffix, values in verdicts(plan, table, *area_scores(plan, table, doubt)).items():
         columns[suffix] = np.full(len(flags), None if suffix == "class" else np.nan)
         columns[suffix][rows] = values
     return replace(whole, columns=columns | dict(whole.columns))
+
+
+def blank_columns(plan: Plan, counts: Counts, expected: Floats, flags: Texts) -> dict[str, Any]:
+    """The columns that a group has even if nothing can be tested."""
+    return dict.fromkeys(_WHOLE_MAP, np.nan) | {
+        "exp": expected,
+        "obs": np.where(counts.usable & ~counts.imputed, counts.cases.sum(axis=1), np.nan),
+        "flag": flags,
+        "maf": plan.model.maf,
+    }
 
 
 def _choose_areas(plan: Plan, counts: Counts) -> tuple[Ints, Table, Floats, Texts]:
@@ -91,15 +96,21 @@ def _choose_areas(plan: Plan, counts: Counts) -> tuple[Ints, Table, Floats, Text
     return rows, table, expected, flags
 
 
-def _test_areas(plan: Plan, table: Table, doubt: Floats) -> dict[str, Any]:
-    """Each area against the rest. `doubt` is what imputation adds to the variance of its count."""
+def area_scores(plan: Plan, table: Table, doubt: Floats) -> tuple[Floats, Floats]:
+    """Each area's z and p against the rest. `doubt` is the variance that imputation adds."""
     maf = plan.model.maf
     scores = z_scores(table, maf, plan.continuity)
     exact = needs_exact(table, maf, None if plan.test == "asymptotic" else plan.alpha)
     p_values = area_p_values(table, plan.model, scores, exact)
     scores /= np.sqrt(1 + doubt / (maf * table.rest_variance))
-    p_values = np.maximum(p_values, (doubt > 0) * 2 * special.ndtr(-np.abs(scores)))
-    adjusted = adjust_p(p_values, plan.adjust)
+    return scores, np.maximum(p_values, (doubt > 0) * 2 * special.ndtr(-np.abs(scores)))
+
+
+def verdicts(
+    plan: Plan, table: Table, scores: Floats, p_values: Floats, untested: int = 0
+) -> dict[str, Any]:
+    """The areas' columns. The adjustment also counts `untested` areas that might have been."""
+    adjusted = adjust_p(np.r_[p_values, np.ones(untested)], plan.adjust)[: len(p_values)]
     side = np.where(table.observed > table.expected, HIGHER, LOWER)
     verdict = np.where(adjusted <= plan.alpha, side, NOT_DIFFERENT).astype(object)
     return {"z": scores, "p": p_values, "p_adj": adjusted, "class": verdict}
@@ -115,18 +126,15 @@ def _test_map(plan: Plan, table: Table, covariate: Floats | None) -> Answer:
             "Some expected counts are under 5 × MAF, so the chi-square distribution may give "
             "a wrong overall p-value. test='auto' simulates instead."
         )
-    if covariate is not None and not _can_correlate(covariate):
-        covariate = None
-        notes.append("No correlation: the covariate needs 3 known values, not all the same.")
-    elif covariate is not None and np.isnan(covariate).any():
-        notes.append("Areas whose covariate is null were left out of the correlation.")
+    covariate = usable_covariate(covariate, notes)
 
     runs = plan.simulations if test == "simulated" else affordable_runs(table, plan.simulations)
     simulated_covariate = covariate if test == "simulated" else None
     maps = simulate_null(table, plan.model, runs, plan.seed, simulated_covariate, plan.n_jobs)
     statistic, p_value, mafs = _overall(plan, test, table, maps)
     columns = {"stat": statistic, "df": len(table.observed) - 1, "p_all": p_value}
-    columns |= {"maxmaf": mafs[0], **_spread_columns(table, maf, maps, plan.alpha)}
+    found = spread(table.observed, table.expected, maf * table.variance)
+    columns |= {"maxmaf": mafs[0], **spread_columns(found, maps, plan.alpha)}
     if covariate is not None:
         columns |= _correlation(z_scores(table, maf), covariate, maps)
     info: dict[str, object] = {"test": test}
@@ -134,31 +142,39 @@ def _test_map(plan: Plan, table: Table, covariate: Floats | None) -> Answer:
         info |= {"simulations": runs, "distribution": None if maf == 1 else plan.model.distribution}
     if plan.binomial:
         info["share"] = f"{1 - table.variance.sum() / table.expected.sum():.3g}"
-    info["curve"] = " ".join(f"{p}:{value:.4g}" for p, value in zip(_CURVE, mafs[1:], strict=False))
-    return Answer(columns, info, notes)
+    return Answer(columns, info | {"curve": curve_text(mafs)}, notes)
+
+
+def curve_text(mafs: Floats) -> str:
+    """The p-values of `CURVE` with their MAFs, which follow the largest MAF in `mafs`."""
+    return " ".join(f"{p}:{value:.4g}" for p, value in zip(CURVE, mafs[1:], strict=False))
+
+
+def beside_tested(plan: Plan, mafs: Floats, p_value: float) -> Floats:
+    """Simulation noise must not put the largest MAF on the wrong side of the one tested."""
+    maf = plan.model.maf
+    largest = max(mafs[0], maf) if p_value <= plan.alpha else min(mafs[0], maf * (1 - 1e-9))
+    return np.r_[largest, mafs[1:]]
 
 
 def _overall(plan: Plan, test: str, table: Table, maps: NullMaps) -> tuple[float, float, Floats]:
-    """The statistic, its p-value, and the MAFs at which p would be alpha and each of `_CURVE`."""
+    """The statistic, its p-value, and the MAFs at which p would be alpha and each of `CURVE`."""
     maf, df = plan.model.maf, len(table.observed) - 1
     difference = corrected(table.observed - table.expected, plan.continuity * maf / 2)
     plain = likelihood_ratio(table) if test == "likelihood" else pearson(difference, table.variance)
-    statistic, targets = float(plain) / maf, (plan.alpha, *_CURVE)
+    statistic, targets = float(plain) / maf, (plan.alpha, *CURVE)
     if test == "simulated":
         p_value = simulated_p(statistic, maps.statistic)
         mafs = simulated_mafs(table, plan.model, maps.statistic, targets, plan.seed, plan.n_jobs)
-        # Simulation noise must not put the largest MAF on the wrong side of the one tested.
-        mafs[0] = max(mafs[0], maf) if p_value <= plan.alpha else min(mafs[0], maf * (1 - 1e-9))
-        return statistic, p_value, mafs
+        return statistic, p_value, beside_tested(plan, mafs, p_value)
     p_value = max(float(special.chdtrc(df, statistic)), np.finfo(float).tiny)
     if plan.continuity:
         return statistic, p_value, corrected_mafs(table, targets)
     return statistic, p_value, np.array([plain / special.chdtri(df, plan.alpha)])
 
 
-def _spread_columns(table: Table, maf: float, maps: NullMaps, alpha: float) -> dict[str, float]:
+def spread_columns(found: Floats, maps: NullMaps, alpha: float) -> dict[str, float]:
     """Each measure and its range under chance. An infinite extremal quotient becomes null."""
-    found = spread(table.observed, table.expected, maf * table.variance)
     low = np.quantile(maps.spread, alpha / 2, axis=0, method="lower")
     high = np.quantile(maps.spread, 1 - alpha / 2, axis=0, method="higher")
     values = np.column_stack([found, low, high]).ravel()
@@ -166,9 +182,17 @@ def _spread_columns(table: Table, maf: float, maps: NullMaps, alpha: float) -> d
     return dict(zip(names, np.where(np.isfinite(values), values, np.nan), strict=True))
 
 
-def _can_correlate(covariate: Floats) -> bool:
+def usable_covariate(covariate: Floats | None, notes: list[str]) -> Floats | None:
+    """The covariate, if it can be correlated with anything."""
+    if covariate is None:
+        return None
     known = covariate[~np.isnan(covariate)]
-    return len(known) >= 3 and bool(np.ptp(known) > 0)
+    if len(known) < 3 or np.ptp(known) == 0:
+        notes.append("No correlation: the covariate needs 3 known values, not all the same.")
+        return None
+    if len(known) < len(covariate):
+        notes.append("Areas whose covariate is null were left out of the correlation.")
+    return covariate
 
 
 def _correlation(scores: Floats, covariate: Floats, maps: NullMaps) -> dict[str, float]:
@@ -180,5 +204,10 @@ def _correlation(scores: Floats, covariate: Floats, maps: NullMaps) -> dict[str,
     rho, df = float(spearman(scores, covariate)), np.count_nonzero(~np.isnan(covariate)) - 2
     if np.isnan(maps.correlation).all():
         return {"rho": rho, "rho_p": float(special.betainc(df / 2, 0.5, max(1 - rho**2, 0)))}
+    return simulated_correlation(rho, maps)
+
+
+def simulated_correlation(rho: float, maps: NullMaps) -> dict[str, float]:
+    """The correlation, and twice its smaller tail among the simulated maps."""
     tails = (simulated_p(2 + side * rho, 2 + side * maps.correlation) for side in (1, -1))
     return {"rho": rho, "rho_p": min(2 * min(tails), 1.0)}

@@ -23,7 +23,8 @@ from smallarea_geo.stats.multiple import ADJUSTMENTS
 from smallarea_geo.stats.totals import MIXTURES, OBSERVED, Readmissions
 from smallarea_geo.verbs._answer import check_name
 from smallarea_geo.verbs._counted import answer_by_group, count_options
-from smallarea_geo.verbs._variation import Plan, answer_group
+from smallarea_geo.verbs._hidden_variation import answer_group
+from smallarea_geo.verbs._variation import Plan
 from smallarea_geo.verbs.admissions import Admissions
 
 
@@ -52,6 +53,7 @@ def chisq(
     covariate: str | None = None,
     simulations: int = 999,
     level: float = 0.95,
+    per: float = 100_000,
     name: str | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
@@ -68,6 +70,10 @@ def chisq(
     {count_options}
     standard
         No weights are involved: a standard only merges the age bands to match its own.
+    missing
+        ``"flag"``: an area with a suppressed or absent cell gets no result of its own.
+        ``"impute"``: it gets a cautious one. ``"zero"``: absent rows mean no cases. In each case
+        the whole-map test uses all that is known, and simulates the hiding of small counts.
     strata
         Further columns of `data`, such as sex, to adjust for along with age.
     family
@@ -92,6 +98,8 @@ def chisq(
         How ``chi_p_adj`` allows for testing every area: ``"bonferroni"``, ``"holm"``, ``"fdr"``.
     covariate
         A column of the layer to correlate with the z-scores, by Spearman's method.
+    per
+        Has no effect here. It is accepted so that one set of options serves every verb.
     simulations
         Maps to simulate. The smallest simulated p-value is 1 / (`simulations` + 1).
 

@@ -51,6 +51,7 @@ def clusters(
     rates: str = "stabilised",
     adjust: str = "fdr",
     level: float = 0.95,
+    per: float = 100_000,
     name: str | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
@@ -75,6 +76,8 @@ def clusters(
         ``"raw"``: the rates as they are.
     adjust
         ``"fdr"`` (Benjamini and Hochberg), ``"holm"``, ``"bonferroni"`` or ``"none"``.
+    per
+        Has no effect here. It is accepted so that one set of options serves every verb.
     level
         An area is classed if its adjusted p-value is under ``1 - level``.
 

@@ -90,11 +90,13 @@ def _maf_sentences(part: Part, significant: bool) -> list[str]:
 
 
 def _measure_sentences(part: Part) -> list[str]:
-    sentences = []
+    sentences, clear = [], part.settings.get("clear")
     for subject, *suffixes in _MEASURES:
         value, low, high = map(part.whole, suffixes)
+        if clear:
+            subject += f", in the {int(clear):,} areas large enough to show it,"
         if math.isnan(value):
-            if suffixes[0] == "eq" and "eq" in part.values:
+            if suffixes[0] == "eq" and "eq" in part.values and not clear:
                 sentences.append(f"{subject} is undefined, because an area has no cases.")
             continue
         if math.isnan(high):
@@ -113,13 +115,20 @@ def _measure_sentences(part: Part) -> list[str]:
 
 
 def _cautions(part: Part) -> list[str]:
-    if part.settings.get("family") != "poisson" or part.settings.get("maf") == "given":
-        return []
-    return [
-        "No MAF was given, so each person is taken to count at most once. That is right for "
-        "deaths and new diagnoses. For admissions or visits give maf=: Cain and Diehr found "
-        "1.5 to 4 for some kinds of admission."
-    ]
+    cautions = []
+    if "clear" in part.settings:
+        cautions.append(
+            "Small counts are hidden. The overall test uses what is known of every area, also of "
+            "those with no result, and hides the same counts on its simulated maps. Measures of "
+            "variation that would need the hidden counts are left out."
+        )
+    if part.settings.get("family") == "poisson" and part.settings.get("maf") != "given":
+        cautions.append(
+            "No MAF was given, so each person is taken to count at most once. That is right for "
+            "deaths and new diagnoses. For admissions or visits give maf=: Cain and Diehr found "
+            "1.5 to 4 for some kinds of admission."
+        )
+    return cautions
 
 
 def _method(part: Part) -> list[str]:

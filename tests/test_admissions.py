@@ -108,6 +108,23 @@ def test_every_form_of_the_same_data_agrees():
     assert forms[0].maf == pytest.approx(counts.var() / counts.mean())
 
 
+def test_row_numbers_are_never_read_as_admissions():
+    table = pd.DataFrame({"admissions": [4, 2, 0], "n": [1, 9, 90]}).sort_values("admissions")
+    for column in (table["n"], table["n"][:2]):
+        with pytest.raises(sa.InputError, match=r"row numbers.*set_index"):
+            sa.Admissions.from_admitted(frequencies=column)
+    with pytest.warns(sa.SmallAreaWarning, match="read as numbers of admissions"):
+        sa.Admissions.from_frequencies(table["n"].rename("count").set_axis([2, 0, 1]))
+    labelled = pd.Series([90, 9, 1], pd.RangeIndex(0, 6, 2, name="admissions"))
+    assert sa.Admissions.from_frequencies(labelled).frequencies == (90, 0, 9, 0, 1)
+    in_order = pd.Series([9, 1], pd.Index([0, 1]))
+    assert sa.Admissions.from_admitted(frequencies=in_order, population=20).frequencies == (
+        10,
+        9,
+        1,
+    )
+
+
 def test_admitted_people_alone_give_the_papers_cautious_formula():
     admitted = np.repeat(np.arange(1, 8), TABLE_1[1:])
     alone = sa.Admissions.from_admitted(admitted)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._errors import InputError, name_some, warn
 
 _MOST_ADMISSIONS = 100_000  # a larger number is an id or a cost, and would need a huge table
 
@@ -32,13 +32,11 @@ def read_whole_tallies(values: Any, option: str) -> Floats:
 def read_frequencies(frequencies: Any, first: int) -> Floats:
     """People with 0, 1, 2, ... admissions, from a sequence that starts at `first`, or by label."""
     if isinstance(frequencies, Mapping):
-        frequencies = pd.Series(list(frequencies.values()), pd.Index([*frequencies], dtype=object))
+        labels = pd.Index([*frequencies], dtype=object, name="admissions")
+        frequencies = pd.Series(list(frequencies.values()), labels)
     people = read_tallies(frequencies, "frequencies")
     counts = np.arange(first, first + len(people))
-    # A RangeIndex from zero holds positions, not numbers of admissions.
-    if isinstance(frequencies, pd.Series) and not (
-        isinstance(frequencies.index, pd.RangeIndex) and frequencies.index.start == 0
-    ):
+    if isinstance(frequencies, pd.Series) and _is_labelled(frequencies):
         counts = read_whole_tallies(frequencies.index, "The labels of frequencies").astype(int)
         if first == 0 and 0 not in counts:
             raise InputError(
@@ -46,6 +44,30 @@ def read_frequencies(frequencies: Any, first: int) -> Floats:
                 "Admissions.from_admitted(frequencies=...)."
             )
     return np.bincount(counts, weights=people, minlength=1).astype(float)
+
+
+def _is_labelled(frequencies: pd.Series) -> bool:
+    """Does the index hold numbers of admissions? If it could as well hold row numbers, refuse."""
+    index = frequencies.index
+    if index.name is not None or not pd.api.types.is_integer_dtype(index):
+        return True
+    # This is all that marks value_counts() of an unnamed Series, and a table's column can mimic it.
+    tallied = frequencies.name in ("count", "proportion") and not isinstance(index, pd.RangeIndex)
+    if np.array_equal(index, np.arange(len(index))):
+        return tallied
+    if tallied:
+        if index[frequencies.argmax()] > min(index.min(), 1):
+            warn(
+                f"Admissions: the index of the frequencies ({name_some(index)}) was read as "
+                "numbers of admissions. If it holds row numbers, give "
+                "table.set_index('admissions')['count']."
+            )
+        return True
+    raise InputError(
+        f"The index of the frequencies ({name_some(index)}) has no name, so it could hold numbers "
+        "of admissions or row numbers. Give table.set_index('admissions')['people'], or "
+        ".to_dict() if the index does hold admissions, or .tolist() if the values are in order."
+    )
 
 
 def read_labels(labels: Any, option: str) -> Ints:

@@ -77,7 +77,9 @@ class Admissions:
     def from_frequencies(cls, frequencies: ArrayLike | dict[int, float]) -> Self:
         """From the number of people with 0, 1, 2, ... admissions.
 
-        A dict or a Series, such as ``value_counts()`` gives, is read by its labels.
+        A dict, a Series with a named index and the result of ``value_counts()`` are read by
+        their labels. Any other Series is read in order if its index is 0, 1, 2, ..., and is
+        otherwise refused, since a filtered or sorted column keeps its row numbers.
         """
         return cls(tuple(read_frequencies(frequencies, first=0)))
 

@@ -121,6 +121,29 @@ def test_merging_loses_nothing_and_ignores_order_and_crs(seed, least):
     pd.testing.assert_frame_equal(other.drop(columns="geometry"), out.drop(columns="geometry"))
 
 
+def test_an_area_that_is_listed_twice_is_refused(counties):
+    with pytest.raises(sa.InputError, match=r"repeats the shapes.*added twice"):
+        pd.concat([counties, counties], ignore_index=True).sa.regions("hsa", counts="deaths")
+
+
+def test_a_crosswalk_with_a_row_for_each_year(counties):
+    years = pd.concat(counties[["fips", "hsa"]].assign(year=year, n=7) for year in (1, 2))
+    options = {"crosswalk": years, "on": "fips"}
+    assert counties.sa.regions("hsa", **options, size="n")["areas"].tolist() == [3, 2, 1]
+    for option, name in (("counts", "n"), ("size", "year")):
+        with pytest.raises(sa.InputError, match=f"more than one '{name}'.*01001"):
+            counties.sa.regions("hsa", **options, **{option: name})
+
+
+def test_a_null_size_is_not_zero(counties):
+    counties.loc[5, "stays"] = None
+    with pytest.raises(sa.InputError, match=r"unknown sizes.*row 5"):
+        counties.sa.regions("hsa", size="stays", min_size=3)
+    counties.loc[5, "hsa"] = None
+    with pytest.warns(sa.SmallAreaWarning, match="1 area with no 'hsa'"):
+        assert len(counties.sa.regions("hsa", size="stays")) == 3
+
+
 def test_invalid_and_missing_shapes(counties):
     west, south, east, north = counties.geometry[0].bounds
     bow_tie = shapely.Polygon([(west, south), (east, north), (east, south), (west, north)])

@@ -116,7 +116,20 @@ def test_unlinked_idle_and_suppressed_areas_are_reported():
         found = sa.service_areas(flows, n_areas=1)
     assert found["service"].tolist() == [1, 1, 2, pd.NA]
     assert found["flag"].tolist() == ["", "counts imputed", "", "no stays"]
-    assert np.isnan(found["stays"][1])
+    assert found["stays"][:3].tolist() == ["50", "0-9", "9"]
+
+
+def test_a_pair_of_keys_and_suppressed_flows_carry_through_to_regions():
+    layer = grid(1, 4)
+    a, b, c, d = layer["id"]
+    flows = flows_of((a, a, 500), (b, a, 400), (a, c, "*"), (b, d, "*"), (c, c, 300), (d, c, 200))
+    flows, on = flows.rename(columns={"origin": "home"}), ("id", "home")
+    with pytest.warns(sa.SmallAreaWarning, match="2 suppressed flows"):
+        found = sa.service_areas(flows, n_areas=2, layer=layer, on=on)
+    merged = layer.sa.regions("service", crosswalk=found, on=on, size="stays", min_size=100)
+    assert merged["members"].tolist() == [f"{a}|{b}", f"{c}|{d}"]
+    with pytest.raises(sa.InputError, match=r"Give on=\('id', 'home'\)"):
+        sa.service_areas(flows, "home", n_areas=2, layer=layer, on=("id", "code"))
 
 
 @pytest.mark.parametrize(

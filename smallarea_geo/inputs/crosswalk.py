@@ -1,11 +1,11 @@
 """The columns that describe areas on their way into regions, from the layer or a crosswalk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Ints
+from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.keys import match_keys
 from smallarea_geo.inputs.options import get_column
@@ -13,17 +13,35 @@ from smallarea_geo.inputs.options import get_column
 
 @dataclass(frozen=True)
 class Crosswalk:
-    """A layer with a table matched to it. `row` is each area's row of the table, or -1."""
+    """A layer with a table matched to it. `row` is each area's row of the table, or -1.
+
+    `area` is each row's area, or -1, and `keys` are the areas' keys. An area may have many rows.
+    """
 
     layer: pd.DataFrame
     table: pd.DataFrame
     row: Ints
+    area: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    keys: pd.Series = field(default_factory=pd.Series)
 
     def column(self, name: str, option: str) -> pd.Series:
         """The layer's column of this name, or else the table's, by position in the layer."""
         if name in self.table.columns and name not in self.layer.columns:
+            self._refuse_several(name, option)
             return self.table_column(name, option)
         return get_column(self.layer, name, option)
+
+    def _refuse_several(self, name: str, option: str) -> None:
+        """An area's rows may be parts to add up or mere repeats; equal counts could be either."""
+        values = pd.factorize(get_column(self.table, name, option, "crosswalk"))[0]
+        rows = pd.DataFrame({"area": self.area, "value": values})[self.area >= 0]
+        areas = (rows if option == "counts" else rows.drop_duplicates())["area"]
+        if len(several := areas[areas.duplicated()].unique()):
+            raise InputError(
+                f"The crosswalk has more than one {name!r} ({option}=) for "
+                f"{name_some(self.keys.iloc[several])}. Keep one row for each area, adding up or "
+                "filtering the rest. Or analyse the long table by region, with on=('members', ...)."
+            )
 
     def table_column(self, name: str, option: str) -> pd.Series:
         """The table's column by position in the layer; null for an area that it lacks."""
@@ -36,6 +54,17 @@ def take_or_null(column: pd.Series, rows: Ints) -> pd.Series:
     if (rows < 0).any() and column.dtype.kind in "iub":
         column = column.convert_dtypes()
     return pd.Series(column.array.take(rows, allow_fill=True), name=column.name)
+
+
+def as_ranges(low: Floats, high: Floats) -> pd.Series:
+    """Counts as numbers if all are exact, and else as text such as ``12-21``; null if unbounded."""
+    known = np.isfinite(high)
+    if (low == high)[known].all():
+        return pd.Series(np.where(known, low, np.nan))
+    texts = [
+        f"{a:.15g}" if a == b else f"{a:.15g}-{b:.15g}" for a, b in zip(low, high, strict=True)
+    ]
+    return pd.Series([text if ok else None for text, ok in zip(texts, known, strict=True)])
 
 
 def match_crosswalk(
@@ -56,4 +85,4 @@ def match_crosswalk(
     row[pairs["area"]] = pairs.index
     # The areas that the table lacks are reported by the caller, with what became of them.
     notes = [note for note in match.notes if note.startswith("Left out")]
-    return Crosswalk(layer, table, row), notes
+    return Crosswalk(layer, table, row, match.area, keys), notes

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.keys import match_keys, normal_key
 from smallarea_geo.inputs.numbers import read_count_ranges, refuse_rows
@@ -18,13 +18,14 @@ class Flows:
 
     `keys` are all the areas, and `rows` the positions among them of those whose residents had
     stays, in the order of their keys. The matrix has a row and a column for each of these, and a
-    last column for all other destinations. `imputed` marks the rows with a suppressed flow.
+    last column for all other destinations. `doubt` is how far each row's total may be from
+    the truth, for its suppressed flows.
     """
 
     keys: pd.Series
     rows: Ints
     stays: sparse.csr_array
-    imputed: Bools
+    doubt: Floats
     notes: list[str]
 
 
@@ -36,7 +37,7 @@ def read_flows(
     suppressed: tuple[float, float],
 ) -> Flows:
     """Match both ends of each flow to `keys`, which are by default the origins."""
-    amounts, hidden, notes = _read_stays(stays, len(origin), suppressed)
+    amounts, margins, notes = _read_stays(stays, len(origin), suppressed)
     for ends, option in ((origin, "origin"), (destination, "destination")):
         refuse_rows(
             ends, ends.isna().to_numpy(), option, "nulls", "Drop those rows, or fill them in."
@@ -69,22 +70,23 @@ def read_flows(
             f"no residents' stays ({name_some(sorted(map(str, places)))})."
         )
     matrix = sparse.csr_array((amounts[kept], (start, end)), (len(rows), len(rows) + 1))
-    imputed = np.bincount(start, hidden[kept], len(rows)) > 0
-    return Flows(keys.reset_index(drop=True), rows, matrix, imputed, notes)
+    doubt = np.bincount(start, margins[kept], len(rows)).astype(float)
+    return Flows(keys.reset_index(drop=True), rows, matrix, doubt, notes)
 
 
 def _read_stays(
     stays: pd.Series | None, size: int, suppressed: tuple[float, float]
-) -> tuple[Floats, Bools, list[str]]:
-    """Each row's stays, whether they are suppressed, and a note if any are."""
+) -> tuple[Floats, Floats, list[str]]:
+    """Each row's stays, half the width of their range, and a note if any are suppressed."""
     if stays is None:
-        return np.ones(size), np.zeros(size, dtype=bool), []
+        return np.ones(size), np.zeros(size), []
     ranges = read_count_ranges(stays, "stays", suppressed)
     fix = "A blank is never read as zero: write 0, or 'Suppressed', or drop those rows."
     refuse_rows(stays, np.isinf(ranges.high), "stays", "unknown counts", fix)
     hidden = ranges.low < ranges.high
     note = f"Taken at the middle of their range: {count_of(int(hidden.sum()), 'suppressed flow')}."
-    return (ranges.low + ranges.high) / 2, hidden, [note] if hidden.any() else []
+    middle = (ranges.low + ranges.high) / 2
+    return middle, middle - ranges.low, [note] if hidden.any() else []
 
 
 def _find(keys: pd.Series, wanted: pd.Series) -> Ints:

@@ -6,14 +6,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, warn
-from smallarea_geo.inputs.crosswalk import Crosswalk, match_crosswalk, take_or_null
+from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
 from smallarea_geo.inputs.flags import add_flag
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
 from smallarea_geo.inputs.names import name_column
-from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges
+from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges, refuse_rows
 from smallarea_geo.inputs.options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.spatial.centroids import geometry_of, locate
@@ -67,7 +67,7 @@ def regions(
         Columns to carry over, such as a larger region. Each takes the largest member's value.
     size
         The column of hospital stays or people that says which members are largest. By default
-        they are those that cover most ground.
+        they are those that cover most ground. A range counts as its least; a null is refused.
     label, state, place
         The columns of the areas' names, their states, and their main towns (null for none).
     min_size, min_km2
@@ -98,9 +98,12 @@ def regions(
     _check_options(region, counts, keep, size, min_size, min_km2, unmatched, suppressed)
     source, assigned, keys, notes = _assign(gdf, region, crosswalk, on)
     shapes = repaired(geometry_of(gdf))
-    sizes = square_km(shapes) if size is None else _read_sizes(source.column(size, "size"))
-
     original, codes = pd.factorize(assigned, sort=True)
+    if size is None:
+        sizes = square_km(shapes)
+    else:
+        sizes = _read_sizes(source.column(size, "size"), original >= 0)
+
     notes += _unmatched_notes(keys[original < 0], region, crosswalk is not None, unmatched)
     final = _merge(shapes, original, sizes, min_size, min_km2, notes)
     members = _list_members(final, sizes, keys, unmatched)
@@ -162,12 +165,14 @@ def _check_options(
 
 
 def _assign(
-    layer: pd.DataFrame, region: str, crosswalk: Table | None, on: str | Sequence[str] | None
+    layer: gpd.GeoDataFrame, region: str, crosswalk: Table | None, on: str | Sequence[str] | None
 ) -> tuple[Crosswalk, pd.Series, Texts, list[str]]:
     """Where to find the areas' columns, each area's region and key, and notes on the match."""
     notes: list[str] = []
     keys = layer.index.to_series() if on is None else get_column(layer, key_columns(on)[0], "on")
-    if on is not None and len(twice := keys[keys.duplicated() & keys.notna()].unique()):
+    if on is None:
+        _refuse_repeats(layer)
+    elif len(twice := keys[keys.duplicated() & keys.notna()].unique()):
         raise InputError(
             f"The layer's column {keys.name!r} has repeated keys ({name_some(twice)}), so their "
             "counts would be added twice. Give a layer with one row for each area."
@@ -183,9 +188,26 @@ def _assign(
     return source, assigned.mask(assigned.astype(str).str.strip() == ""), texts, notes
 
 
-def _read_sizes(column: pd.Series) -> Floats:
-    """A suppressed size counts as the least that it can be."""
-    return read_count_ranges(column, "size").low
+def _refuse_repeats(layer: gpd.GeoDataFrame) -> None:
+    """With no keys to go by, an area that is listed twice is known by its shape."""
+    shapes = geometry_of(layer)
+    drawn = ~(shapes.isna() | shapes.is_empty).to_numpy()
+    if (twice := shapes.to_wkb().duplicated().to_numpy() & drawn).any():
+        raise InputError(
+            f"The layer repeats the shapes of {name_some(dict.fromkeys(area_labels(layer)[twice]))}"
+            ", as after by=, so their counts would be added twice. Give a layer with one row for "
+            "each area. If the rows are different areas, name their key column with on=."
+        )
+
+
+def _read_sizes(column: pd.Series, needed: Bools) -> Floats:
+    """A suppressed size counts as the least that it can be. An area in no region needs none."""
+    ranges = read_count_ranges(column, "size")
+    fix = (
+        "A blank is never read as zero: write 0, or a range such as '500-600', or leave out size=."
+    )
+    refuse_rows(column, needed & np.isinf(ranges.high), "size", "unknown sizes", fix)
+    return ranges.low
 
 
 def _unmatched_notes(keys: Texts, region: str, from_table: bool, unmatched: str) -> list[str]:
@@ -244,16 +266,12 @@ def _add_up(
             f"{column.name!r} is null for {count_of(int(unknown.sum()), 'region')} with a member "
             "whose count is unknown. A blank is never read as zero: fill it in if it means none."
         )
-    totals = pd.Series(np.where(unknown, np.nan, low))
+    totals = as_ranges(low, high)
     if (ranged := ~unknown & (low < high)).any():
         notes.append(
             f"{column.name!r} is text, with a range for {count_of(int(ranged.sum()), 'region')} "
             "with a suppressed member."
         )
-        texts = [
-            f"{a:.15g}" if a == b else f"{a:.15g}-{b:.15g}" for a, b in zip(low, high, strict=True)
-        ]
-        return pd.Series(np.where(unknown, None, np.array(texts, dtype=object)))  # type: ignore[call-overload]
     return totals.astype("int64") if column.dtype.kind in "iub" and not unknown.any() else totals
 
 

@@ -1,5 +1,6 @@
 """``service_areas``: group areas by where their residents go to hospital."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -8,11 +9,12 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flags import IMPUTED
 from smallarea_geo.inputs.flows import Flows, read_flows
 from smallarea_geo.inputs.numbers import check_suppressed
 from smallarea_geo.inputs.options import check_whole, get_column
-from smallarea_geo.inputs.sources import Table, as_table, check_layer
+from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
 
@@ -25,7 +27,7 @@ def service_areas(
     *,
     n_areas: int,
     layer: gpd.GeoDataFrame | None = None,
-    on: str | None = None,
+    on: str | Sequence[str] | None = None,
     contiguous: bool = False,
     graph: Any = None,
     suppressed: tuple[float, float] = (0, 9),
@@ -52,7 +54,8 @@ def service_areas(
         The number of service areas to make. Clusters with no flow between them are never joined,
         so there may be more, with a warning.
     layer, on
-        The areas' layer and its key column. By default the areas are the table's origins.
+        The areas' layer and its key column, or ``(layer_column, origin_column)``. By default the
+        areas are the table's origins.
     contiguous
         Join only clusters that touch on `layer`.
     graph
@@ -62,9 +65,10 @@ def service_areas(
 
     Returns
     -------
-    A crosswalk for `regions`, with a row for each area: its key (named as `on`, else as
-    `origin`), ``service`` (the service area, numbered from the one with most stays), ``stays``
-    (of its residents), ``local`` (the share of those inside its service area) and ``flag``.
+    A crosswalk for `regions`, with a row for each area: its key (named so that the same `on`
+    serves there, else as `origin`), ``service`` (the service area, numbered from the one with
+    most stays), ``stays`` (of its residents; a range such as ``512-521`` if a flow is
+    suppressed), ``local`` (the share of those inside its service area) and ``flag``.
     Two columns describe the whole service area: ``contained`` is the share of its residents'
     stays that it keeps, and ``resident`` the share of its hospitals' stays that are residents'.
 
@@ -87,11 +91,16 @@ def service_areas(
     check_suppressed(suppressed)
     notes: list[str] = []
     table = as_table(flows, "flows", notes)
+    keys = None
+    if layer is not None:
+        own, other = key_columns(on)
+        origin = _origin_column(origin, destination, own, other)
+        keys = get_column(layer, own, "on").rename(other)
     read = read_flows(
         get_column(table, origin, "origin", "table"),
         get_column(table, destination, "destination", "table"),
         None if stays is None else get_column(table, stays, "stays", "table"),
-        None if layer is None else get_column(layer, on, "on"),
+        keys,
         suppressed,
     )
     if n_areas > len(read.rows):
@@ -110,7 +119,7 @@ def service_areas(
 
 
 def _check_options(
-    n_areas: int, layer: gpd.GeoDataFrame | None, on: str | None, contiguous: bool, graph: Any
+    n_areas: int, layer: gpd.GeoDataFrame | None, on: object, contiguous: bool, graph: Any
 ) -> None:
     check_whole("n_areas", n_areas)
     if (layer is None) != (on is None) or (contiguous and layer is None):
@@ -124,6 +133,18 @@ def _check_options(
         check_layer(layer)
 
 
+def _origin_column(origin: str, destination: str, own: str, other: str) -> str:
+    """The second of a pair of key columns names the origins, unless `origin` does."""
+    if other in (own, origin, destination):
+        return origin
+    if origin != "origin":
+        raise InputError(
+            f"on= joins the layer to the column {other!r}, but origin= is {origin!r}. "
+            f"Give on={(own, origin)!r}."
+        )
+    return other
+
+
 def _crosswalk(flows: Flows, cluster: Ints) -> pd.DataFrame:
     stays = flows.stays.sum(axis=1)
     totals = pd.Series(stays).groupby(cluster, sort=False).sum()
@@ -131,11 +152,11 @@ def _crosswalk(flows: Flows, cluster: Ints) -> pd.DataFrame:
     local, contained, resident = containment(flows.stays, cluster)
     columns = {
         "service": numbers.loc[cluster].array,
-        "stays": np.where(flows.imputed, np.nan, stays),
+        "stays": as_ranges(stays - flows.doubt, stays + flows.doubt).array,
         "local": local,
         "contained": contained,
         "resident": resident,
-        "flag": np.where(flows.imputed, IMPUTED, ""),
+        "flag": np.where(flows.doubt > 0, IMPUTED, ""),
     }
     result = pd.DataFrame(columns, index=flows.rows).reindex(flows.keys.index)
     if flows.keys.name in result.columns:

@@ -317,3 +317,31 @@ def test_weights_report_strata_that_nobody_represents():
         sa.survey_weights(DRAWN.assign(N=90), population="N", responded="replied")
     with pytest.raises(sa.InputError, match="in one way"):
         sa.survey_weights(DRAWN, "state")
+
+
+@pytest.mark.parametrize("estimator", ["synthetic", "fixed", "mixed"])
+def test_a_design_that_the_covariates_do_not_explain_is_reported(estimator, recwarn):
+    sample = SAMPLE.assign(weight=1 + 4.0 * pd.factorize(SAMPLE["kind"])[0])
+    options = {"sample": sample, "strata": "kind", "estimator": estimator}
+    run(**options)
+    assert not any("does not use" in str(one.message) for one in recwarn)
+    weighted = f"{np.average(sample['yes'], weights=sample['weight']):.1%}"
+    with pytest.warns(sa.SmallAreaWarning, match=f"{weighted} with them. Add 'kind' to cov") as got:
+        run(**options, covariates="age")
+    assert len(got) == 1
+    with pytest.warns(sa.SmallAreaWarning, match="does not use the strata"):
+        run(**options, covariates="age", weight=None)
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_a_covariate_in_two_units_is_refused(factor):
+    with pytest.raises(sa.InputError, match=r"'age' runs from.*same unit"):
+        run(sample=SAMPLE.assign(age=SAMPLE["age"] * factor))
+
+
+def test_an_area_far_outside_the_sample_is_flagged():
+    area = FRAME["area"].iloc[0]
+    frame = FRAME.assign(age=FRAME["age"].mask(FRAME["area"] == area, 999))
+    with pytest.warns(sa.SmallAreaWarning, match="1 area flagged, covariate far outside"):
+        result = run(frame=frame)
+    assert result.index[result["prop_flag"].str.contains("far outside")].tolist() == [area]

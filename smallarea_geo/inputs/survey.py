@@ -13,10 +13,12 @@ from smallarea_geo.inputs import survey_covariates as covariates
 from smallarea_geo.inputs.covariates import read_covariates
 from smallarea_geo.inputs.keys import match_keys, normal_key
 from smallarea_geo.inputs.options import get_column
+from smallarea_geo.inputs.survey_checks import far_from_sample
 from smallarea_geo.models.survey_units import Frame, Sample
 from smallarea_geo.stats.weighted import Design
 
 _COUNTLESS = 1e9  # units in an area of unknown size
+_MOST_FAR = 0.1  # the share of an area that may be far outside the sample with no flag
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class SurveyData:
     """A survey, with areas numbered in the order of their keys: `order` gives their rows.
 
     `sampled` counts each area's units. `incomplete` marks areas with a null covariate on the
-    layer, and `unlike` those with units that the sample gives no means to predict.
+    layer, and `unlike` those with units that the sample gives no means to predict, and
+    `extrapolated` those with many far outside its range. `weight` is each unit's sampling weight.
     """
 
     order: Ints
@@ -49,6 +52,8 @@ class SurveyData:
     sampled: Ints
     incomplete: Bools
     unlike: Bools
+    extrapolated: Bools
+    weight: Floats
     notes: list[str] = field(default_factory=list)
 
 
@@ -80,15 +85,23 @@ def read_survey(
     scaled, kept, known = covariates.standardise(encoded, slice(units))
     notes += covariates.covariate_notes(encoded, units, kept, frame is not None)
     unlike = np.bincount(cells["area"], ~known[units:], len(layer)) > 0
+    far = far_from_sample(encoded, units, cells["count"].to_numpy(), of_units, notes)
+    excess = cells["count"] * cells["size"] * (far - _MOST_FAR)
+    extrapolated = np.bincount(cells["area"], excess, len(layer)) > 0
 
     observed = Sample(area[used], successes[used], trials[used], scaled[:units])
     rank = np.lexsort([*scaled[:units].T, observed.successes, observed.trials, observed.area])
-    design = _read_design(sample, names, area, np.flatnonzero(used)[rank], len(layer))
+    rows = np.flatnonzero(used)[rank]
+    weight = columns.read_amounts(sample, names.weight, "weight", "sample", zero=False)
+    design = _read_design(sample, names, weight, area, rows, len(layer))
     sampled = np.bincount(area[area >= 0], minlength=len(layer))
     if frame is not None:
         _compare_sizes(sampled, cells, keys.to_numpy()[order], notes)
     merged = gather_cells(cells, scaled[units:], len(layer), observed.binary)
-    return SurveyData(order, observed.take(rank), design, merged, sampled, ~complete, unlike, notes)
+    marks = ~complete, unlike, extrapolated
+    return SurveyData(
+        order, observed.take(rank), design, merged, sampled, *marks, weight[rows], notes
+    )
 
 
 def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) -> Frame:
@@ -136,9 +149,10 @@ def _read_cells(
     return pd.DataFrame({"area": area, "count": count, "size": size}), {"frame": frame}
 
 
-def _read_design(sample: pd.DataFrame, names: Names, area: Ints, rows: Ints, areas: int) -> Design:
+def _read_design(
+    sample: pd.DataFrame, names: Names, weight: Floats, area: Ints, rows: Ints, areas: int
+) -> Design:
     """The design of these rows. Units outside the layer still count toward their strata."""
-    weight = columns.read_amounts(sample, names.weight, "weight", "sample", zero=False)
     weight = weight * columns.read_amounts(sample, names.size, "size", "sample")
     stratum = columns.read_strata(sample, names.strata, "sample")
     units = np.bincount(stratum).astype(float)

@@ -7,18 +7,20 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Texts
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.flags import add_flag
 from smallarea_geo.inputs.groups import Group, area_labels
 from smallarea_geo.inputs.options import as_names, check_choice, check_level, check_whole
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.survey import Names, SurveyData, read_survey
+from smallarea_geo.inputs.survey_checks import is_unexplained
 from smallarea_geo.models.survey import ESTIMATORS, Estimates, Survey
 from smallarea_geo.models.survey_fixed import WEAK_PRIOR
 from smallarea_geo.verbs._answer import Answer, attach, check_name
 
 _DESIGN_BASED = ("direct", "assisted")
 _OVERDISPERSED = 1.5
+_EXTRAPOLATED = "covariate far outside the sample"
 
 
 def survey(
@@ -64,7 +66,8 @@ def survey(
         The areas' key column, or ``(layer_column, table_column)`` where the names differ.
     weight
         Sampling weights, for ``direct`` and ``assisted``; see `survey_weights`. The models are
-        fitted without them, so put what the weights depend on among the `covariates`.
+        fitted without them, so put what the weights depend on among the `covariates`; a warning
+        says when that is needed.
     covariates
         Numbers or categories: columns of both the sample and the frame, or of the layer.
     trials
@@ -136,15 +139,22 @@ def survey(
     columns = {suffix: np.where(null, np.nan, each) for suffix, each in values.items()}
     answer = Answer({**columns, "n": data.sampled, "flag": flags})
     info = {"level": level, "estimator": estimator, "label": names.keys[0], "outcome": outcome}
+    labels = area_labels(gdf, names.keys[0])
+    notes += data.notes + _design_notes(data, names, estimator)
+    if len(far := labels[data.order][data.extrapolated & ~null]):
+        notes.append(
+            f"{count_of(len(far), 'area')} flagged, {_EXTRAPOLATED} ({name_some(far, 3)}). The "
+            "model is a guess there: check the covariates' units, or take logarithms."
+        )
     return attach(
         gdf,
         "survey",
         [Group(data.order)],
         [answer],
         name=name,
-        labels=area_labels(gdf, names.keys[0]),
+        labels=labels,
         info=info | _model_info(models, estimator),
-        notes=[*notes, *data.notes, *_notes(models, estimator, found)],
+        notes=[*notes, *_notes(models, estimator, found)],
     )
 
 
@@ -173,6 +183,7 @@ def _flags(
         "covariate missing": data.incomplete,
         "not in the frame": ~framed & ~data.incomplete,
         "has units unlike any sampled": data.unlike,
+        _EXTRAPOLATED: data.extrapolated,
     }
     if estimator == "fixed":
         reasons["has units unlike any sampled"] = data.unlike | data.frame.lacking(
@@ -204,6 +215,32 @@ def _model_info(models: Survey, estimator: str) -> dict[str, object]:
     if not models.sample.binary:
         info["correlation"] = correlation
     return {key: f"{value:.4g}" for key, value in info.items()}
+
+
+def _design_notes(data: SurveyData, names: Names, estimator: str) -> list[str]:
+    """A note if a model leaves out weights, or else strata, that its covariates do not replace."""
+    if estimator in _DESIGN_BASED:
+        return []
+    sample, weighted = data.sample, names.weight is not None
+    # An area's own effect stands for whatever is the same throughout the area.
+    group = sample.area * (estimator != "synthetic")
+    design = np.log(data.weight) if weighted else data.design.stratum.astype(float)
+    if not is_unexplained(design, sample.covariates, group):
+        return []
+    lacking = [repr(name) for name in as_names(names.strata) if name not in names.covariates]
+    wanted = name_some(lacking) or "what the sampling depends on"
+    note = (
+        f"The {estimator} model does not use the {'weights' if weighted else 'strata'}, and its "
+        "covariates do not explain them, so the estimates may be biased"
+    )
+    if weighted:
+        shares = sample.successes / sample.trials
+        note += (
+            f": the sample's proportion is {shares.mean():.1%} without weights and "
+            f"{np.average(shares, weights=data.weight):.1%} with them"
+        )
+    other = ", or use estimator='assisted'" if weighted else ""
+    return [f"{note}. Add {wanted} to covariates={other}."]
 
 
 def _notes(models: Survey, estimator: str, found: Estimates) -> list[str]:

@@ -47,7 +47,7 @@ def recovery() -> None:
         found = []
         for seed in range(MAPS):
             layer, table, truth = atlas_support.simulate(seed=seed, **world)
-            options = {"parent": "region", "slopes": "slope_sd" in world, "at": []}
+            options = {"parent": "region", "at": []}
             out = layer.sa.atlas(data=table, **atlas_support.COUNTS, **options)
             true_rate = 1e5 * truth @ atlas_support.SHARES
             covered = (out["atl_lo"] <= true_rate) & (true_rate <= out["atl_hi"])
@@ -98,7 +98,7 @@ def prepare(verb: str) -> Callable[[], object]:
     return {
         "headbang": lambda: layer.sa.headbang("cases", weights="population"),
         "atlas": lambda: layer.sa.atlas(data=table, **COUNTS, parent="state"),
-        "atlas, one region, slopes": lambda: layer.sa.atlas(data=table, **COUNTS, slopes=True),
+        "atlas, one region": lambda: layer.sa.atlas(data=table, **COUNTS),
     }[verb]
 
 
@@ -110,7 +110,7 @@ def main() -> None:
             rows = [real_page(missing, page) for missing in ("flag", "zero", "impute")]
         print_table("US deaths, 1999-2010 (the first row includes the imports)", rows)
     recovery()
-    costs = {v: measure(prepare, v) for v in ("headbang", "atlas", "atlas, one region, slopes")}
+    costs = {v: measure(prepare, v) for v in ("headbang", "atlas", "atlas, one region")}
     rows = [{"Call": v, "Seconds": c.seconds, "Peak MB": c.megabytes} for v, c in costs.items()]
     print_table("85,000 areas by 18 ages", rows)
 

@@ -1,6 +1,7 @@
 """The atlas against lme4, against formulas worked by hand, and against a simulated truth."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -120,9 +121,9 @@ def test_the_limits_of_the_curves_cover():
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        ("linear", {"knots": KNOTS}),
+        ("linear", {"knots": KNOTS, "slopes": False}),
         ("linear_slopes", {"knots": KNOTS, "slopes": True}),
-        ("cubic", {"spline": "cubic", "knots": 20}),
+        ("cubic", {"spline": "cubic", "knots": 20, "slopes": False}),
     ],
 )
 def test_one_region_agrees_with_lme4(model, options):
@@ -232,6 +233,39 @@ def test_a_curve_that_cannot_fit_is_reported():
     layer, table, _ = simulate(10, 10, people=1e5)
     with pytest.warns(sa.SmallAreaWarning, match="age curve misses.*terms="):
         run(layer, table, knots=[20])
+
+
+def test_the_terms_follow_the_data_and_a_miss_is_measured():
+    layer, table, _ = simulate(6, 8)
+    table["population"] *= np.tile([1, 1, 1, 1, 1, 1.8, 1, 1, 0.6, 1], 48)
+    pooled = table.groupby("age")[["cases", "population"]].sum()
+    observed = 1e5 * pooled["cases"]["45-54"] / pooled["population"]["45-54"]
+    grown = run(layer, table, parent=None, at=50)
+    assert grown["atl_m50"].median() == pytest.approx(observed, rel=0.1)
+    with pytest.warns(sa.SmallAreaWarning, match="age-specific rates and curves are off") as caught:
+        stiff = run(layer, table, parent=None, at=50, knots=KNOTS)
+    stated = int(re.search(r"(\d+)% too high at ages 45-54", str(caught[0].message))[1])
+    assert 1 + stated / 100 == pytest.approx(stiff["atl_m50"].median() / observed, rel=0.06)
+
+
+def test_an_age_that_is_wholly_suppressed_does_not_sink_the_curve():
+    layer, table, _ = simulate(6, 8, people=2e4)
+    table["cases"] = table["cases"].astype(object).mask(table["age"] == "5-14", "0-20")
+    with pytest.warns(sa.SmallAreaWarning, match="Every count at ages 5-14 is suppressed"):
+        out = run(layer, table, parent=None)
+    assert numbers(out["atl_curve"].iloc[0])[1] > 1e5 * true_curve(10) / 3
+
+
+def test_the_dispersion_may_be_a_column(small):
+    layer, table = small
+    layer["phi"] = np.where(layer["region"] == "r0", 3, 1.5)
+    out = run(layer, table, within="region", dispersion="phi", knots=KNOTS)
+    alone = run(layer[:12], table[:120], dispersion=3, knots=KNOTS)
+    np.testing.assert_allclose(out["atl_phi"], layer["phi"])
+    np.testing.assert_allclose(out["atl_hi"][:12], alone["atl_hi"])
+    np.testing.assert_allclose(run(alone, table[:120], dispersion="atl_phi")["atl_phi"], 3)
+    with pytest.raises(sa.InputError, match=r"one dispersion for each map.*1.5, 3"):
+        run(layer, table, dispersion="phi")
 
 
 def test_row_order_index_and_crs_do_not_matter(small):

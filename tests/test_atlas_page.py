@@ -81,6 +81,24 @@ def test_the_summaries(result):
     assert "weighted by w" in text
 
 
+def test_the_age_maps_differ_by_default_or_are_said_not_to():
+    layer, table, _ = simulate(6, 8, slope_sd=0.05)
+    free, tied = (layer.sa.atlas(data=table, **COUNTS, **more) for more in ({}, {"slopes": False}))
+    assert np.log(free["atl_m70"] / free["atl_m40"]).std() == pytest.approx(0.15, rel=0.3)
+    assert "one pattern" not in str(free.sa.summary())
+    assert "one pattern by construction" in " ".join(str(tied.sa.summary()).split())
+    assert any("one pattern by construction" in text for text in words(tied.sa.plot()))
+    assert "gave no sign" in " ".join(str(free.assign(atl_sd_sl=0.0).sa.summary()).split())
+
+
+def test_the_summary_of_a_map_with_model_rates_only():
+    layer, table, _ = simulate(6, 8)
+    table["cases"] = table["cases"].astype(object).mask(table["age"] == "5-14", "0-500")
+    text = " ".join(str(layer.sa.atlas(data=table, **COUNTS).sa.summary()).split())
+    assert "The model gives rates for 48 areas" in text and "Smoothed rates at age 70 run" in text
+    assert "48 areas with model rates only" in text and "no result" not in text
+
+
 def test_real_county_deaths_by_health_service_area():
     counties = gpd.read_file(shared_file("boundaries/us_counties.geojson"))
     deaths = sa.read_table(shared_file("wonder/allcause_county_age_1999-2010.txt"))

@@ -126,3 +126,10 @@ def test_a_p_value_is_never_printed_as_zero_or_across_the_usual_threshold():
     assert wording.p_value(1e-300) == "p < 0.0001"
     assert wording.p_value(0.04961) == "p = 0.0496"
     assert wording.p_value(0.31) == "p = 0.31"
+
+
+def test_areas_that_share_a_name_are_all_counted():
+    names = ["Clay", "Lee", "Polk", "Union", "Wayne"] * 2
+    out = grid(2, 5, NAME=names, cases=[5, *[None] * 9], population=100).sa.rates()
+    text = " ".join(str(out.sa.summary()).split())
+    assert "9 areas with no result: count unknown (Clay, Lee, Polk and 6 more)" in text

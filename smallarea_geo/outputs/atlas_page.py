@@ -16,6 +16,7 @@ from smallarea_geo.outputs import colours
 from smallarea_geo.outputs.maps import add_title, draw_map, new_figure, plain
 from smallarea_geo.outputs.parts import Part, read_part
 from smallarea_geo.outputs.projection import Sheet, lay_out
+from smallarea_geo.outputs.summaries.atlas import tied_ages
 from smallarea_geo.outputs.themes import Theme, themes_of
 
 # Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and black.
@@ -60,6 +61,8 @@ def draw_page(layer: gpd.GeoDataFrame, result: Result) -> Figure:
     for suffix, cell in zip(["class", *smoothed], [(1, 0), (2, 0), (2, 1)], strict=False):
         _draw_beside_legend(figure.add_subfigure(cells[cell]), sheet, themes[suffix], _SMALL_FONT)
     _draw_curves(figure.add_subfigure(cells[1, 1]), part)
+    if note := tied_ages(part):
+        figure.supxlabel(note, x=0.01, ha="left", size=_SMALL_FONT + 1, color=colours.INK)
     return figure
 
 

@@ -17,6 +17,7 @@ from smallarea_geo.outputs.description import Description
 from smallarea_geo.outputs.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.parts import Part, read_part, split_parts
 from smallarea_geo.outputs.projection import has_shapes
+from smallarea_geo.outputs.summaries.atlas import modelled
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
@@ -112,7 +113,14 @@ def describe_groups(layer: pd.DataFrame, whole: Part) -> list[tuple[Part, Descri
     """Each group that has any result, with its verb's description of it."""
     module = import_module(f"smallarea_geo.outputs.summaries.{whole.result.verb}")
     describe: Callable[[Part], Description] = module.describe
-    return [(part, describe(part)) for part in split_parts(layer, whole) if len(part.known)]
+    parts = split_parts(layer, whole)
+    return [(part, describe(part)) for part in parts if len(part.known) or _model_only(part).any()]
+
+
+def _model_only(part: Part) -> pd.Series:
+    """The areas of an atlas that have no observed rate, but have the model's."""
+    null = part.values[part.estimate[0]].isna()
+    return null & (part.result.verb == "atlas" and modelled(part))
 
 
 def method_sentences(described: Sequence[tuple[Part, Description]]) -> list[str]:
@@ -126,7 +134,8 @@ def _group_table(
 ) -> list[Block]:
     rows = []
     for part, description in described[:_MOST_LISTED]:
-        row = {"Group": part.group, "Areas": f"{len(part.known):,}", **description.figures}
+        areas = len(part.known) + int(_model_only(part).sum())
+        row = {"Group": part.group, "Areas": f"{areas:,}", **description.figures}
         moran = _moran(layer, part, seed)
         if moran is not None:
             row["Moran's I"] = f"{moran[0]:z.2f} ({wording.p_value(moran[1])})"
@@ -175,12 +184,16 @@ def _flag_sentences(whole: Part) -> list[str]:
         return []
     values, sentences = whole.values, []
     noun = "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
-    null = values[whole.estimate[0]].isna()
-    for rows, outcome in ((values[null], "with no result"), (values[~null], "flagged")):
+    null, partly = values[whole.estimate[0]].isna(), _model_only(whole)
+    outcomes = {"with no result": null & ~partly, "with model rates only": partly, "flagged": ~null}
+    for outcome, chosen in outcomes.items():
+        rows = values[chosen]
         reasons = rows["flag"].astype(str).str.split("; ").explode()
         for reason, number in sorted(Counter(reasons).items(), key=lambda n: (-n[1], n[0])):
             if reason or outcome != "flagged":
-                names = sorted(set(values["area"][reasons.index[reasons == reason]]))
+                names = values["area"][reasons.index[reasons == reason]].sort_values()
+                # Repeated names count, but are the last to be shown.
+                names = names.iloc[np.argsort(names.duplicated().to_numpy(), kind="stable")]
                 why = f": {reason}" if reason else ""
                 sentences.append(
                     f"{count_of(number, noun)} {outcome}{why} ({name_some(names, 3)})."

@@ -11,6 +11,8 @@ from smallarea_geo._arrays import Floats
 
 DEGREES = {"linear": 1, "cubic": 3}
 USUAL_TERMS = 5
+_MOST_TERMS = 9
+_TOLERATED = np.log(1.15)  # a curve may miss an age's pooled rate by this much, or by chance
 _MOST_CANDIDATES = 20  # a search over single years of age would be slow and no better
 _MOST_SETS = 2000
 
@@ -50,6 +52,24 @@ def fit_pooled(spline: Spline, ages: Floats, cases: Floats, people: Floats) -> t
         if abs(before - deviance) < 1e-8 * (1 + deviance):
             break
     return coefficients, deviance
+
+
+def misses(spline: Spline, ages: Floats, cases: Floats, people: Floats) -> Floats:
+    """The curve's rate over the pooled one at each age; 1 where the gap is slight or chance."""
+    cases = np.maximum(cases, 0.5)
+    fitted = people * np.exp(spline.basis(ages) @ fit_pooled(spline, ages, cases, people)[0])
+    beyond_chance = 2 * np.abs(np.sqrt(fitted) - np.sqrt(cases)) > 3
+    ratio = np.maximum(fitted / cases, 1e-300)
+    return np.where(beyond_chance & (np.abs(np.log(ratio)) > _TOLERATED), ratio, 1.0)
+
+
+def grow_spline(ages: Floats, cases: Floats, people: Floats, degrees: list[int]) -> Spline:
+    """The best spline of the atlas's five terms, or of as many more as it needs to miss no age."""
+    for terms in range(USUAL_TERMS, _MOST_TERMS + 1):
+        spline = choose_spline(ages, cases, people, degrees, terms)
+        if terms >= len(ages) or (misses(spline, ages, cases, people) == 1).all():
+            break
+    return spline
 
 
 def choose_spline(

@@ -1,7 +1,7 @@
 """The model's half of an atlas: its options, its fit to one map, and the columns that it gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from math import ceil
 from numbers import Real
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.cells import Counts, Observations
@@ -24,7 +24,14 @@ from smallarea_geo.models.age_curves import (
 )
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.stats.dispersion import LARGEST_RESIDUAL
-from smallarea_geo.stats.splines import DEGREES, Spline, choose_spline, fit_pooled
+from smallarea_geo.stats.splines import (
+    DEGREES,
+    Spline,
+    choose_spline,
+    fit_pooled,
+    grow_spline,
+    misses,
+)
 
 _USUAL_AGES = (40, 70)
 _MOST_CURVE_AGES = 24  # so that a curve fits the 254 characters of a shapefile's text
@@ -38,7 +45,7 @@ class ModelOptions:
     ages: Floats
     at: list[int]
     degrees: list[int]
-    terms: int
+    terms: int | None
     given: Spline | None
     slopes: bool
     dispersion: float | None
@@ -87,13 +94,19 @@ def check_knots(knots: float | Sequence[float] | None, spline: str, ages: Floats
 
 @dataclass(frozen=True)
 class MapModel:
-    """The model of one map. `regions` and `fit.regions` go together, and may be empty."""
+    """The model of one map. `regions` and `fit.regions` go together, and may be empty.
+
+    `missed` gives the pooled curve's rate over the pooled counts', for the bands where they differ.
+    `unseen` names the bands whose cases are all suppressed.
+    """
 
     size: int
     options: ModelOptions
     spline: Spline | None
     regions: Sequence[Region]
     fit: AtlasFit
+    missed: Mapping[str, float] = field(default_factory=dict)
+    unseen: Sequence[str] = ()
 
     def by_area(self, values: Sequence[Any], kind: type = float) -> np.ndarray:
         """One value or array for each region, laid out by area; null for areas with no model."""
@@ -137,7 +150,26 @@ class MapModel:
             f"There are too few cases near age {name_some(vague)} for the rates there to mean "
             "much: most have a standard error of over half their size. Map other ages with at=."
         )
-        return ([note] if vague else []) + self._dispersion_notes()
+        return ([note] if vague else []) + self._misfit_notes() + self._dispersion_notes()
+
+    def _misfit_notes(self) -> list[str]:
+        guess = (
+            f"Every count at ages {name_some(self.unseen)} is suppressed or zero, so the curves "
+            "are a guess there."
+        )
+        notes = [guess] if self.unseen else []
+        if not self.missed:
+            return notes
+        worst = sorted(self.missed.items(), key=lambda pair: -abs(np.log(pair[1])))
+        gaps = (
+            f"{abs(ratio - 1):.0%} too {'high' if ratio > 1 else 'low'} at ages {band}"
+            for band, ratio in worst
+        )
+        return [
+            *notes,
+            "The age-specific rates and curves are off: against the whole map's counts they are "
+            f"{name_some(gaps)}. Give more terms= or other knots=.",
+        ]
 
     def _is_vague(self, age: int) -> bool:
         rate, error = self.predict(age)
@@ -183,13 +215,31 @@ def fit_map(counts: Counts, parents: Texts, options: ModelOptions) -> MapModel:
 
     every_count = Poisson(seen.low, seen.high, seen.population, seen.withheld)
     bands, cases, people = pool_by_band(every_count, band)
+    blank = _blank_bands(seen, band, bands)
+    unseen = [counts.bands[one].label for one in bands[blank]]
+    if options.given is None:
+        # The likeliest rate of such a band is zero, and a knot there would chase it.
+        shown = bands[~blank]
+        kept = ~blank | (bands < shown.min()) | (bands > shown.max())
+        bands, cases, people = bands[kept], cases[kept], people[kept]
     midpoints, ages = options.ages[bands], np.append(options.ages, options.at)
-    spline = options.given or choose_spline(
-        midpoints, cases, people, options.degrees, options.terms
+    spline = options.given or (
+        grow_spline(midpoints, cases, people, options.degrees)
+        if options.terms is None
+        else choose_spline(midpoints, cases, people, options.degrees, options.terms)
     )
+    ratios = zip(bands, misses(spline, midpoints, cases, people), strict=True)
+    missed = {counts.bands[band].label: float(ratio) for band, ratio in ratios if ratio != 1}
     pooled = fit_pooled(spline, midpoints, cases, people)[0]
     design = AgeDesign.build(spline.basis(ages), pooled, ages, options.slopes)
-    return MapModel(size, options, spline, regions, fit_atlas(regions, design, options.dispersion))
+    fit = fit_atlas(regions, design, options.dispersion)
+    return MapModel(size, options, spline, regions, fit, missed, unseen)
+
+
+def _blank_bands(seen: Observations, band: Ints, bands: Ints) -> Bools:
+    """Which of the bands have suppressed counts, and not one case that is known."""
+    least, most = (np.bincount(band, end)[bands] for end in (seen.low, seen.high))
+    return (least == 0) & (most > 0)
 
 
 def _split_regions(seen: Observations, band: Ints, parents: Texts) -> list[Region]:

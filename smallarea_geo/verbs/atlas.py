@@ -1,17 +1,19 @@
 """``atlas``: the analysis behind a page of the NCHS Atlas of United States Mortality."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
-from smallarea_geo._errors import count_of, name_some
+from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.counts import Study, read_counts
 from smallarea_geo.inputs.flags import NO_GEOMETRY, UNRELIABLE, add_flag
 from smallarea_geo.inputs.groups import Group
+from smallarea_geo.inputs.numbers import read_numbers
 from smallarea_geo.inputs.options import (
     check_choice,
     check_level,
@@ -26,7 +28,7 @@ from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.headbang import head_bang
 from smallarea_geo.stats.intervals import RELIABILITY_RULES, adjusted_rate, divide, is_unreliable
-from smallarea_geo.stats.splines import DEGREES, USUAL_TERMS
+from smallarea_geo.stats.splines import DEGREES
 from smallarea_geo.stats.triples import find_triples
 from smallarea_geo.verbs._answer import Answer, classify
 from smallarea_geo.verbs._atlas_model import (
@@ -36,14 +38,20 @@ from smallarea_geo.verbs._atlas_model import (
     check_knots,
     fit_map,
 )
-from smallarea_geo.verbs._counted import answer_by_group, count_options, only_usable
+from smallarea_geo.verbs._counted import (
+    answer_by_group,
+    count_options,
+    only_usable,
+    read_dispersion,
+)
 from smallarea_geo.verbs.headbang import check_neighbors
 
 _ONE_REGION = "All areas"
+_BANDS_FOR_SLOPES = 4  # with fewer, slopes leave too little from which to estimate the dispersion
 _ADVICE = {
     "no region": "They have no model rates: fill in parent=.",
     "too few cases in region": "They have no model rates: use larger regions in parent=.",
-    "model did not converge": "Do not rely on their model rates: try fewer terms=, or no slopes=.",
+    "model did not converge": "Do not rely on their model rates: try fewer terms= or slopes=False.",
 }
 
 
@@ -64,10 +72,10 @@ def atlas(
     parent: str | None = None,
     spline: str = "auto",
     knots: float | Sequence[float] | None = None,
-    terms: int = USUAL_TERMS,
-    slopes: bool = False,
+    terms: int | None = None,
+    slopes: bool | None = None,
     at: int | Sequence[int] | None = None,
-    dispersion: float | None = None,
+    dispersion: float | str | None = None,
     reliability: str = "nchs2023",
     neighbors: int | None = None,
     centroids: Centroids | None = None,
@@ -100,14 +108,17 @@ def atlas(
         The ages, in years, at which the curve may bend. By default those that fit best.
     terms
         The number of terms of a curve whose knots are chosen. Five, as in the atlas, makes three
-        knots if it is linear and one if it is cubic.
+        knots if it is linear and one if it is cubic. By default five, or as many more, up to nine,
+        as bring the curve within 15% of every band's pooled rate, or within chance of it.
     slopes
-        Let each area's rates also rise with age at their own pace.
+        Let each area's rates also rise with age at their own pace. Without that, the maps of
+        all ages show one pattern within a region. By default true, given four or more age bands.
     at
         The ages to map, in whole years. By default 40 and 70, if the counts cover them.
     dispersion
-        The variance of the counts over their Poisson variance. By default it is estimated, and
-        is at least 1. With ``dispersion=1`` the model is a plain Poisson mixed model.
+        The variance of the counts over their Poisson variance: a number, or a column of the
+        layer with one value for each map. By default it is estimated, and is at least 1. With
+        ``dispersion=1`` the model is a plain Poisson mixed model.
     reliability
         When to flag a rate ``unreliable``, as in `rates`.
     neighbors, centroids
@@ -125,11 +136,11 @@ def atlas(
     --------
     >>> import smallarea_geo as sa
     >>> layer, table = sa.datasets.simulated()
-    >>> out = layer.sa.atlas(data=table, on="FIPS", age="age", parent="region", terms=7)
+    >>> out = layer.sa.atlas(data=table, on="FIPS", age="age", parent="region")
     >>> bool((out["atl_a70"] > out["atl_a40"]).all())
     True
     """
-    _check_options(spline, terms, dispersion, reliability, level, per, seed)
+    _check_options(spline, terms, reliability, level, per, seed)
     check_neighbors(neighbors)
     study = read_counts(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
@@ -139,7 +150,9 @@ def atlas(
     ages = np.array([band.midpoint for band in study.counts.bands])
     degrees = list(DEGREES.values()) if spline == "auto" else [DEGREES[spline]]
     given = check_knots(knots, spline, ages)
-    options = ModelOptions(ages, mapped, degrees, terms, given, bool(slopes), dispersion)
+    slopes = len(ages) >= _BANDS_FOR_SLOPES if slopes is None else bool(slopes)
+    options = ModelOptions(ages, mapped, degrees, terms, given, slopes, None)
+    dispersions = _read_dispersions(study, dispersion)
     parents = _read_parents(gdf, parent)[study.source]
     notes: list[str] = []
     points, source = locate(gdf, centroids, notes)[study.source], study.source
@@ -147,7 +160,8 @@ def atlas(
 
     def compute(counts: Counts, group: Group) -> Answer:
         rows = group.rows
-        model = fit_map(counts, parents[rows], options)
+        fixed = None if dispersions is None else float(dispersions[rows[0]])
+        model = fit_map(counts, parents[rows], replace(options, dispersion=fixed))
         columns = _rate_columns(counts, model.fit.dispersion, reliability, level, per)
         gaps = _model_gaps(counts, model, parents[rows], points[rows])
         for reason, where in gaps.items():
@@ -170,21 +184,40 @@ def atlas(
 
 def _check_options(
     spline: str,
-    terms: int,
-    dispersion: float | None,
+    terms: int | None,
     reliability: str,
     level: float,
     per: float,
     seed: int,
 ) -> None:
     check_choice("spline", spline, ("auto", *DEGREES))
-    check_whole("terms", terms, least=4 if spline == "cubic" else 2)
+    if terms is not None:
+        check_whole("terms", terms, least=4 if spline == "cubic" else 2)
     check_choice("reliability", reliability, RELIABILITY_RULES)
     check_level(level)
     check_positive("per", per)
     check_whole("seed", seed, least=0)
-    if dispersion is not None:
-        check_positive("dispersion", dispersion)
+
+
+def _read_dispersions(study: Study, dispersion: float | str | None) -> Floats | None:
+    """Each row's dispersion, if one was given. A column must have one value in each group."""
+    if dispersion is None:
+        return None
+    values = read_dispersion(study, dispersion)
+    if not isinstance(dispersion, str):
+        return values
+    given = read_numbers(get_column(study.layer, dispersion, "dispersion"), "dispersion") > 0
+    for group in study.groups:
+        found = values[group.rows[given[group.rows]]]
+        if not len(found) or not np.allclose(found, found[0]):
+            where = f" in {group.label}" if group.label else ""
+            holds = name_some((f"{one:g}" for one in np.unique(found)), 3) or "no value"
+            raise InputError(
+                f"An atlas has one dispersion for each map, but the column {dispersion!r} holds "
+                f"{holds}{where}. Give one number, or the by= and within= that made the column."
+            )
+        values[group.rows] = found[0]
+    return values
 
 
 def _read_parents(layer: gpd.GeoDataFrame, parent: str | None) -> Texts:

@@ -3,6 +3,9 @@
 import math
 import re
 
+import numpy as np
+import pandas as pd
+
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs import wording
 from smallarea_geo.outputs.description import (
@@ -22,9 +25,17 @@ def describe(part: Part) -> Description:
     reference = "the overall rate"
     if not math.isnan(overall):
         reference += f" of {wording.number(overall)} {part.unit}".rstrip()
-    sentences = [
+    observed = [
         verdict_sentence(counts, reference),
         range_sentence(part, "rate", "Age-adjusted rates", part.unit),
+    ]
+    if not len(part.known):
+        observed = [
+            "No area has all its counts, so none has an age-adjusted rate; missing='impute' would "
+            f"give them. The model gives rates for {count_of(int(modelled(part).sum()), 'area')}."
+        ]
+    sentences = [
+        *observed,
         _dispersion_sentence(part),
         *(
             range_sentence(part, suffix, f"Smoothed rates at age {suffix[1:]}", part.unit)
@@ -39,6 +50,8 @@ def describe(part: Part) -> Description:
             f"Beyond their regions' curves, neighbours are {'' if alike else 'not clearly '}"
             f"alike (Moran's I of the residuals {moran:.2f}, {wording.p_value(p)})."
         )
+    if tied := tied_ages(part):
+        cautions.append(tied)
     if alike:
         cautions.append(
             "The model takes a region's areas as independent, and they are not, so the limits of "
@@ -60,6 +73,32 @@ def describe(part: Part) -> Description:
         },
         cautions=cautions,
         method=_method(part),
+    )
+
+
+def modelled(part: Part) -> pd.Series:
+    """Which areas have rates from the model, as they may with no observed rate."""
+    return part.values.filter(regex=r"^([am]\d+|sd)$").notna().any(axis=1)
+
+
+def tied_ages(part: Part) -> str:
+    """A sentence if the model leaves the mapped ages no room to differ in pattern, or else ""."""
+    if sum(bool(re.fullmatch(r"a\d+", suffix)) for suffix in part.values) < 2:
+        return ""
+    where = " within each region" if part.values.get("reg", pd.Series()).nunique() > 1 else ""
+    if "sd_sl" in part.values:
+        spreads = part.values["sd_sl"].dropna()
+        if spreads.empty or not np.allclose(spreads, 0, atol=1e-3):
+            return ""
+        return (
+            f"The age maps show one pattern{where}: the counts gave no sign that areas differ in "
+            "how their rates rise with age, and may be too few to."
+        )
+    if "spline" not in part.settings and "sd" not in part.values:
+        return ""
+    return (
+        f"The age maps show one pattern{where} by construction, which is no finding: the model "
+        "has no slopes. slopes=True lets the pattern change with age."
     )
 
 

@@ -92,6 +92,17 @@ def test_earlier_periods_sharpen_the_ranks_of_the_period_asked_for():
     assert compared.loc["one year", "score_gap"] < -4 * compared.loc["one year", "score_se"] < 0
 
 
+def test_age_specific_trends_are_calibrated_when_the_bands_share_a_trend():
+    layer, table = by_age(counties(areas=1500))
+    random = np.random.default_rng(2)
+    table = table.merge(pd.DataFrame({"year": range(-3, 1)}), how="cross")
+    curve = np.array([0.1, 0.3, 1, 2.6])[table["age"].map(AGES.index)]
+    trend = np.exp(random.normal(0, 0.08, len(layer))[table["id"]] * table["year"])
+    rate = layer["truth"].to_numpy()[table["id"]] * curve * trend
+    table["cases"] = random.poisson(table["population"] * rate)
+    assert_calibrated(sa.rank(layer, data=table, parent="state", time="year", **BY_AGE))
+
+
 def test_age_specific_trends_keep_the_level_of_the_rates():
     layer, deaths = sa.datasets.simulated()
     options = {

@@ -38,7 +38,7 @@ class Component:
     """One model. The measure takes each cell's rate, proportion or mean times its weight.
 
     `observed_weights` are the same, but on the nearest cells that can have observations.
-    `held` marks the coefficients that needed a prior.
+    `held` marks the coefficients that needed a prior. An `anchor` sets each area's level.
     """
 
     label: str
@@ -49,6 +49,7 @@ class Component:
     problem: Problem
     solution: Solution
     held: Bools
+    anchor: "Anchor | None" = None
 
     def terms(self) -> list[str]:
         """The names of the fixed effects."""
@@ -82,7 +83,7 @@ class Component:
         for cell in cells:
             alone = np.eye(len(self.weights))[cell]
             label = self.structure.ages[cell] if self.structure.ages else self.label
-            yield label, replace(self, weights=alone, observed_weights=alone)
+            yield label, replace(self, weights=alone, observed_weights=alone, anchor=None)
 
     def fixed_part(self, coefficients: Floats, cells: Ints, dtype: type = float) -> Floats:
         """The fixed effects' share of the predictor, which broadcasts to (draws, cells, areas)."""
@@ -103,6 +104,32 @@ class Component:
         """Chunks of draws of the linear predictor, as (draws, cells, areas)."""
         for draws in self.solution.draw(sizes, rng, cells, independent):
             yield draws.effects + self.fixed_part(draws.coefficients, cells, np.float32)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A better model of one weighted sum of another's cells, with `shares` as (cells, areas)."""
+
+    model: Component
+    shares: Floats
+
+    def moved(
+        self, chunks: Iterator[Floats], sizes: Sequence[int], rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Draws of all the cells, each area's scaled so that the sum is a draw of this model."""
+        shares = self.shares.astype(np.float32)
+        for values, level in zip(chunks, _values(self.model, sizes, rng, False), strict=True):
+            values *= level / np.einsum("ca,nca->na", shares, values)[:, None]
+            yield values
+
+
+def _values(
+    component: Component, sizes: Sequence[int], rng: np.random.Generator, independent: bool
+) -> Iterator[Floats]:
+    """Chunks of draws of the rate, proportion or mean of the cells that the measure takes."""
+    predictors = component.predictors(sizes, rng, np.flatnonzero(component.weights), independent)
+    values = map(component.problem.likelihood.inverse_link, predictors)
+    return values if component.anchor is None else component.anchor.moved(values, sizes, rng)
 
 
 def build_problem(
@@ -195,15 +222,13 @@ def measure_draws(
     """Chunks of draws of each area's measure, as (draws, areas): cells are added draw by draw."""
     rngs = np.random.default_rng(seed).spawn(len(components))
     streams = [
-        each.predictors(sizes, rng, np.flatnonzero(each.weights), independent)
-        for each, rng in zip(components, rngs, strict=True)
+        _values(each, sizes, rng, independent) for each, rng in zip(components, rngs, strict=True)
     ]
     for size in sizes:
         total = np.zeros((size, components[0].problem.areas), np.float32)
         for each, stream in zip(components, streams, strict=True):
-            values = each.problem.likelihood.inverse_link(next(stream))
             weights = each.weights[each.weights != 0].astype(np.float32)
-            total += np.einsum("c,nca->na", weights, values)
+            total += np.einsum("c,nca->na", weights, next(stream))
         yield total
 
 

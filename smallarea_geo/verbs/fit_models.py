@@ -1,7 +1,7 @@
 """Choosing and fitting the models of one group of areas."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from smallarea_geo._errors import name_some
 from smallarea_geo._parallel import progress
 from smallarea_geo.inputs.targets import Target
 from smallarea_geo.models import structures
+from smallarea_geo.models.anchoring import anchor_trends
 from smallarea_geo.models.components import Component, Covariates, build_problem, solve
-from smallarea_geo.models.likelihoods import Likelihood
+from smallarea_geo.models.likelihoods import Likelihood, Poisson
 from smallarea_geo.models.linking import link_bands
 from smallarea_geo.models.problem import Problem, Solution
 
@@ -60,10 +61,20 @@ class GroupModel:
         """The models to draw from."""
         return self.components if self.linked is None or posterior != "joint" else [self.linked]
 
+    def models(self) -> list[Component]:
+        """Every model that was fitted."""
+        return [*self.components, *_links(self.linked)]
+
     def checked(self) -> Sequence[Component]:
         """The models to set beside the data: a time between periods has no observations."""
         drawn = self.drawn()
         return drawn if len(drawn[0].problem.area) else self.components
+
+
+def _links(linked: Component | None) -> list[Component]:
+    if linked is None:
+        return []
+    return [linked] if linked.anchor is None else [linked, linked.anchor.model]
 
 
 def fit_group(plan: Plan, data: GroupData) -> GroupModel:
@@ -75,7 +86,9 @@ def fit_group(plan: Plan, data: GroupData) -> GroupModel:
     else:
         components = [_fit_band(plan, data, band) for band in progress(bands.tolist(), "fit")]
     linked = link_bands(components) if len(components) > 1 else None
-    notes = [*data.notes, *_model_notes([*components, *filter(None, [linked])])]
+    if linked is not None and target.elapsed is not None and isinstance(data.likelihood, Poisson):
+        linked = replace(linked, anchor=anchor_trends(components))
+    notes = [*data.notes, *_model_notes([*components, *_links(linked)])]
     if unseen := [
         plan.band_names[b] for b in np.flatnonzero(target.band_weights).tolist() if b not in bands
     ]:

@@ -58,8 +58,8 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Did every search reach its optimum? A variance at zero is not a failure."""
-        drawn = [each for group in self._state.groups for each in group.drawn()]
-        return all(each.solution.converged for each in [*self._components(), *drawn])
+        models = [each for group in self._state.groups for each in group.models()]
+        return all(each.solution.converged for each in models)
 
     def summary(self) -> "Summary":
         """The model and its estimates in words and tables, as text or as HTML."""

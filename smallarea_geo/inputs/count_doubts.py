@@ -81,7 +81,7 @@ def _limit(shown: Floats, assumed: float) -> float:
 def _range_notes(
     shown: Floats, low: Floats, high: Floats, stated: tuple[float, float]
 ) -> list[str]:
-    """The range matters much: 0 to 9 in place of 1 to 9 can halve the rate of a rare cause."""
+    """The range matters much: 0 to 9 in place of 1 to 9 can cut a rare cause's rate by a third."""
     bottom, top = stated
     reasons = []
     if (low == 0).any() and (shown == 0).sum() >= _SEVERAL:

@@ -6,7 +6,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.models.likelihoods import Poisson
 
 _AREA_SD, _PART_SD = 0.4, 3.0  # loose enough to matter only where no count is shown
-_SWEEPS, _SETTLED = 25, 0.005
+_SWEEPS, _SETTLED = 25, 0.001
 
 
 def part_rates(counts: Poisson, area: Ints, part: Ints, cell_of_part: Ints) -> Floats:
@@ -20,8 +20,8 @@ def part_rates(counts: Poisson, area: Ints, part: Ints, cell_of_part: Ints) -> F
         np.bincount(cell_of_part[part], counts.size, cells) + 1e-9
     )
     centre = np.log(pooled)[cell_of_part]
-    cases = np.bincount(part, counts.low, parts) + 0.5
-    of_part = np.log(cases / (np.bincount(part, counts.size, parts) + 0.5 / np.exp(centre)))
+    cases, people = (np.bincount(part, each, parts) for each in (counts.low, counts.size))
+    of_part = np.log((cases + 0.5) / (people + 0.5 / np.exp(centre)))
     of_area = np.zeros(area.max(initial=0) + 1)
 
     def step(index: Ints, deviation: Floats, sd: float, limit: float) -> Floats:
@@ -36,6 +36,11 @@ def part_rates(counts: Poisson, area: Ints, part: Ints, cell_of_part: Ints) -> F
         of_area += step(area, of_area, _AREA_SD, limit)
         change = step(part, of_part - centre, _PART_SD, limit)
         of_part += change
-        if np.abs(change).max() < _SETTLED:
+        # Only the ratios within a cell are used, and each matters as much as its cases.
+        weight = people * np.exp(of_part) + 1e-12
+        shift = np.bincount(cell_of_part, weight * change) / np.bincount(cell_of_part, weight).clip(
+            1e-12
+        )
+        if np.average(np.abs(change - shift[cell_of_part]), weights=weight) < _SETTLED:
             break
     return np.exp(of_part)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
-from smallarea_geo._errors import InputError
 from smallarea_geo.inputs import gaps, sums
 from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.assembly import Grid, assemble
@@ -16,9 +15,10 @@ from smallarea_geo.inputs.cells import Counts
 from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
 from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges
 from smallarea_geo.inputs.options import as_names, check_choice, get_column
-from smallarea_geo.inputs.placement import Placement, place_layer, place_table
-from smallarea_geo.inputs.records import Records, drop_total_strata, read_records, split_strata
-from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.placement import Placement
+from smallarea_geo.inputs.records import Records
+from smallarea_geo.inputs.rows import Rows, read_rows
+from smallarea_geo.inputs.sources import Table, check_layer, key_columns
 from smallarea_geo.inputs.standards import CommonBands, Standard, match_standard, pool_bands
 
 
@@ -30,6 +30,7 @@ class Study:
     each row's position in the user's. `counts` and `labels` follow the rows of `layer`. `order`
     and the rows of `groups` do not depend on how the user's rows were ordered. `info` holds
     settings for the result's `info` column, and `notes` sentences for the call's warning.
+    `rows` are the records from which the counts were added up.
     """
 
     layer: gpd.GeoDataFrame
@@ -40,6 +41,7 @@ class Study:
     labels: Texts
     info: Mapping[str, object]
     notes: Sequence[str]
+    rows: Rows
 
 
 def read_counts(
@@ -64,68 +66,27 @@ def read_counts(
     so the bands are then pooled.
     """
     check_layer(layer)
-    exposure = "population" if expected is None else "expected"
-    population = population if expected is None else expected
     check_choice("missing", missing, ("flag", "zero", "impute"))
     check_suppressed(suppressed)
-    by_names, strata_names = as_names(by), as_names(strata)
-    file_notes: list[str] = []
-    if data is None:
-        table, where, key = layer, "layer", None
-        if isinstance(age, str) and len(as_names(cases)) == 1:
-            raise InputError(
-                f"age={age!r} names a column of a long table, so give that table as data= and "
-                "its key as on=. For ages across the layer's columns give three lists."
-            )
-        place = place_layer(layer, by_names)
-    else:
-        table, where, key = as_table(data, notes=file_notes), "table", key_columns(on)[0]
-        place = place_table(layer, table, key_columns(on), by_names)
-
-    # The cases may be in the table and the areas' whole populations on the layer.
-    from_layer = (
-        isinstance(population, str)
-        and population not in table.columns
-        and population in layer.columns
-        and age is None
-        and not strata_names
-    )
-    records, bands, notes = read_records(
-        table,
-        place.unit,
-        cases,
-        None if from_layer else population,
-        age,
-        suppressed,
-        where,
-        exposure,
-    )
-    records, strata_notes = drop_total_strata(records, table, strata_names, where)
-    notes += strata_notes
-    records, cell_band, cell_strata = split_strata(records, table, strata_names, where)
-    uneven = np.zeros(len(place.unit_row), dtype=bool)
-    if sums.are_summed(records):
-        used = {*as_names(cases), *as_names(population), *as_names(on), *by_names, *strata_names}
-        records, total_notes = sums.drop_totals(records, table, used)
-        notes += total_notes + sums.repeated_population(records)
-        labels = sums.summed_labels(records, table, used)
-        if from_layer:
-            notes += sums.several_periods(labels, population)
-        elif age is None:
-            records, age_notes = sums.keep_ages_apart(records, labels, place.unit_by)
-            notes += age_notes
-        uneven = sums.uneven_units(records, len(uneven), not labels.empty)
-    records = gaps.add_absent(records, len(uneven), len(cell_band))
-    if from_layer:
+    exposure, people = ("population", population) if expected is None else ("expected", expected)
+    rows = read_rows(
+        layer, cases, people, exposure=exposure, data=data, on=on, age=age,
+        strata=as_names(strata), by=as_names(by), suppressed=suppressed,
+    )  # fmt: skip
+    records, uneven, gap_notes = _find_gaps(rows, crude=age is None)
+    place, notes = rows.place, [*rows.notes, *gap_notes]
+    if rows.from_layer:
         uneven = np.bincount(place.unit_row, uneven & (missing != "zero"), len(place.layer)) > 0
-        records, place = _with_layer_population(records, place, str(population), missing)
+        records, place = _with_layer_population(records, place, str(people), missing)
+        notes += [] if rows.summed is None else sums.several_periods(rows.summed, people)
         if len(place.layer) > len(layer):
-            notes.append(f"Every by= value was given the layer's whole {population!r}.")
+            notes.append(f"Every by= value was given the layer's whole {people!r}.")
 
-    common = match_standard(bands, standard) if expected is None else pool_bands(bands)
+    common = match_standard(rows.bands, standard) if expected is None else pool_bands(rows.bands)
     counts, more_notes = _tabulate(
-        records, place, common, cell_band, cell_strata, uneven, missing, suppressed
+        records, place, common, rows.cell_band, rows.cell_strata, uneven, missing, suppressed
     )
+    key = None if data is None else key_columns(on)[0]
     notes += common.notes if age is not None else []
     if expected is None and counts.known_cases.sum() > counts.known_population.sum():
         notes.append(
@@ -147,8 +108,20 @@ def read_counts(
             "age_range": None if covered == AgeBand(0) or age is None else covered.label,
             "label": key,
         },
-        notes=[*file_notes, *place.notes, *notes, *more_notes],
+        notes=[*notes, *more_notes],
+        rows=rows,
     )
+
+
+def _find_gaps(rows: Rows, crude: bool) -> tuple[Records, Bools, list[str]]:
+    """The records with the absent ones added, the units with gaps that cannot be placed, notes."""
+    records, units = rows.records, len(rows.place.unit_row)
+    uneven, notes = np.zeros(units, dtype=bool), list[str]()
+    if rows.summed is not None:
+        if crude and not rows.from_layer:
+            records, notes = sums.keep_ages_apart(records, rows.summed, rows.place.unit_by)
+        uneven = sums.uneven_units(records, units, not rows.summed.empty)
+    return gaps.add_absent(records, units, len(rows.cell_band)), uneven, notes
 
 
 def _with_layer_population(

@@ -17,7 +17,7 @@ from smallarea_geo.inputs.counts import Study, read_counts
 from smallarea_geo.inputs.model_options import Request
 from smallarea_geo.inputs.options import as_names
 from smallarea_geo.inputs.sources import as_table
-from smallarea_geo.inputs.unlike_rows import Reading, weigh_rows
+from smallarea_geo.inputs.unlike_rows import weigh_rows
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 
 CENSORED = "suppressed counts modelled"
@@ -124,34 +124,30 @@ def _read_study(
 ) -> tuple[Study, Bools]:
     """The counts, with observations that allow for unlike rows, and the areas that lack one."""
     notes: list[str] = []
-    reading = Reading(
-        cases=request.cases,
-        population=request.population if request.expected is None else request.expected,
-        data=None if request.data is None else as_table(request.data, notes=notes),
+    table = None if request.data is None else as_table(request.data, notes=notes)
+    study = read_counts(
+        gdf,
+        request.cases,
+        request.population if request.expected is None else request.expected,
+        expected=request.expected if labels is None else None,
+        data=table,
         on=request.on,
         # The reader keeps columns apart as age bands, so these pass for single years.
         age=request.age if labels is None else [f"{k}-{k}" for k in range(len(labels))],
+        standard=request.standard if labels is None else None,
         strata=request.series[1] if labels is None else None,
         by=request.by,
         missing=request.missing,
         suppressed=request.suppressed,
-    )
-    study = read_counts(
-        gdf,
-        **vars(reading),
-        standard=request.standard if labels is None else None,
-        expected=request.expected if labels is None else None,
     )
     counts, lacking = study.counts, np.zeros(len(study.layer), dtype=bool)
     if request.distribution == "binomial":
         _check_trials(counts, study.labels)
     notes += [note for note in study.notes if request.expected is None or _TOO_MANY not in note]
     if _has_gaps(counts):
-        may_be_summed = reading.data is not None or reading.age is not None
-        if may_be_summed and (weighed := weigh_rows(gdf, reading, study)):
+        if weighed := weigh_rows(study, request.missing, request.suppressed):
             counts, lacking = replace(counts, observations=weighed[0]), weighed[1]
-        table = gdf if reading.data is None else reading.data
-        notes += gap_notes(table, study.counts, request)
+        notes += gap_notes(gdf if table is None else table, study.counts, request)
     return replace(study, counts=counts, notes=notes), lacking
 
 

@@ -6,10 +6,8 @@ its population scaled by its kind's relative rate. The scaled populations of a c
 real one: the model still estimates the cell's own rate, and a complete cell is unchanged.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -19,10 +17,9 @@ from smallarea_geo.inputs import gaps, sums
 from smallarea_geo.inputs.assembly import Grid, assemble
 from smallarea_geo.inputs.cells import Counts, Observations
 from smallarea_geo.inputs.counts import Study
-from smallarea_geo.inputs.options import as_names
-from smallarea_geo.inputs.placement import Placement, place_layer, place_table
-from smallarea_geo.inputs.records import Records, drop_total_strata, read_records, split_strata
-from smallarea_geo.inputs.sources import key_columns
+from smallarea_geo.inputs.placement import Placement
+from smallarea_geo.inputs.records import Records
+from smallarea_geo.inputs.rows import Rows
 from smallarea_geo.inputs.standards import CommonBands
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.models.offsets import part_rates
@@ -34,43 +31,23 @@ _VERY_UNLIKE, _MANY_PEOPLE, _MANY_AREAS = 10.0, 0.25, 0.1
 _MOSTLY = 0.9
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The arguments of `read_counts`, with the table already loaded."""
-
-    cases: Any
-    population: Any
-    data: pd.DataFrame | None
-    on: Any
-    age: Any
-    strata: Any
-    by: Any
-    missing: str
-    suppressed: tuple[float, float]
-
-
 def weigh_rows(
-    gdf: gpd.GeoDataFrame, reading: Reading, study: Study
+    study: Study, missing: str, suppressed: tuple[float, float]
 ) -> tuple[Observations, Bools] | None:
     """The observations, and the areas that lack a count; None if no cell adds up unlike rows."""
-    counts, by = study.counts, as_names(reading.by)
-    if reading.data is None:
-        table, place = gdf, place_layer(gdf, by)
-    else:
-        table, place = reading.data, place_table(gdf, reading.data, key_columns(reading.on), by)
-    from_layer = as_names(reading.population)[0] not in table.columns
-    records, cell_of_part, summed = _read_parts(table, place, reading, counts, from_layer)
+    counts, place = study.counts, study.rows.place
+    records, cell_of_part, summed = _split_parts(study.rows, counts)
     if len(set(cell_of_part)) == len(cell_of_part):
         return None
     records, pool, cell_of_pool = _complete(records, place, cell_of_part)
     area = place.unit_row[records.unit]
-    if from_layer:
+    if study.rows.from_layer:
         if len(place.unit_row) > len(place.layer):
             return None  # nothing tells the sizes of a region's members
         people = counts.population[area, 0] / np.bincount(area)[area]
         records = replace(records, population=people)
-    records = gaps.bound_absent(records, reading.missing, reading.suppressed)
-    withheld = gaps.withheld_range(records, reading.missing, reading.suppressed, False)
+    records = gaps.bound_absent(records, missing, suppressed)
+    withheld = gaps.withheld_range(records, missing, suppressed, False)
 
     seen = np.isfinite(records.high) & (records.population > 0)
     if not seen.any():
@@ -88,30 +65,19 @@ def weigh_rows(
     return _observe(records, grid, counts, withheld), grid.any_in_area(~seen & (people != 0))
 
 
-def _read_parts(
-    table: pd.DataFrame, place: Placement, reading: Reading, counts: Counts, from_layer: bool
-) -> tuple[Records, Ints, list[str]]:
+def _split_parts(rows: Rows, counts: Counts) -> tuple[Records, Ints, list[str]]:
     """Records whose `cell` is their kind of row; each kind's cell; the columns that are summed."""
-    strata, population = as_names(reading.strata), None if from_layer else reading.population
-    records, bands, _ = read_records(
-        table, place.unit, reading.cases, population, reading.age, reading.suppressed, "", ""
-    )
-    records = drop_total_strata(records, table, strata, "")[0]
-    records, band, values = split_strata(records, table, strata, "")
-    labels = pd.DataFrame(index=range(len(records.unit)))
-    if sums.are_summed(records):
-        named = reading.cases, reading.population, reading.on, reading.by, strata
-        used = {name for names in named for name in as_names(names)}
-        records = sums.drop_totals(records, table, used)[0]
-        labels = sums.summed_labels(records, table, used)
+    records = rows.records
+    labels = pd.DataFrame(index=range(len(records.unit))) if rows.summed is None else rows.summed
     part, summed = _kinds(records, labels)
-    cell = _cells(np.array([bands[each].start for each in band]), values, counts)[records.cell]
+    starts = np.array([rows.bands[band].start for band in rows.cell_band])
+    cell = _cells(starts, rows.cell_strata, counts)[records.cell]
 
     kept = cell >= 0
-    if not from_layer:
+    if not rows.from_layer:
         peopled = (np.bincount(part, records.population > 0) > 0)[part]
         # As in a crude rate, cases of no stated age count although they have no population.
-        by_age = sums.keep_ages_apart(records, labels, place.unit_by)[0].age.any()
+        by_age = sums.keep_ages_apart(records, labels, rows.place.unit_by)[0].age.any()
         kept &= peopled | (by_age & (records.low == records.high) & (records.low > 0))
         records = replace(records, population=np.where(peopled, records.population, 0))
     _, first, part = np.unique(part[kept], return_index=True, return_inverse=True)

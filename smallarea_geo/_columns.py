@@ -22,12 +22,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Verb:
-    """A verb's columns: `core` always marks its result, and `extra` may come with it."""
+    """A verb's columns: `core` always marks its result, and `extra` may come with it.
+
+    `estimate` holds the suffixes of the main estimate and of its limits, empty where it has none.
+    """
 
     stem: str
     title: str
     core: tuple[Column, ...]
     extra: tuple[Column, ...] = ()
+    estimate: tuple[str, str, str] = ("value", "lo", "hi")
 
 
 _SE = Column("se", "Standard error", "Standard error of the estimate.")
@@ -132,6 +136,7 @@ VERBS: dict[str, Verb] = {
             Column("rho_p", "Spearman p-value", "Whole map: p-value of that correlation."),
             _INFO,
         ),
+        estimate=("z", "", ""),
     ),
     "rank": Verb(
         "rank",
@@ -149,6 +154,7 @@ VERBS: dict[str, Verb] = {
             _FLAG,
         ),
         (_INFO,),
+        estimate=("est", "estlo", "esthi"),
     ),
     "smooth": Verb(
         "sm",
@@ -194,6 +200,7 @@ VERBS: dict[str, Verb] = {
             Column("mor_p", "Residual Moran p-value", "Whole map: p-value of that statistic."),
             _INFO,
         ),
+        estimate=("rate", "lo", "hi"),
     ),
     # A lone column `hb` may well be the user's haemoglobin, so here the note marks the result.
     "headbang": Verb(
@@ -201,6 +208,7 @@ VERBS: dict[str, Verb] = {
         "Head-banged value",
         (Column("value", "Head-banged value", "The column after head-banging."), _INFO),
         (_FLAG,),
+        estimate=("value", "", ""),
     ),
     "clusters": Verb(
         "lisa",
@@ -220,6 +228,7 @@ VERBS: dict[str, Verb] = {
             Column("p_all", "Global p-value", "Whole map: p-value of that statistic."),
         ),
         (_INFO,),
+        estimate=("value", "", ""),
     ),
     "survey": Verb(
         "prop",

@@ -15,15 +15,6 @@ from smallarea_geo.inputs.names import name_column
 from smallarea_geo.inputs.options import get_column
 from smallarea_geo.outputs import wording
 
-# The suffixes of each verb's estimate and its limits, where they are not value, lo and hi.
-_ESTIMATES = {
-    "chisq": ("z", "", ""),
-    "rank": ("est", "estlo", "esthi"),
-    "atlas": ("rate", "lo", "hi"),
-    "headbang": ("value", "", ""),
-    "clusters": ("value", "", ""),
-}
-
 
 @dataclass(frozen=True)
 class Part:
@@ -63,7 +54,7 @@ class Part:
     @property
     def estimate(self) -> tuple[str, str, str]:
         """The suffixes of the main estimate and of its limits, empty where it has none."""
-        return _ESTIMATES.get(self.result.verb, ("value", "lo", "hi"))
+        return VERBS[self.result.verb].estimate
 
     @property
     def known(self) -> pd.DataFrame:

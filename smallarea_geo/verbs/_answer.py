@@ -106,10 +106,9 @@ def attach(
         result[column_name(stem, column.suffix)] = _typed(array, column)
 
     sentences = list(notes) + _group_notes(groups, answers)
-    flags = next((array for column, array in values.items() if column.suffix == "flag"), None)
-    if flags is not None:
-        main = VERBS[verb].core[0]
-        null = pd.isna(values[main]) if verb != "chisq" else pd.isna(values[VERBS[verb].core[1]])
+    by_suffix = {column.suffix: array for column, array in values.items()}
+    if (flags := by_suffix.get("flag")) is not None:
+        null = pd.isna(by_suffix[VERBS[verb].estimate[0]])
         sentences = _flag_notes(flags, null, labels, column_name(stem, "flag")) + sentences
     if sentences:
         warn(f"{verb}: {' '.join(dict.fromkeys(sentences))}")

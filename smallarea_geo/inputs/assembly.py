@@ -114,17 +114,21 @@ def _observations(
     summed = seen & ~apart & (records.low == records.high)
     cases = grid.total(np.where(summed, records.low, 0))
     people = np.where(raised, cases, grid.total(np.where(summed, records.population, 0)))
-    area, cell = np.nonzero(people > 0)
+    filled = people > 0
+    area, cell = np.nonzero(filled)
+    cases, people = cases[filled], people[filled]
+    if not apart.any():
+        return Observations(area, cell, cases, cases, people, withheld)
     parts: list[np.ndarray] = [
         np.concatenate(pair)
         for pair in (
             (area, grid.area[apart]),
             (cell, grid.cell[apart]),
-            (cases[area, cell], records.low[apart]),
-            (cases[area, cell], records.high[apart]),
-            (people[area, cell], records.population[apart]),
+            (cases, records.low[apart]),
+            (cases, records.high[apart]),
+            (people, records.population[apart]),
         )
     ]
-    order = np.lexsort(parts[::-1]) if apart.any() else np.arange(len(area))
+    order = np.lexsort(parts[::-1])
     areas, cells, low, high, population = (part[order] for part in parts)
     return Observations(areas, cells, low, high, population, withheld)

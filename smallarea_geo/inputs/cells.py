@@ -14,7 +14,7 @@ class Observations:
     """The counts one by one, as a likelihood needs them. Nothing here is imputed.
 
     Each has a population above zero and lies from `low` to `high`, which are equal unless it
-    is suppressed. An area and cell may have none, or several.
+    is suppressed. An area and cell may have none, or several. They are in order of area.
 
     `withheld` is the range of counts whose rows the source left out, population and all. If it
     is set, each observation is known only because its count fell outside that range.
@@ -66,13 +66,12 @@ class Counts:
 
     def take(self, areas: Ints) -> "Counts":
         """The counts of these areas, in this order."""
-        position = np.full(len(self.cases), -1)
-        position[areas] = np.arange(len(areas))
         seen = self.observations
-        kept = np.flatnonzero(position[seen.area] >= 0)
-        kept = kept[np.argsort(position[seen.area[kept]], kind="stable")]
+        first = np.searchsorted(seen.area, np.arange(len(self.cases) + 1))
+        sizes = np.diff(first)[areas]
+        kept = np.repeat(first[areas] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         observations = Observations(
-            position[seen.area[kept]],
+            np.repeat(np.arange(len(areas)), sizes),
             seen.cell[kept],
             seen.low[kept],
             seen.high[kept],

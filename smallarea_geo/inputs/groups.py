@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
 from smallarea_geo.inputs.names import name_column
 from smallarea_geo.inputs.options import as_names, get_column
 from smallarea_geo.spatial.centroids import place_keys
+
+_DECIDING = 4
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,22 @@ def stable_order(layer: pd.DataFrame, values: Floats | None = None) -> Ints:
     numbers = np.zeros((len(layer), 1)) if values is None else values.reshape(len(layer), -1)
     # Rounded, so that the order in which rows were summed does not show.
     keys = np.nan_to_num(numbers, nan=-1.0).astype(np.float32)
-    order = np.lexsort(keys.T)
+    # The last few columns nearly always decide, and the rest are sorted by only where they do not.
+    tied = _tied(keys[:, -_DECIDING:], order := np.lexsort(keys[:, -_DECIDING:].T))
+    order[tied] = order[tied][np.lexsort(keys[order[tied]].T)]
+    tied[tied] = _tied(keys, order[tied])
+    if tied.any():
+        rows = order[tied]
+        order[tied] = rows[
+            np.lexsort(np.column_stack([place_keys(layer.iloc[rows]), keys[rows]]).T)
+        ]
+    return order
+
+
+def _tied(keys: Floats, order: Ints) -> Bools:
+    """Which places in this order hold the same keys as a place beside them."""
     same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-    tied = np.unique(np.concatenate([order[1:][same], order[:-1][same]]))
-    if not len(tied):
-        return order
-    places = np.zeros((len(layer), 1))
-    places[tied] = place_keys(layer.iloc[tied])
-    return np.lexsort(np.column_stack([places, keys]).T)
+    return (np.append(same, False) | np.append(False, same))[: len(order)]
 
 
 def area_labels(layer: pd.DataFrame, key: str | None = None) -> Texts:

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ def normal_key(key: object) -> str:
 def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
     """Match keys exactly where possible, and otherwise in their normal form."""
     codes, distinct = pd.factorize(table_keys)
-    wanted = [str(key) for key in distinct]
+    wanted = list(map(str, distinct.tolist()))
     members, member_area = _members(layer_keys, set(wanted))
     _refuse_rounded(table_keys.name, wanted, members)
     found, repeated = look_up(members, wanted)
@@ -70,14 +71,14 @@ def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
         )
     member = np.append(found, -1)[codes]
     notes = []
-    if strays := [key for key, place in zip(wanted, found, strict=True) if place < 0]:
+    if strays := [wanted[position] for position in np.flatnonzero(found < 0)]:
         notes.append(
             f"Left out, not being in the layer: {count_of(len(strays), 'key')} of the table "
             f"({name_some(strays)})."
         )
     if (codes < 0).any():
         notes.append(f"Left out, having no key: {count_of(int((codes < 0).sum()), 'table row')}.")
-    if len(lacking := np.setdiff1d(np.arange(len(members)), found)):
+    if len(lacking := np.flatnonzero(np.bincount(found + 1, minlength=len(members) + 1)[1:] == 0)):
         notes.append(
             f"Not in the table: {count_of(len(lacking), 'key')} of the layer "
             f"({name_some(members[place] for place in lacking)})."
@@ -87,9 +88,12 @@ def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
 
 def _members(layer_keys: pd.Series, table_keys: set[str]) -> tuple[list[str], Ints]:
     """Every key that the layer holds, with its row's position."""
+    given = np.flatnonzero(layer_keys.notna())
+    texts = list(map(str, layer_keys.iloc[given].tolist()))
+    if table_keys.issuperset(texts) and all(map(str.strip, texts)):
+        return texts, given
     members, areas = [], []
-    for area, (key, null) in enumerate(zip(layer_keys.tolist(), layer_keys.isna(), strict=True)):
-        text = "" if null else str(key)
+    for area, text in zip(given.tolist(), texts, strict=True):
         for member in [text] if text in table_keys else text.split(MEMBER_SEPARATOR):
             if member.strip():
                 members.append(member)
@@ -110,9 +114,10 @@ def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[s
 
     A key that matches none is tried by the code in it, as in ``0500000US01001``.
     """
-    exact = {key: place for place, key in enumerate(members)}
-    repeated = [key for key, times in Counter(members).items() if times > 1]
-    found = np.array([exact.get(key, -1) for key in wanted], dtype=int)
+    exact = dict(zip(members, range(len(members)), strict=True))
+    counted = Counter(members if len(exact) < len(members) else ())
+    repeated = [key for key, times in counted.items() if times > 1]
+    found = np.fromiter(map(exact.get, wanted, repeat(-1)), int, len(wanted))
     for form_of in (normal_key, _code_in):
         if repeated or (found >= 0).all():
             break

@@ -46,10 +46,14 @@ class Records:
 
     def take(self, kept: Ints | Bools) -> "Records":
         """Only these records."""
+        if kept.dtype == bool and kept.all():
+            return self
         return Records(*(getattr(self, field.name)[kept] for field in fields(self)))
 
     def extend(self, other: "Records") -> "Records":
         """These records and then the others."""
+        if not len(other.unit):
+            return self
         names = (field.name for field in fields(self))
         return Records(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
 

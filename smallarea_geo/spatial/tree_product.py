@@ -55,39 +55,45 @@ class TreeProduct:
         self._far, self._near = self._pair_up()
 
     def __call__(self, values: Floats) -> Floats:
-        values = values[self._order]
-        nodes, result = self._nodes, np.zeros_like(values)
+        nodes, values = self._nodes, values[self._order]
+        leaves = range(self._first_leaf, 2 * self._first_leaf)
+        own = {leaf: values[nodes[leaf].members] for leaf in leaves}
         outgoing: dict[int, Floats] = {}
         for number in sorted(nodes, reverse=True):
-            node = nodes[number]
-            if number >= self._first_leaf:
-                outgoing[number] = node.spread.T @ values[node.members]
-            else:
-                children = np.vstack([outgoing[2 * number], outgoing[2 * number + 1]])
-                outgoing[number] = node.spread.T @ children
+            below = own.get(number)
+            if below is None:
+                below = np.concatenate([outgoing[2 * number], outgoing[2 * number + 1]])
+            outgoing[number] = nodes[number].spread.T @ below
 
-        incoming = {1: np.zeros_like(outgoing[1])}
+        far = self._exchange(self._far, {n: node.skeleton for n, node in nodes.items()}, outgoing)
+        near = self._exchange(self._near, {n: self._points[nodes[n].members] for n in leaves}, own)
+        result = np.empty_like(values)
         for number in sorted(nodes):
-            node, field = nodes[number], incoming.pop(number)
-            if far := self._far.get(number):
-                sources = np.vstack([nodes[other].skeleton for other in far])
-                strengths = np.vstack([outgoing[other] for other in far])
-                field = field + self._kernel(node.skeleton, sources) @ strengths
-            field = node.spread @ field
-            if number < self._first_leaf:
-                cut = len(nodes[2 * number].skeleton)
-                incoming[2 * number], incoming[2 * number + 1] = field[:cut], field[cut:]
+            field = nodes[number].spread @ far[number]
+            if number in leaves:
+                result[self._order[nodes[number].members]] = field + near[number]
             else:
-                result[self._order[node.members]] = field + self._nearby(number, values)
+                cut = len(far[2 * number])
+                far[2 * number] += field[:cut]
+                far[2 * number + 1] += field[cut:]
         return result
 
-    def _kernel(self, targets: Floats, sources: Floats) -> Floats:
-        return self._variogram.correlation(cdist(targets, sources))
-
-    def _nearby(self, leaf: int, values: Floats) -> Floats:
-        rows = np.r_[tuple(self._nodes[other].members for other in self._near[leaf])]
-        targets = self._points[self._nodes[leaf].members]
-        return self._kernel(targets, self._points[rows]) @ values[rows]
+    def _exchange(
+        self, pairs: dict[int, list[int]], points: dict[int, Floats], values: dict[int, Floats]
+    ) -> dict[int, Floats]:
+        """What each node gets from its partners. One block of the kernel serves both ways."""
+        received = {number: np.zeros_like(each) for number, each in values.items()}
+        for number, partners in pairs.items():
+            others = np.concatenate([points[partner] for partner in partners])
+            block = self._variogram.correlation(cdist(points[number], others))
+            received[number] += block @ np.concatenate([values[partner] for partner in partners])
+            returned, start = block.T @ values[number], 0
+            for partner in partners:
+                stop = start + len(points[partner])
+                if partner != number:
+                    received[partner] += returned[start:stop]
+                start = stop
+        return received
 
     def _grow(self, points: Floats, number: int, start: int, stop: int) -> _Node:
         members = points[self._order[start:stop]]
@@ -107,7 +113,7 @@ class TreeProduct:
         return self._nodes[number]
 
     def _pair_up(self) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
-        """For each node, those that act on it through skeletons, and point by point."""
+        """The pairs of nodes that meet through skeletons, and point by point; each pair once."""
         nodes = [self._nodes[max(number, 1)] for number in range(2 * self._first_leaf)]
         centres = np.array([node.centre for node in nodes])
         radii = np.array([node.radius for node in nodes])
@@ -117,7 +123,6 @@ class TreeProduct:
             distance = np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1)
             size = radii[pairs].sum(axis=1)
             matters = self._variogram.correlation(np.maximum(distance - size, 0)) > _NEGLIGIBLE
-            matters |= pairs[:, 0] == pairs[:, 1]
             far = (distance >= _SEPARATION * size) & (pairs[:, 0] != pairs[:, 1])
             if self._variogram.model == "spherical":
                 far &= (distance + size <= reach) | (size <= 2 * _KINK_RADIUS * reach)
@@ -131,8 +136,8 @@ class TreeProduct:
 
 def _skeleton(points: Floats) -> tuple[Ints, Floats]:
     """Choose points that determine the polynomials at all of them, and say how."""
-    powers = points[:, :, None] ** np.arange(_DEGREE + 1)
-    terms = np.prod([powers[:, axis, _POWERS[:, axis]] for axis in range(3)], axis=0)
+    x, y, z = (np.vander(axis, _DEGREE + 1, increasing=True) for axis in points.T)
+    terms = x[:, _POWERS[:, 0]] * y[:, _POWERS[:, 1]] * z[:, _POWERS[:, 2]]
     upper, pivots = qr(terms.T, mode="r", pivoting=True, check_finite=False)
     sizes = np.abs(np.diag(upper))
     rank = int((sizes > _RANK_TOLERANCE * sizes[0]).sum())
@@ -142,14 +147,15 @@ def _skeleton(points: Floats) -> tuple[Ints, Floats]:
 
 
 def _split_larger(pairs: Ints, radii: Floats) -> Ints:
-    """Replace the larger node of each pair by its two children."""
-    larger = np.eye(2, dtype=int)[np.argmax(radii, axis=1)]
-    first = pairs * (1 + larger)
-    return np.vstack([first, first + larger])
+    """Replace the larger node of each pair by its two children; a node paired with itself, both."""
+    alone = pairs[:, 0] == pairs[:, 1]
+    larger = np.eye(2, dtype=int)[np.argmax(radii[~alone], axis=1)]
+    first, left = pairs[~alone] * (1 + larger), 2 * pairs[alone]
+    return np.vstack([first, first + larger, left, left + 1, left + np.array([0, 1])])
 
 
 def _by_target(pairs: list[Ints]) -> dict[int, list[int]]:
     sources: dict[int, list[int]] = {}
-    for target, source in np.vstack(pairs).tolist():
+    for target, source in zip(*np.vstack(pairs).T.tolist(), strict=True):
         sources.setdefault(target, []).append(source)
     return sources

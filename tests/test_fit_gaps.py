@@ -136,3 +136,30 @@ def test_small_counts_that_became_nulls_are_pointed_out_and_chance_nulls_are_not
     for lost, expected in (table["cases"] < 10, True), (table.index % 9 == 0, False):
         message = warning_of(table.assign(cases=table["cases"].mask(lost)))
         assert ("write them as 'Suppressed'" in message) == expected
+
+
+def test_chisq_finds_no_variation_in_unlike_rows_that_are_suppressed():
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"id": LAYER["id"].to_numpy().repeat(2), "sex": ["f", "m"] * len(LAYER)})
+    table["population"] = random.lognormal(9, 1, len(LAYER)).repeat(2)
+    table["cases"] = random.poisson(table.population * np.tile([3e-4, 3e-3], len(LAYER)))
+    out = LAYER.sa.chisq(data=hide(table), on="id", simulations=199)
+    assert out.chi_p_all.max() > 0.05
+
+
+def test_atlas_rates_are_not_moved_by_suppressing_unlike_rows():
+    layer, table = sa.datasets.simulated()
+    table = table[table.year < 2018]
+    tripled = np.random.default_rng(0).poisson(3 * table.population * crude_by_age(table))
+    table = table.assign(cases=np.where(table.sex == "male", tripled, table.cases))
+    whole, hidden = (
+        layer.sa.atlas(data=each, on="FIPS", age="age") for each in (table, hide(table))
+    )
+    # Nearly every count at 40 is hidden, so from seed to seed the ratio moves by about 0.04.
+    assert (hidden.atl_m40 / whole.atl_m40).mean() == pytest.approx(1, abs=0.06)
+    assert hidden.atl_phi.max() < 1.6
+
+
+def crude_by_age(table):
+    sums = table.groupby("age")[["cases", "population"]].transform("sum")
+    return sums.cases / sums.population

@@ -17,7 +17,7 @@ from smallarea_geo.inputs.counts import Study, read_counts
 from smallarea_geo.inputs.model_options import Request
 from smallarea_geo.inputs.options import as_names
 from smallarea_geo.inputs.sources import as_table
-from smallarea_geo.inputs.unlike_rows import weigh_rows
+from smallarea_geo.inputs.unlike_rows import has_gaps, weigh_rows
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 
 CENSORED = "suppressed counts modelled"
@@ -140,22 +140,13 @@ def _read_study(
         missing=request.missing,
         suppressed=request.suppressed,
     )
-    counts, lacking = study.counts, np.zeros(len(study.layer), dtype=bool)
     if request.distribution == "binomial":
-        _check_trials(counts, study.labels)
+        _check_trials(study.counts, study.labels)
     notes += [note for note in study.notes if request.expected is None or _TOO_MANY not in note]
-    if _has_gaps(counts):
-        if weighed := weigh_rows(study, request.missing, request.suppressed):
-            counts, lacking = replace(counts, observations=weighed[0]), weighed[1]
+    weighed, lacking = weigh_rows(study, request.missing, request.suppressed)
+    if has_gaps(study.counts):
         notes += gap_notes(gdf if table is None else table, study.counts, request)
-    return replace(study, counts=counts, notes=notes), lacking
-
-
-def _has_gaps(counts: Counts) -> bool:
-    seen, peopled = counts.observations, counts.flags != reasons.NO_POPULATION
-    unseen = np.bincount(seen.area, minlength=len(peopled)) == 0
-    flagged = (counts.flags != "") | unseen
-    return bool(flagged[peopled].any() or seen.withheld is not None)
+    return replace(weighed, notes=notes), lacking
 
 
 def _check_trials(counts: Counts, labels: Texts) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo.inputs import flags as reasons
 from smallarea_geo.inputs import gaps, sums
 from smallarea_geo.inputs.assembly import Grid, assemble
 from smallarea_geo.inputs.cells import Counts, Observations
@@ -31,7 +32,23 @@ _VERY_UNLIKE, _MANY_PEOPLE, _MANY_AREAS = 10.0, 0.25, 0.1
 _MOSTLY = 0.9
 
 
-def weigh_rows(
+def has_gaps(counts: Counts) -> bool:
+    """Is any count of an area with people suppressed, unknown or absent?"""
+    seen, peopled = counts.observations, counts.flags != reasons.NO_POPULATION
+    unseen = np.bincount(seen.area, minlength=len(peopled)) == 0
+    flagged = (counts.flags != "") | unseen
+    return bool(flagged[peopled].any() or seen.withheld is not None)
+
+
+def weigh_rows(study: Study, missing: str, suppressed: tuple[float, float]) -> tuple[Study, Bools]:
+    """The study with observations that a likelihood can use, and the areas that lack a count."""
+    weighed = _weigh(study, missing, suppressed) if has_gaps(study.counts) else None
+    if weighed is None:
+        return study, np.zeros(len(study.layer), dtype=bool)
+    return replace(study, counts=replace(study.counts, observations=weighed[0])), weighed[1]
+
+
+def _weigh(
     study: Study, missing: str, suppressed: tuple[float, float]
 ) -> tuple[Observations, Bools] | None:
     """The observations, and the areas that lack a count; None if no cell adds up unlike rows."""

@@ -23,6 +23,7 @@ from smallarea_geo.inputs.options import (
 )
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.inputs.unlike_rows import weigh_rows
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
@@ -146,6 +147,7 @@ def atlas(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
+    study = weigh_rows(study, missing, suppressed)[0]
     mapped = check_ages(at, study.counts.bands)
     ages = np.array([band.midpoint for band in study.counts.bands])
     degrees = list(DEGREES.values()) if spline == "auto" else [DEGREES[spline]]

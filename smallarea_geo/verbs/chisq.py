@@ -19,6 +19,7 @@ from smallarea_geo.inputs.options import (
 )
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.inputs.unlike_rows import weigh_rows
 from smallarea_geo.stats.multiple import ADJUSTMENTS
 from smallarea_geo.stats.totals import MIXTURES, OBSERVED, Readmissions
 from smallarea_geo.verbs._answer import check_name
@@ -131,6 +132,7 @@ def chisq(
     )  # fmt: skip
     if family == "binomial":
         _check_trials(study)
+    study = weigh_rows(study, missing, suppressed)[0]
     plan = Plan(
         binomial=family == "binomial",
         model=model,

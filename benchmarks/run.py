@@ -1,10 +1,11 @@
 """All the benchmarks in one run. Each of these modules also runs alone."""
 
 import fits
+import outputs
 import peers
 import scale
 import spatial_model
 
 if __name__ == "__main__":
-    for benchmark in (peers, fits, spatial_model, scale):
+    for benchmark in (peers, fits, spatial_model, scale, outputs):
         benchmark.main()

@@ -31,7 +31,9 @@ def on_the_states() -> None:
         for share in (0.1, 0.5, 0.9)
     ]
     print_table("Percent by which the spatial interval is shorter", rows)
-    worlds = states.sa.coverage(**counts, variogram=sa.Variogram(0.005, 0.06, 1792), runs=4000)
+    worlds = states.sa.coverage(
+        **counts, variogram=sa.Variogram(0.005, 0.06, 1792), simulations=4000
+    )
     percents = (100 * worlds[["coverage", "coverage_se"]]).reset_index()
     print_table("Coverage with the paper's variogram, %", percents.to_dict("records"))
 
@@ -51,7 +53,7 @@ def small_counts() -> None:
             row: dict[str, object] = {"Area's share": f"{1 / areas:.0%}", "Expected": expected}
             for interval in ("f", "log", "normal"):
                 table = layer.set_geometry(places).sa.coverage(
-                    *names, age=ages, variogram=UNCORRELATED, interval=interval, runs=runs
+                    *names, age=ages, variogram=UNCORRELATED, interval=interval, simulations=runs
                 )
                 row[interval] = 100 * table.loc[("independent", "overlap"), "coverage"]
             rows.append(row)

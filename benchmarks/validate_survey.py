@@ -21,7 +21,7 @@ def california() -> None:
             on="cname",
             covariates=["meals", "stype"],
             sample_size=600,
-            runs=200,
+            simulations=200,
         )
         study["rmse over direct"] = study["rmse"] / study.loc["direct", "rmse"]
         print_table(f"Schools scoring over {cut}", study.reset_index().to_dict("records"))

@@ -22,7 +22,7 @@ def states():
 
 
 def test_each_method_holds_in_its_own_world_and_not_in_the_other(states):
-    table = states.sa.coverage(variogram=LUNG, runs=400)
+    table = states.sa.coverage(variogram=LUNG, simulations=400)
     cover, error = table["coverage"], table["coverage_se"]
     for right in (("correlated", "spatial"), ("independent", "overlap")):
         assert abs(cover[right] - 0.951) < 3 * error[right] < 0.012
@@ -36,14 +36,16 @@ def test_each_method_holds_in_its_own_world_and_not_in_the_other(states):
 
 
 def test_monte_carlo_errors_match_the_spread_between_seeds(states):
-    tables = [states[:16].sa.coverage(variogram=LUNG, runs=10, seed=seed) for seed in range(20)]
+    tables = [
+        states[:16].sa.coverage(variogram=LUNG, simulations=10, seed=seed) for seed in range(20)
+    ]
     pooled = pd.concat(tables).groupby(["world", "method"])
     ratio = pooled["power"].std() / pooled["power_se"].mean()
     assert ratio.between(0.6, 1.5).all()
 
 
 def test_row_order_and_workers_do_not_change_the_result(states):
-    options = {"variogram": LUNG, "runs": 12, "within": "half"}
+    options = {"variogram": LUNG, "simulations": 12, "within": "half"}
     states = states.assign(half=np.arange(len(states)) % 2)
     with joblib.parallel_config("threading"):
         other = states.sample(frac=1, random_state=1).sa.coverage(**options, n_jobs=2)
@@ -52,7 +54,7 @@ def test_row_order_and_workers_do_not_change_the_result(states):
 
 
 def test_simulated_maps_with_no_cases_are_not_counted_as_misses():
-    table = grid(1, 2, cases=0.5, population=100).sa.coverage(variogram=LUNG, runs=60)
+    table = grid(1, 2, cases=0.5, population=100).sa.coverage(variogram=LUNG, simulations=60)
     assert table.loc[("independent", "overlap"), "coverage"] > 0.95
 
 

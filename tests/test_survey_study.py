@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def errors(**options):
     """A smaller run of the study; benchmarks/validate_survey.py has the paper's size."""
-    return sa.survey_study(**{"units": 1500, "runs": 8, "draws": 0, **options})["rrmse"]
+    return sa.survey_study(**{"units": 1500, "simulations": 8, "draws": 0, **options})["rrmse"]
 
 
 @pytest.mark.parametrize("omitted", [0, 4])
@@ -44,7 +44,7 @@ def test_the_direct_error_grows_with_the_noise_between_units():
 
 
 def test_every_interval_covers_with_overdispersed_trials():
-    study = sa.survey_study(omitted=2, units=800, sample_size=41 * 100, runs=12, draws=119)
+    study = sa.survey_study(omitted=2, units=800, sample_size=41 * 100, simulations=12, draws=119)
     assert study["coverage"].between(0.91, 0.99).all()
 
 
@@ -57,7 +57,7 @@ def test_mixed_halves_the_direct_error_on_californias_schools():
         covariates=["meals", "stype"],
         sample_size=600,
         estimators=["direct", "mixed"],
-        runs=20,
+        simulations=20,
         draws=119,
     )
     assert study.loc["mixed", "rmse"] <= 0.55 * study.loc["direct", "rmse"]
@@ -88,13 +88,13 @@ OWN = pd.DataFrame({"area": np.arange(400) % 4, "y": np.arange(400) < 120, "x": 
 
 def test_intervals_reach_zero_in_areas_where_a_rare_outcome_is_absent():
     rare = OWN.assign(area=np.arange(400) % 20, y=np.arange(400) % 50 == 0)
-    study = sa.survey_study(rare, "y", on="area", sample_size=160, runs=6, draws=79)
+    study = sa.survey_study(rare, "y", on="area", sample_size=160, simulations=6, draws=79)
     assert (study["coverage"] >= 0.9).all()
 
 
 def test_the_error_of_direct_is_that_of_sampling_theory():
     options = {"on": "area", "strata": "area", "sample_size": 80, "estimators": "direct"}
-    row = sa.survey_study(OWN, "y", runs=500, **options).loc["direct"]
+    row = sa.survey_study(OWN, "y", simulations=500, **options).loc["direct"]
     theory = np.sqrt(0.3 * 0.7 / 20 * 80 / 99)
     assert row["rmse"] == pytest.approx(theory, rel=0.05)
     assert row["rrmse"] == pytest.approx(theory / 0.3, rel=0.05)
@@ -102,7 +102,7 @@ def test_the_error_of_direct_is_that_of_sampling_theory():
 
 
 def test_row_order_and_workers_change_nothing():
-    options = {"on": "area", "covariates": "x", "sample_size": 60, "runs": 2, "draws": 40}
+    options = {"on": "area", "covariates": "x", "sample_size": 60, "simulations": 2, "draws": 40}
     with parallel_config("threading"):
         shared = sa.survey_study(OWN.sample(frac=1, random_state=0), "y", n_jobs=2, **options)
     pd.testing.assert_frame_equal(shared, sa.survey_study(OWN, "y", **options))

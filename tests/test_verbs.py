@@ -145,7 +145,7 @@ def test_a_dask_cluster_gives_the_same_results(layer, table):
         out = layer
         for verb in ("rate_ratio", "chisq", "rank"):
             out = call(verb, out, table, by="sex", **options)
-        return out, call("coverage", layer, table, runs=6, **options)
+        return out, call("coverage", layer, table, simulations=6, **options)
 
     workers = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **workers) as cluster, Client(cluster) as client:

@@ -54,7 +54,7 @@ def coverage(
     interval: str = "f",
     reference: Mask | None = None,
     centroids: Centroids | None = None,
-    runs: int | None = None,
+    simulations: int | None = None,
     level: float = 0.95,
     per: float = 100_000,
     seed: int = 0,
@@ -74,7 +74,7 @@ def coverage(
         A `Variogram`, or the model to fit to the observed ratios. It is the same in every run.
     interval, reference, centroids
         As for `rate_ratio`.
-    runs
+    simulations
         Simulated maps in each world. By default 1,000, falling to 20 as the map grows.
     per
         Has no effect here. It is accepted so that one set of options serves every verb.
@@ -89,7 +89,7 @@ def coverage(
     Examples
     --------
     >>> import smallarea_geo as sa
-    >>> table = sa.datasets.north_carolina().sa.coverage(runs=50)
+    >>> table = sa.datasets.north_carolina().sa.coverage(simulations=50)
     >>> bool(table.loc[("independent", "overlap"), "coverage"] > 0.95)
     True
     """
@@ -101,9 +101,9 @@ def coverage(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
-    if runs is None:
-        runs = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))
-    check_whole("runs", runs, 2)
+    if simulations is None:
+        simulations = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))
+    check_whole("simulations", simulations, 2)
     notes = list(study.notes)
     points = locate(gdf, centroids, notes)[study.source]
     in_reference = read_reference(gdf, reference)[study.source]
@@ -124,7 +124,7 @@ def coverage(
             _true_means(counts), counts.known_population, counts.weights, in_reference[rows],
             scored, points[rows], fitted or _UNCORRELATED, interval, level, seed,
         )  # fmt: skip
-        batches = np.array_split(np.arange(runs), min(runs, _TASKS))
+        batches = np.array_split(np.arange(simulations), min(simulations, _TASKS))
         scores = np.concatenate(run_tasks(simulation, batches, "coverage", n_jobs))
         tables[group.label] = _tabulate(scores, int(scored.sum()))
 

@@ -49,7 +49,7 @@ def survey_study(
     units: int = 5000,
     estimators: str | Sequence[str] = ESTIMATORS,
     unit_effect: bool = False,
-    runs: int = 40,
+    simulations: int = 40,
     draws: int = 199,
     level: float = 0.95,
     seed: int = 0,
@@ -86,7 +86,7 @@ def survey_study(
         Simulation: the number of areas, and of units in each.
     estimators, unit_effect, level
         As in `survey`.
-    runs
+    simulations
         The number of samples.
     draws
         Posterior draws for each interval; 0 skips the models' intervals, which is much quicker.
@@ -104,12 +104,12 @@ def survey_study(
     Examples
     --------
     >>> import smallarea_geo as sa
-    >>> study = sa.survey_study(omitted=4, units=1000, runs=3, draws=0)
+    >>> study = sa.survey_study(omitted=4, units=1000, simulations=3, draws=0)
     >>> study["rrmse"].idxmax()
     'synthetic'
     """
-    chosen = _check_options(estimators, runs, draws, level, seed)
-    world_seed, *run_seeds = np.random.SeedSequence(seed).spawn(runs + 1)
+    chosen = _check_options(estimators, simulations, draws, level, seed)
+    world_seed, *run_seeds = np.random.SeedSequence(seed).spawn(simulations + 1)
     world = Superpopulation(omitted, effects, bool(varying), noise)
     truth: Superpopulation | Outcomes = world
     if frame is None:
@@ -151,13 +151,13 @@ class _Plan:
 
 
 def _check_options(
-    estimators: str | Sequence[str], runs: int, draws: int, level: float, seed: int
+    estimators: str | Sequence[str], simulations: int, draws: int, level: float, seed: int
 ) -> list[str]:
     chosen = list(dict.fromkeys(as_names(estimators)))
     for estimator in chosen or [""]:
         check_choice("estimators", estimator, ESTIMATORS)
     check_level(level)
-    check_whole("runs", runs, least=2)
+    check_whole("simulations", simulations, least=2)
     check_whole("draws", draws, least=ceil(2 / (1 - level)) if draws else 0)
     check_whole("seed", seed, least=0)
     return chosen

@@ -19,6 +19,11 @@ class Column:
     meaning: str
     kind: Literal["number", "integer", "boolean", "text"] = "number"
 
+    @property
+    def is_whole_map(self) -> bool:
+        """Is it one figure for the whole map or group, repeated on each row?"""
+        return self.meaning.startswith("Whole map")
+
 
 @dataclass(frozen=True)
 class Verb:

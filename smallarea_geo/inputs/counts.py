@@ -21,6 +21,11 @@ from smallarea_geo.inputs.rows import Rows, read_rows
 from smallarea_geo.inputs.sources import Table, check_layer, key_columns
 from smallarea_geo.inputs.standards import CommonBands, Standard, match_standard, pool_bands
 
+TOO_MANY_CASES = (
+    "There are more cases than people. Check that cases= and population= are not swapped, "
+    "and that the population is not in thousands."
+)
+
 
 @dataclass(frozen=True)
 class Study:
@@ -89,10 +94,7 @@ def read_counts(
     key = None if data is None else key_columns(on)[0]
     notes += common.notes if age is not None else []
     if expected is None and counts.known_cases.sum() > counts.known_population.sum():
-        notes.append(
-            "There are more cases than people. Check that cases= and population= are not swapped, "
-            "and that the population is not in thousands."
-        )
+        notes.append(TOO_MANY_CASES)
     covered = AgeBand(common.bands[0].start, common.bands[-1].stop)
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
     standard_name = standard if standard is None or isinstance(standard, str) else "custom"

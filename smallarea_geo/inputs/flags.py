@@ -1,6 +1,7 @@
 """The reasons that the reader of counts puts in a flag column, and what to do about each."""
 
 import numpy as np
+import pandas as pd
 
 from smallarea_geo._arrays import Bools, Texts
 
@@ -37,3 +38,10 @@ def add_flag(flags: Texts, where: Bools, reason: str) -> Texts:
     added = np.array(flags, dtype=object)
     added[where] = [f"{flag}; {reason}" if flag else reason for flag in added[where]]
     return added
+
+
+def has_flag(flags: Texts, *reasons: str) -> Bools:
+    """Which flags hold any of these reasons."""
+    codes, distinct = pd.factorize(flags)
+    held = [not set(reasons).isdisjoint(flag.split("; ")) for flag in distinct]
+    return np.array(held, dtype=bool)[codes]

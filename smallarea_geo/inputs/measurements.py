@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +14,7 @@ from smallarea_geo.inputs import flags as reasons
 from smallarea_geo.inputs.ages import AgeBand
 from smallarea_geo.inputs.cells import Counts
 from smallarea_geo.inputs.count_doubts import count_notes, gap_notes, withheld_counts
-from smallarea_geo.inputs.counts import Study, read_counts
+from smallarea_geo.inputs.counts import TOO_MANY_CASES, Study, read_counts
 from smallarea_geo.inputs.model_options import Request
 from smallarea_geo.inputs.options import as_names
 from smallarea_geo.inputs.sources import as_table
@@ -22,7 +23,6 @@ from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 
 CENSORED = "suppressed counts modelled"
 INCOMPLETE = "some data missing"
-_TOO_MANY = "more cases than people"  # the reader's note, which is no fault of expected counts
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,8 @@ def _read_study(
     )
     if request.distribution == "binomial":
         _check_trials(study.counts, study.labels)
-    notes += [note for note in study.notes if request.expected is None or _TOO_MANY not in note]
+    # Expected counts across columns are read as populations, and cases may well exceed them.
+    notes += [note for note in study.notes if request.expected is None or note != TOO_MANY_CASES]
     weighed, lacking = weigh_rows(study, request.missing, request.suppressed)
     if has_gaps(study.counts):
         notes += gap_notes(gdf if table is None else table, study.counts, request)
@@ -163,11 +164,7 @@ def _check_trials(counts: Counts, labels: Texts) -> None:
 def _flags(counts: Counts, lacking: Bools) -> Texts:
     """The reader's flags as they bear on a model, which imputes nothing and drops nothing."""
     seen, size = counts.observations, len(counts.flags)
-    codes, distinct = pd.factorize(counts.flags)
-
-    def flagged(*wanted: str) -> Bools:
-        return np.array([bool(set(wanted) & set(flag.split("; "))) for flag in distinct])[codes]
-
+    flagged = partial(reasons.has_flag, counts.flags)
     censored = np.bincount(seen.area[seen.high > seen.low], minlength=size) > 0
     gaps = flagged(reasons.UNKNOWN, reasons.ABSENT, reasons.UNKNOWN_POPULATION, reasons.UNEVEN)
     gaps |= flagged(reasons.IMPUTED, reasons.SUPPRESSED) & ~censored

@@ -166,7 +166,7 @@ def _tooltips(part: Part) -> list[tuple[str, list[str]]]:
     lines = []
     for column in part.result.columns.values():
         suffix, label = column.suffix, column.label
-        if suffix in (*_LEFT_OUT, *_LIMITS.values()) or column.meaning.startswith("Whole map"):
+        if suffix in (*_LEFT_OUT, *_LIMITS.values()) or column.is_whole_map:
             continue
         texts = cell_texts(part, part.values, suffix)
         if suffix in _LIMITS:

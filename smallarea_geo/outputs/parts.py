@@ -90,7 +90,7 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
 def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
     """One part for each set of rows that was analysed together."""
     settings = whole.result.settings(layer)
-    figures = [c.suffix for c in whole.result.columns.values() if c.meaning.startswith("Whole map")]
+    figures = [c.suffix for c in whole.result.columns.values() if c.is_whole_map]
     parts = []
     for _, group in settings.groupby(["by", "within"]):
         # Results of separate calls, concatenated, differ in their whole-map figures.

@@ -21,7 +21,7 @@ from smallarea_geo._results import (
     format_info,
     result_at,
 )
-from smallarea_geo.inputs.flags import ADVICE
+from smallarea_geo.inputs.flags import ADVICE, has_flag
 from smallarea_geo.inputs.groups import Group
 
 _NO_GROUP = "no group"
@@ -161,11 +161,9 @@ def _group_notes(groups: Sequence[Group], answers: Sequence[Answer]) -> list[str
 
 def _flag_notes(flags: Texts, null: Bools, labels: Texts, column: str) -> list[str]:
     """Count the areas with no result or with patched input, name a few, and say what to do."""
-    reasons = {flag: flag.split("; ") for flag in set(flags)}
     sentences = []
-    for reason in sorted({reason for parts in reasons.values() for reason in parts if reason}):
-        has_reason = pd.Series(flags).isin([f for f, parts in reasons.items() if reason in parts])
-        rows = has_reason.to_numpy() & (null | (reason in ADVICE))
+    for reason in sorted({reason for flag in set(flags) for reason in flag.split("; ") if reason}):
+        rows = has_flag(flags, reason) & (null | (reason in ADVICE))
         if rows.any():
             outcome = "with no result" if null[rows].all() else "flagged"
             sentences.append(

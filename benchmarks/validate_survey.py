@@ -4,7 +4,7 @@ import pandas as pd
 from harness import PUBLIC_DATA, print_table
 
 import smallarea_geo as sa
-from smallarea_geo.models.survey_worlds import EFFECTS
+from smallarea_geo.models.survey.simulation import EFFECTS
 
 
 def california() -> None:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from smallarea_geo._columns import VERBS
-from smallarea_geo._results import column_name
+from smallarea_geo.results.find import column_name
+from smallarea_geo.results.spec import VERBS
 
 HEAD = """# Result columns
 

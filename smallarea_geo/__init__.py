@@ -7,7 +7,5 @@ public API; the subpackages are private. Each name is loaded on first use, from 
 
 import lazy_loader as _lazy_loader
 
-from smallarea_geo import accessor as accessor
-
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,9 +1,10 @@
 from . import datasets as datasets
 from ._errors import InputError as InputError
 from ._errors import SmallAreaWarning as SmallAreaWarning
+from .fitting.result import Fit as Fit
+from .inputs.files.layer import read_layer as read_layer
+from .inputs.files.table import read_table as read_table
 from .inputs.join import join_counts as join_counts
-from .inputs.layers import read_layer as read_layer
-from .inputs.tables import read_table as read_table
 from .outputs.explore import explore as explore
 from .outputs.files import to_file as to_file
 from .outputs.plot import plot as plot
@@ -18,7 +19,6 @@ from .verbs.clusters import clusters as clusters
 from .verbs.compare import compare as compare
 from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
-from .verbs.fitted import Fit as Fit
 from .verbs.headbang import headbang as headbang
 from .verbs.rank import rank as rank
 from .verbs.rate_ratio import rate_ratio as rate_ratio

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from support import grid
 
-from smallarea_geo._columns import VERBS
-from smallarea_geo._results import column_name, format_info
+from smallarea_geo.results.find import column_name, format_info
+from smallarea_geo.results.spec import VERBS
 
 AWKWARD_NAMES = [
     "<b>Ash & Elm</b>",

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smallarea_geo as sa
-from smallarea_geo.stats.totals import Readmissions
+from smallarea_geo.stats.variation.admissions import Readmissions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TABLE_1 = [519340, 11312, 415, 50, 22, 10, 3, 3]

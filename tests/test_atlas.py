@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import ROOT, grid
 
 import smallarea_geo as sa
-from smallarea_geo.stats.splines import Spline, choose_spline
+from smallarea_geo.models.atlas.splines import Spline, choose_spline
 
 KNOTS = [10, 20, 40]
 

@@ -9,10 +9,10 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 from support import grid
 
-from smallarea_geo.models.bym2 import _Search, fit_bym2
-from smallarea_geo.models.bym2_laplace import find_mode
+from smallarea_geo.models.bym2.fit import _Search, fit_bym2
+from smallarea_geo.models.bym2.laplace import find_mode
 from smallarea_geo.models.likelihoods import Binomial, LogNormal, Poisson
-from smallarea_geo.models.mixed import fit_mixed
+from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.problem import Effects, Problem
 from smallarea_geo.spatial.neighbours import adjacency
 

@@ -10,11 +10,11 @@ from scipy import stats
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.stats import null_maps
-from smallarea_geo.stats.area_tests import area_p_values, needs_exact, z_scores
-from smallarea_geo.stats.null_maps import simulate_null, simulated_p
-from smallarea_geo.stats.totals import Readmissions
-from smallarea_geo.stats.variation import Table, pearson
+from smallarea_geo.stats.variation import null_maps
+from smallarea_geo.stats.variation.admissions import Readmissions
+from smallarea_geo.stats.variation.area_tests import area_p_values, needs_exact, z_scores
+from smallarea_geo.stats.variation.null_maps import simulate_null, simulated_p
+from smallarea_geo.stats.variation.statistics import Table, pearson
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXPECTED = np.geomspace(0.5, 30, 40)

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.stats.hidden_counts import Law
+from smallarea_geo.stats.variation.suppressed_counts import Law
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::smallarea_geo.SmallAreaWarning")
 TOWNS = np.r_[np.full(150, 5.0), np.full(10, 100.0)][:, None]

@@ -7,7 +7,7 @@ from scipy import stats
 from support import grid
 
 import smallarea_geo  # noqa: F401
-from smallarea_geo.outputs.funnel import funnel_limits
+from smallarea_geo.outputs.charts.funnel import funnel_limits
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::FutureWarning")
 LAYER = grid(

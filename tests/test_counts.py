@@ -11,7 +11,7 @@ from scipy import stats
 from support import grid, shared_file
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.counts import read_counts
+from smallarea_geo.inputs.counts.read import read_counts
 from smallarea_geo.stats.imputation import truncated_moments
 
 KEYS = ["01001", "01003", "01005"]

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
-from smallarea_geo.models.blocks import Factor, Nesting
 from smallarea_geo.models.likelihoods import Binomial, Poisson
-from smallarea_geo.models.mixed import fit_mixed
+from smallarea_geo.models.nested.blocks import Factor, Nesting
+from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.optimise import minimise
 from smallarea_geo.models.problem import Effects, Problem
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks
@@ -167,13 +167,13 @@ def test_predictions_have_the_dense_posterior_variance(trend):
 
 def test_draws_are_the_same_whether_or_not_responses_are_stored(trend, monkeypatch):
     stored = next(trend[1].draw([6], np.random.default_rng(0))).effects
-    monkeypatch.setattr("smallarea_geo.models.posterior._MOST_RESPONSES", 0)
+    monkeypatch.setattr("smallarea_geo.models.nested.posterior._MOST_RESPONSES", 0)
     solved = next(trend[1].draw([6], np.random.default_rng(0))).effects
     np.testing.assert_allclose(solved, stored, atol=1e-5)
 
 
 def test_joint_draws_have_the_dense_posterior_covariance(trend, monkeypatch):
-    monkeypatch.setattr("smallarea_geo.models.variances._WELL_DETERMINED", np.inf)
+    monkeypatch.setattr("smallarea_geo.models.nested.variance_draws._WELL_DETERMINED", np.inf)
     design, _, covariance = dense_posterior(*trend)
     chunks = trend[1].draw([20_000, 20_001], np.random.default_rng(0))
     draws = np.vstack([c.coefficients @ design.T + c.effects.reshape(-1, 90) for c in chunks])

@@ -17,7 +17,7 @@ from outputs_support import AWKWARD_NAMES, NULL_ROW, every_result, named_grid, w
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo._results import find_results
+from smallarea_geo.results.find import find_results
 
 pytestmark = pytest.mark.filterwarnings("error")
 SPATIAL = ["gpkg", "shp", "parquet", "geojson"]

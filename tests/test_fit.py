@@ -10,7 +10,7 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.model_options import ModelOptions, Request
+from smallarea_geo.fitting.data.options import ModelOptions, Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
 

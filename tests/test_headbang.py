@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.stats.headbang import head_bang
-from smallarea_geo.stats.triples import find_triples
+from smallarea_geo.stats.headbang import find_triples, head_bang
 
 
 def degrees_at(corner, one, other):

@@ -7,9 +7,9 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.ages import read_ages
-from smallarea_geo.inputs.keys import match_keys
-from smallarea_geo.inputs.numbers import read_count_ranges
+from smallarea_geo.inputs.values.ages import read_ages
+from smallarea_geo.inputs.values.keys import match_keys
+from smallarea_geo.inputs.values.numbers import read_count_ranges
 
 
 @pytest.mark.parametrize(

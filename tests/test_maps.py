@@ -25,12 +25,12 @@ from outputs_support import (
 from support import grid, shared_file
 
 import smallarea_geo as sa
-from smallarea_geo._columns import VERBS
-from smallarea_geo._results import pick_result
-from smallarea_geo.outputs import colours
-from smallarea_geo.outputs.parts import read_part
-from smallarea_geo.outputs.projection import lay_out
-from smallarea_geo.outputs.themes import pick_theme
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.projection import lay_out
+from smallarea_geo.outputs.maps.theme import pick_theme
+from smallarea_geo.outputs.rows import read_part
+from smallarea_geo.results.find import pick_result
+from smallarea_geo.results.spec import VERBS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

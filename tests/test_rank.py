@@ -224,7 +224,7 @@ def test_by_equals_separate_calls_however_the_work_is_split():
 
 def test_a_large_map_may_take_its_variances_from_a_sample(monkeypatch):
     layer, table = by_age(counties(deaths=20))
-    monkeypatch.setattr("smallarea_geo.models.linking._ENOUGH_AREAS", 1000)
+    monkeypatch.setattr("smallarea_geo.models.areas.age_links._ENOUGH_AREAS", 1000)
     assert_calibrated(sa.rank(layer, data=table, parent="state", **BY_AGE))
 
 

@@ -9,7 +9,7 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.reading import limits
+from smallarea_geo.inputs.files import paths
 
 pytestmark = pytest.mark.filterwarnings("error::smallarea_geo.SmallAreaWarning")
 
@@ -114,7 +114,7 @@ def test_files_that_are_no_layer(tmp_path, monkeypatch):
         sa.read_layer(tmp_path / "areas.shp")
     with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("areas.shp", bytes(50_000))
-    monkeypatch.setattr(limits, "LAYER_BYTES", 10_000)
+    monkeypatch.setattr(paths, "LAYER_BYTES", 10_000)
     with pytest.raises(sa.InputError, match="unpacked; the limit"):
         sa.read_layer(tmp_path / "big.zip")
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.inputs import spelling
-from smallarea_geo.inputs.reading import limits
+from smallarea_geo.inputs.files import paths
+from smallarea_geo.inputs.values.text import parse_number
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -221,7 +221,7 @@ def test_an_ambiguous_number_is_refused_until_decimal_is_given(read, text):
 @given(st.integers(0, 10**12), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_any_number_is_read_back_in_any_convention(hundredths, marks):
     text = f"{hundredths / 100:,.2f}".translate(str.maketrans(",.", marks))
-    assert spelling.parse_number(text, marks[1]) == hundredths / 100
+    assert parse_number(text, marks[1]) == hundredths / 100
 
 
 @pytest.mark.parametrize(
@@ -383,7 +383,7 @@ def test_an_error_names_the_row_of_the_file(tmp_path):
 
 def test_limits(read, tmp_path, monkeypatch):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(limits.TABLE_BYTES + 1)
+        file.truncate(paths.TABLE_BYTES + 1)
     with pytest.raises(sa.InputError, match="the limit is 1,000 MB"):
         sa.read_table(tmp_path / "huge.csv")
 
@@ -394,7 +394,7 @@ def test_limits(read, tmp_path, monkeypatch):
         sa.read_table(tmp_path / "sparse.xlsx")
 
     path = workbook(tmp_path / "b.xlsx", Data=np.ones((500, 4)).tolist())
-    monkeypatch.setattr(limits, "TABLE_BYTES", 2 * path.stat().st_size)
+    monkeypatch.setattr(paths, "TABLE_BYTES", 2 * path.stat().st_size)
     with pytest.raises(sa.InputError, match="unpacked; the limit"):
         sa.read_table(path)
     with pytest.raises(sa.InputError, match="unpacked; the limit"):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.spatial.dissolve import square_km
+from smallarea_geo.spatial.regions import square_km
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from smallarea_geo.models.areas.checks import leave_one_out
 from smallarea_geo.models.likelihoods import LogNormal, Poisson
-from smallarea_geo.models.mixed import fit_mixed
+from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.problem import Effects, Problem
-from smallarea_geo.stats.scores import leave_one_out
 
 
 def test_it_is_exact_for_normal_data():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import null_space
 
-from smallarea_geo.models.sparse_algebra import Pattern
+from smallarea_geo.models.bym2.sparse import Pattern
 
 
 @given(st.integers(1, 220), st.sampled_from([0.0, 1.0, 2.5, 6.0]), st.integers(0, 3), st.booleans())

@@ -12,7 +12,7 @@ from outputs_support import AWKWARD_NAMES, named_grid
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.outputs import wording
+from smallarea_geo.outputs.text import numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
 
@@ -117,15 +117,15 @@ def test_areas_that_share_a_name_are_told_apart_by_their_key():
 
 @given(st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300))
 def test_a_printed_number_is_right_to_three_digits(value):
-    assert float(wording.number(value).replace(",", "")) == pytest.approx(
+    assert float(numbers.number(value).replace(",", "")) == pytest.approx(
         value, rel=0.00501, abs=1e-320
     )
 
 
 def test_a_p_value_is_never_printed_as_zero_or_across_the_usual_threshold():
-    assert wording.p_value(1e-300) == "p < 0.0001"
-    assert wording.p_value(0.04961) == "p = 0.0496"
-    assert wording.p_value(0.31) == "p = 0.31"
+    assert numbers.p_value(1e-300) == "p < 0.0001"
+    assert numbers.p_value(0.04961) == "p = 0.0496"
+    assert numbers.p_value(0.31) == "p = 0.31"
 
 
 def test_areas_that_share_a_name_are_all_counted():

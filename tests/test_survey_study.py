@@ -7,7 +7,7 @@ from joblib import parallel_config
 from support import shared_file
 
 import smallarea_geo as sa
-from smallarea_geo.models.survey_worlds import EFFECTS, Superpopulation, area_effects
+from smallarea_geo.models.survey.simulation import EFFECTS, Superpopulation, area_effects
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.totals import rows_counted_once
+from smallarea_geo.inputs.counts.totals import rows_counted_once
 
 pytestmark = pytest.mark.filterwarnings("error")
 

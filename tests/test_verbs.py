@@ -15,8 +15,8 @@ from distributed import Client, LocalCluster
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo._columns import VERBS
 from smallarea_geo.accessor import SmallAreaAccessor
+from smallarea_geo.results.spec import VERBS
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning"),

@@ -10,14 +10,14 @@ import pandas as pd
 
 import smallarea_geo as sa
 from smallarea_geo._errors import InputError, pass_on, suggest
+from smallarea_geo._options import get_column
 from smallarea_geo.cli.options import add_parameters, given
-from smallarea_geo.inputs.keys import normal_key
-from smallarea_geo.inputs.layers import load_layer
-from smallarea_geo.inputs.options import get_column
-from smallarea_geo.inputs.spelling import parse_number
-from smallarea_geo.inputs.tables import load_table
+from smallarea_geo.inputs.files.layer import load_layer
+from smallarea_geo.inputs.files.table import load_table
+from smallarea_geo.inputs.values.keys import normal_key
+from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target
-from smallarea_geo.outputs.staging import as_target
+from smallarea_geo.outputs.formats.staging import as_target
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
 # Where the docstring speaks of Python objects.

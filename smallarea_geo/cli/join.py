@@ -6,7 +6,7 @@ import smallarea_geo as sa
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo.cli.analysis import refuse_overwriting
 from smallarea_geo.cli.options import add_parameters, given
-from smallarea_geo.outputs.staging import as_target
+from smallarea_geo.outputs.formats.staging import as_target
 
 _REWORDED = {
     "on": "The key column; or two names, the cases' and then the population's.",

@@ -7,9 +7,9 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.numbers import read_numbers
-from smallarea_geo.inputs.options import get_column
-from smallarea_geo.models.components import Covariates
+from smallarea_geo._options import get_column
+from smallarea_geo.inputs.values.numbers import read_numbers
+from smallarea_geo.models.areas.components import Covariates
 
 _MOST_CATEGORIES = 60
 

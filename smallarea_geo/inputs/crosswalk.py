@@ -7,8 +7,8 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.inputs.keys import match_keys
-from smallarea_geo.inputs.options import get_column
+from smallarea_geo._options import get_column
+from smallarea_geo.inputs.values.keys import match_keys
 
 
 @dataclass(frozen=True)

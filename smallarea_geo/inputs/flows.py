@@ -8,8 +8,8 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo.inputs.keys import match_keys, normal_key
-from smallarea_geo.inputs.numbers import read_count_ranges, refuse_rows
+from smallarea_geo.inputs.values.keys import match_keys, normal_key
+from smallarea_geo.inputs.values.numbers import read_count_ranges, refuse_rows
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
-from smallarea_geo.inputs.names import name_column
-from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo._options import as_names, get_column
+from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
+from smallarea_geo.results.area_names import name_column
 from smallarea_geo.spatial.centroids import place_keys
 
 _DECIDING = 4

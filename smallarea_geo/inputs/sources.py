@@ -7,7 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from smallarea_geo._errors import InputError, pass_on
-from smallarea_geo.inputs.options import as_names
+from smallarea_geo._options import as_names
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -18,7 +18,7 @@ def as_table(data: Table, option: str = "data", notes: list[str] | None = None) 
     What a reader should know of a file is added to `notes` if given, and is otherwise a warning.
     """
     if isinstance(data, str | os.PathLike):
-        from smallarea_geo.inputs.tables import load_table
+        from smallarea_geo.inputs.files.table import load_table
 
         data, file_notes = load_table(data)
         pass_on(file_notes, notes)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo.models.ranges import BinomialLaw, Law, Pointwise, PoissonLaw, inside, outside
+from smallarea_geo.models.censoring import BinomialLaw, Law, Pointwise, PoissonLaw, inside, outside
 
 # An optimiser's trial step can go anywhere; beyond this, exp() would overflow or vanish.
 _PREDICTOR_LIMIT = 60.0

@@ -9,20 +9,20 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from smallarea_geo._results import pick_result
-from smallarea_geo.outputs import colours
-from smallarea_geo.outputs.description import cell_texts
-from smallarea_geo.outputs.parts import Panel, Part, read_part, split_panels
-from smallarea_geo.outputs.projection import (
+from smallarea_geo.outputs.formats.staging import as_target, staged
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.projection import (
     known_crs,
     longitude_span,
     project,
     require_shapes,
     single_shapes,
 )
-from smallarea_geo.outputs.staging import as_target, staged
+from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme, pick_theme, themes_of
+from smallarea_geo.outputs.rows import Panel, Part, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results
-from smallarea_geo.outputs.themes import NO_DATA_LABEL, Theme, pick_theme, themes_of
+from smallarea_geo.outputs.text.description import cell_texts
+from smallarea_geo.results.find import pick_result
 
 if TYPE_CHECKING:
     import folium

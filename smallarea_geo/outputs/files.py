@@ -7,9 +7,9 @@ from pathlib import Path
 import geopandas as gpd
 
 from smallarea_geo._errors import InputError, warn
-from smallarea_geo._results import find_results, pick_result
 from smallarea_geo.outputs.formats.export import Export
-from smallarea_geo.outputs.staging import as_target
+from smallarea_geo.outputs.formats.staging import as_target
+from smallarea_geo.results.find import find_results, pick_result
 
 # Each ending's module and writer, which is imported on use: openpyxl and pyarrow are slow to load.
 FORMATS = {

@@ -17,16 +17,16 @@ from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from smallarea_geo._errors import InputError, name_some, suggest
-from smallarea_geo._results import Result, find_results, pick_result
-from smallarea_geo.inputs.options import as_names, check_choice, get_column
-from smallarea_geo.outputs import colours
-from smallarea_geo.outputs.caterpillar import MOST_NAMED, draw_caterpillar, scale_of
-from smallarea_geo.outputs.maps import add_legend, draw_map, new_figure, plain
-from smallarea_geo.outputs.micromap import draw_micromap
-from smallarea_geo.outputs.parts import Panel, Part, read_part, split_panels
-from smallarea_geo.outputs.projection import Sheet, lay_out
-from smallarea_geo.outputs.staging import as_target, staged
-from smallarea_geo.outputs.themes import Theme, pick_theme
+from smallarea_geo._options import as_names, check_choice, get_column
+from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar, scale_of
+from smallarea_geo.outputs.charts.micromap import draw_micromap
+from smallarea_geo.outputs.formats.staging import as_target, staged
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain
+from smallarea_geo.outputs.maps.projection import Sheet, lay_out
+from smallarea_geo.outputs.maps.theme import Theme, pick_theme
+from smallarea_geo.outputs.rows import Panel, Part, read_part, split_panels
+from smallarea_geo.results.find import Result, find_results, pick_result
 
 _KINDS = ("map", "caterpillar", "micromap", "funnel", "maf", "page")
 _VERBS_OF_KIND = {"funnel": ("chisq", "smr"), "maf": ("chisq",), "page": ("atlas",)}
@@ -237,7 +237,7 @@ def _add_figure_title(figure: Figure, title: str, subtitle: str) -> None:
 
 
 def _page(layer: gpd.GeoDataFrame, result: Result, title: str) -> Figure:
-    from smallarea_geo.outputs.atlas_page import draw_page
+    from smallarea_geo.outputs.charts.atlas_page import draw_page
 
     figure = draw_page(layer, result)
     if title:
@@ -273,7 +273,7 @@ def _charts(
             draw_caterpillar(panel_ax, rows, scale_of(rows, which), heading)
             continue
         name = _CHISQ_CHARTS[kind]
-        draw = getattr(import_module(f"smallarea_geo.outputs.{name}"), f"draw_{name}")
+        draw = getattr(import_module(f"smallarea_geo.outputs.charts.{kind}"), f"draw_{name}")
         draw(layer[panel.rows], part.result, panel_ax)
         _retitle(panel_ax, title, panel)
     return axes[0] if len(axes) == 1 else axes[0].figure  # type: ignore[return-value]

@@ -14,14 +14,14 @@ import pandas as pd
 from smallarea_geo import __version__
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
-from smallarea_geo._results import Result
-from smallarea_geo.outputs.document import as_html
-from smallarea_geo.outputs.parts import Part, read_part, split_panels
+from smallarea_geo.outputs.formats.staging import as_target, staged
+from smallarea_geo.outputs.maps.projection import has_shapes
+from smallarea_geo.outputs.maps.theme import themes_of
 from smallarea_geo.outputs.plot import MOST_PANELS, plot
-from smallarea_geo.outputs.projection import has_shapes
-from smallarea_geo.outputs.staging import as_target, staged
+from smallarea_geo.outputs.rows import Part, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results, summarise
-from smallarea_geo.outputs.themes import themes_of
+from smallarea_geo.outputs.text.document import as_html
+from smallarea_geo.results.find import Result
 
 _MOST_CHARTS = 4  # by= values for which a chart of every area is still worth its room
 _STYLE = """

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import count_of, name_some
-from smallarea_geo._results import Result, find_results, pick_result
 from smallarea_geo.inputs.groups import stable_order
-from smallarea_geo.outputs import wording
-from smallarea_geo.outputs.classes import is_flat
-from smallarea_geo.outputs.description import Description
-from smallarea_geo.outputs.document import Block, Heading, as_html, as_text
-from smallarea_geo.outputs.parts import Part, read_part, split_parts
-from smallarea_geo.outputs.projection import has_shapes
-from smallarea_geo.outputs.summaries.atlas import modelled
+from smallarea_geo.outputs.maps.classes import is_flat
+from smallarea_geo.outputs.maps.projection import has_shapes
+from smallarea_geo.outputs.rows import Part, read_part, split_parts
+from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.text.description import Description
+from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
+from smallarea_geo.outputs.views.atlas import modelled
+from smallarea_geo.results.find import Result, find_results, pick_result
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
@@ -111,7 +111,7 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
 
 def describe_groups(layer: pd.DataFrame, whole: Part) -> list[tuple[Part, Description]]:
     """Each group that has any result, with its verb's description of it."""
-    module = import_module(f"smallarea_geo.outputs.summaries.{whole.result.verb}")
+    module = import_module(f"smallarea_geo.outputs.views.{whole.result.verb}")
     describe: Callable[[Part], Description] = module.describe
     parts = split_parts(layer, whole)
     return [(part, describe(part)) for part in parts if len(part.known) or _model_only(part).any()]
@@ -138,13 +138,13 @@ def _group_table(
         row = {"Group": part.group, "Areas": f"{areas:,}", **description.figures}
         moran = _moran(layer, part, seed)
         if moran is not None:
-            row["Moran's I"] = f"{moran[0]:z.2f} ({wording.p_value(moran[1])})"
+            row["Moran's I"] = f"{moran[0]:z.2f} ({numbers.p_value(moran[1])})"
         rows.append(row)
     lead = [f"The areas were analysed in {len(described):,} separate groups."]
     if len(described) > _MOST_LISTED:
         lead.append(f"These are the first {_MOST_LISTED}.")
     lead.append("Filter the layer to one group for its full summary.")
-    return [lead, pd.DataFrame(rows, dtype=object).fillna(wording.NULL)]
+    return [lead, pd.DataFrame(rows, dtype=object).fillna(numbers.NULL)]
 
 
 def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | None:
@@ -168,7 +168,7 @@ def _pattern_sentences(layer: pd.DataFrame, part: Part, seed: int) -> list[str]:
     if moran is None:
         return []
     statistic, p = moran
-    figures = f"(Moran's I = {statistic:z.2f}, {wording.p_value(p)})"
+    figures = f"(Moran's I = {statistic:z.2f}, {numbers.p_value(p)})"
     if p >= 0.05:
         return [f"Neighbouring areas are not clearly more alike than any others {figures}."]
     if statistic < 0:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.options import check_choice, check_positive
+from smallarea_geo._options import check_choice, check_positive
 from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram
 
 if TYPE_CHECKING:
@@ -96,9 +96,7 @@ class Variogram:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the model, over the classes that it was fitted to."""
-        from smallarea_geo.spatial.variogram_plot import draw_variogram
-
-        return draw_variogram(self, ax)
+        return _draw(self, ax)
 
 
 def fit_variogram(
@@ -160,3 +158,33 @@ def _best_sills(rise: Floats, target: Floats, weights: Floats) -> tuple[Floats, 
     slope, intercept = np.where(intercept < 0, through_origin, slope), np.maximum(intercept, 0)
     residual = target - intercept[:, None] - slope[:, None] * rise
     return intercept, slope, residual**2 @ weights
+
+
+def _draw(variogram: Variogram, ax: "Axes | None") -> "Axes":
+    """The model's curve and sill, and the distance classes sized by their number of pairs."""
+    import matplotlib.pyplot as plt
+
+    if ax is None:
+        ax = plt.subplots(figsize=(6.5, 4), layout="constrained")[1]
+    classes = variogram.empirical
+    reach = 1.3 * variogram.effective_range if classes is None else 1.05 * classes["distance"].max()
+    distance = np.linspace(0, reach, 300)
+    fitted = f"{variogram.model.capitalize()} model, range {variogram.range:,.4g} km"
+    if not variogram.partial_sill:
+        fitted = "No spatial correlation"
+    ax.plot(distance, variogram.semivariance(distance), color="#2166ac", label=fitted)
+    share = variogram.partial_sill / variogram.sill
+    ax.axhline(variogram.sill, color="0.5", linestyle=":", label=f"Sill, {share:.0%} of it spatial")
+    if classes is not None:
+        ax.scatter(
+            classes["distance"],
+            classes["semivariance"],
+            s=12 + 60 * classes["pairs"] / classes["pairs"].max(),
+            color="0.2",
+            label="Observed (larger: more pairs)",
+        )
+    ax.set(xlabel="Distance between areas (km)", ylabel="Semivariance", xlim=(0, reach))
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="lower right")
+    return ax

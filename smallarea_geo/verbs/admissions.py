@@ -8,15 +8,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smallarea_geo._errors import InputError, warn
-from smallarea_geo.inputs.options import check_choice, check_level, check_whole
-from smallarea_geo.inputs.persons import (
+from smallarea_geo._options import check_choice, check_level, check_whole
+from smallarea_geo.inputs.admissions import (
     read_frequencies,
     read_labels,
     read_tallies,
     read_whole_tallies,
 )
-from smallarea_geo.stats import persons
-from smallarea_geo.stats.totals import MIXTURES, OBSERVED, POISSON, Readmissions
+from smallarea_geo.stats.variation.admissions import (
+    MIXTURES,
+    OBSERVED,
+    POISSON,
+    Readmissions,
+    anova,
+    maf_limits,
+    maf_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -189,7 +196,7 @@ class Admissions:
     def maf(self) -> float:
         """The multiple admission factor: variance over mean."""
         people = np.nan_to_num(self.frequencies)
-        return max(float(persons.maf_of(np.arange(float(len(people))), people, self._rare)), 0.0)
+        return max(float(maf_of(np.arange(float(len(people))), people, self._rare)), 0.0)
 
     @property
     def _rare(self) -> bool:
@@ -205,7 +212,7 @@ class Admissions:
         check_whole("seed", seed, least=0)
         if sum(self.frequencies[1:]) < 1:
             raise InputError("An interval needs numbers of people, and these look like shares.")
-        return persons.maf_limits(np.nan_to_num(self.frequencies), self._rare, level, seed)
+        return maf_limits(np.nan_to_num(self.frequencies), self._rare, level, seed)
 
     def parameters(self) -> pd.Series:
         """The three distributions' parameters, fitted by matching the mean m and the MAF.
@@ -252,7 +259,7 @@ class Admissions:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the observed numbers of people against those that each distribution expects."""
-        from smallarea_geo.outputs.readmissions import draw_admissions
+        from smallarea_geo.outputs.charts.admissions import draw_admissions
 
         return draw_admissions(self.expected(), self.maf, ax)
 
@@ -300,7 +307,7 @@ class Admissions:
         kept = weights > 0
         areas, cells = (np.unique(codes[kept], return_inverse=True)[1] for codes in (areas, cells))
         if values[kept].any():
-            result = Anova(*persons.anova(values[kept], weights[kept], areas, cells))
+            result = Anova(*anova(values[kept], weights[kept], areas, cells))
             if not np.isnan(result.p):
                 return result
         raise InputError(

@@ -9,19 +9,19 @@ import numpy as np
 from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints, Texts
-from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
-from smallarea_geo.inputs.flags import add_flag
+from smallarea_geo._options import check_choice, check_level, check_whole
+from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.groups import Group
-from smallarea_geo.inputs.options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.write import Answer
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
 from smallarea_geo.spatial.neighbours import adjacency, graph_notes
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.multiple import ADJUSTMENTS, adjust_p
-from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs._counted import answer_by_group, count_options, only_usable
+from smallarea_geo.verbs.shared.counts import answer_by_group, count_options, only_usable
 
 NO_NEIGHBOURS = "no neighbours with a rate"
 TOO_FEW = f"fewer than {FEWEST_AREAS} areas with neighbours"

@@ -8,12 +8,11 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some, warn
-from smallarea_geo.models.checks import area_scores, area_totals
+from smallarea_geo.fitting.draws import Placed, tally_draws
+from smallarea_geo.fitting.result import Fit
+from smallarea_geo.fitting.state import FitState
+from smallarea_geo.models.areas.checks import area_scores, area_totals, score_gap
 from smallarea_geo.stats.ranking import HIGH_CERTAINTY
-from smallarea_geo.stats.scores import score_gap
-from smallarea_geo.verbs.fit_draws import Placed, tally_draws
-from smallarea_geo.verbs.fit_state import FitState
-from smallarea_geo.verbs.fitted import Fit
 from smallarea_geo.verbs.rank import RankTally, check_quantiles
 
 

@@ -9,20 +9,20 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo._parallel import run_tasks
-from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
-from smallarea_geo.inputs.options import check_choice, check_level, check_whole
+from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.standards import Standard
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlated_normals, correlation_product
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.coverage import poisson_from_normal, score_intervals
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
-from smallarea_geo.verbs._counted import count_options
-from smallarea_geo.verbs._ratios import (
+from smallarea_geo.verbs.shared.counts import count_options
+from smallarea_geo.verbs.shared.ratios import (
     Mask,
     check_variogram,
     ratios_of,

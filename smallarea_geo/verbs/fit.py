@@ -6,10 +6,10 @@ from typing import Unpack
 import geopandas as gpd
 
 from smallarea_geo._errors import warn
-from smallarea_geo.inputs.model_options import ModelOptions, Request, check_known
-from smallarea_geo.verbs.fit_options import model_options
-from smallarea_geo.verbs.fit_state import fit_request
-from smallarea_geo.verbs.fitted import Fit
+from smallarea_geo.fitting.data.options import ModelOptions, Request, check_known
+from smallarea_geo.fitting.result import Fit
+from smallarea_geo.fitting.state import fit_request
+from smallarea_geo.verbs.shared.docstrings import model_options
 
 
 @model_options

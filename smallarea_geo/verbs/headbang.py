@@ -11,16 +11,15 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, count_of
-from smallarea_geo._results import find_results
-from smallarea_geo.inputs.flags import NO_GEOMETRY, add_flag
+from smallarea_geo._options import check_whole, get_column
 from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
-from smallarea_geo.inputs.numbers import read_numbers, refuse_rows
-from smallarea_geo.inputs.options import check_whole, get_column
 from smallarea_geo.inputs.sources import check_layer
+from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
+from smallarea_geo.results.find import find_results
+from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
+from smallarea_geo.results.write import Answer, attach, check_name
 from smallarea_geo.spatial.centroids import Centroids, locate
-from smallarea_geo.stats.headbang import head_bang
-from smallarea_geo.stats.triples import default_neighbors, find_triples
-from smallarea_geo.verbs._answer import Answer, attach, check_name
+from smallarea_geo.stats.headbang import default_neighbors, find_triples, head_bang
 
 _MOST_NEIGHBORS = 200  # every pair of neighbours is tried
 

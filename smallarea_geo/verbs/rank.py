@@ -8,13 +8,13 @@ import geopandas as gpd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.model_options import ModelOptions
-from smallarea_geo.inputs.options import check_whole
+from smallarea_geo._options import check_whole
+from smallarea_geo.fitting.data.options import ModelOptions
+from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
+from smallarea_geo.fitting.result import Fit
+from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
-from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs.fit_draws import attach_tallies, place_fit, tally_draws
-from smallarea_geo.verbs.fit_options import model_options
-from smallarea_geo.verbs.fitted import Fit
+from smallarea_geo.verbs.shared.docstrings import model_options
 
 TOO_FEW = "too few areas for quantile groups"
 MOST_QUANTILES = 100

@@ -7,26 +7,26 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
-from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
-from smallarea_geo.inputs.flags import NO_GEOMETRY, add_flag
+from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
+from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.groups import Group
-from smallarea_geo.inputs.options import check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
+from smallarea_geo.results.write import Answer, classify
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
-from smallarea_geo.verbs._answer import Answer, classify
-from smallarea_geo.verbs._counted import (
+from smallarea_geo.verbs.shared.counts import (
     answer_by_group,
     count_options,
     only_usable,
     read_dispersion,
 )
-from smallarea_geo.verbs._ratios import (
+from smallarea_geo.verbs.shared.ratios import (
     Mask,
     check_variogram,
     ratios_of,

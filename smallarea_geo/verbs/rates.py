@@ -6,13 +6,14 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
-from smallarea_geo.inputs.flags import UNRELIABLE, add_flag
+from smallarea_geo._options import check_choice, check_level, check_positive
+from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.groups import Group
-from smallarea_geo.inputs.options import check_choice, check_level, check_positive
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.results.flags import UNRELIABLE, add_flag
+from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.intervals import (
     RATE_INTERVALS,
     RELIABILITY_RULES,
@@ -20,8 +21,7 @@ from smallarea_geo.stats.intervals import (
     divide,
     is_unreliable,
 )
-from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs._counted import (
+from smallarea_geo.verbs.shared.counts import (
     answer_by_group,
     count_options,
     only_usable,

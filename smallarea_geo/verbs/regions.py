@@ -8,19 +8,17 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
-from smallarea_geo.inputs.flags import add_flag
 from smallarea_geo.inputs.groups import area_labels
-from smallarea_geo.inputs.keys import MEMBER_SEPARATOR
-from smallarea_geo.inputs.names import name_column
-from smallarea_geo.inputs.numbers import check_suppressed, read_count_ranges, refuse_rows
-from smallarea_geo.inputs.options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
+from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges, refuse_rows
+from smallarea_geo.results.area_names import name_column
+from smallarea_geo.results.flags import add_flag
 from smallarea_geo.spatial.centroids import geometry_of, locate
-from smallarea_geo.spatial.dissolve import dissolve, repaired, square_km
-from smallarea_geo.spatial.merging import merge_small
 from smallarea_geo.spatial.neighbours import adjacency
-from smallarea_geo.verbs._region_names import name_regions
+from smallarea_geo.spatial.regions import dissolve, merge_small, repaired, square_km
 
 _OWN_COLUMNS = ("name", "members", "areas", "flag")
 
@@ -281,3 +279,36 @@ def _flags(members: list[Ints], original: Ints, final: Ints, codes: pd.Index) ->
         if len(absorbed := np.unique(original[rows][original[rows] != final[rows]])):
             flags[position] = f"includes {name_some(codes[absorbed], most=10)}"
     return add_flag(flags, final[[rows[0] for rows in members]] < 0, "in no region")
+
+
+def name_regions(
+    members: list[Ints],
+    label: pd.Series,
+    state: pd.Series | None = None,
+    place: pd.Series | None = None,
+) -> list[str]:
+    """Name each region after the first two of its members, which are listed largest first.
+
+    One place is named at most: that of the larger member that has one.
+
+    >>> import numpy as np
+    >>> label, state = pd.Series(["Middlesex", "Suffolk", "Norfolk"]), pd.Series(["MA"] * 3)
+    >>> name_regions([np.arange(3)], label, state, pd.Series([None, "Boston", "Quincy"]))
+    ['Middlesex, MA - Suffolk (Boston), MA']
+    """
+    labels, states, places = (_texts(column, len(label)) for column in (label, state, place))
+    names = []
+    for rows in members:
+        with_place = next((row for row in rows[:2] if places[row]), None)
+        parts = []
+        for row in rows[:2]:
+            area = f"{labels[row]} ({places[row]})" if row == with_place else labels[row]
+            parts.append(", ".join(filter(None, (area, states[row]))))
+        names.append(" - ".join(filter(None, parts)))
+    return names
+
+
+def _texts(column: pd.Series | None, size: int) -> list[str]:
+    if column is None:
+        return [""] * size
+    return ["" if pd.isna(value) else str(value).strip() for value in column]

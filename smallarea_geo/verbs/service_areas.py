@@ -9,12 +9,12 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._options import check_whole, get_column
 from smallarea_geo.inputs.crosswalk import as_ranges
-from smallarea_geo.inputs.flags import IMPUTED
 from smallarea_geo.inputs.flows import Flows, read_flows
-from smallarea_geo.inputs.numbers import check_suppressed
-from smallarea_geo.inputs.options import check_whole, get_column
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.values.numbers import check_suppressed
+from smallarea_geo.results.flags import IMPUTED
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
 

@@ -8,15 +8,15 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo.inputs.flags import add_flag
+from smallarea_geo._options import as_names, check_choice, check_positive
+from smallarea_geo.fitting.data.options import ModelOptions
+from smallarea_geo.fitting.draws import Placed, attach_tallies, place_fit, tally_draws
+from smallarea_geo.fitting.result import Fit
 from smallarea_geo.inputs.groups import split_groups
-from smallarea_geo.inputs.model_options import ModelOptions
-from smallarea_geo.inputs.options import as_names, check_choice, check_positive
+from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval
-from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs.fit_draws import Placed, attach_tallies, place_fit, tally_draws
-from smallarea_geo.verbs.fit_options import model_options
-from smallarea_geo.verbs.fitted import Fit
+from smallarea_geo.verbs.shared.docstrings import model_options
 
 NOTHING_TO_COMPARE = "no other area to compare with"
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo.inputs.cells import Counts
-from smallarea_geo.inputs.counts import read_counts
-from smallarea_geo.inputs.flags import NO_POPULATION, add_flag
+from smallarea_geo._options import check_level
+from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.groups import Group
-from smallarea_geo.inputs.options import check_level
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.standards import Standard
+from smallarea_geo.results.flags import NO_POPULATION, add_flag
+from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
-from smallarea_geo.verbs._answer import Answer
-from smallarea_geo.verbs._counted import answer_by_group, count_options
+from smallarea_geo.verbs.shared.counts import answer_by_group, count_options
 
 _NONE_EXPECTED = "no cases expected"
 

@@ -10,21 +10,21 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError
+from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
 from smallarea_geo._parallel import run_tasks
-from smallarea_geo.inputs import survey_columns as columns
-from smallarea_geo.inputs.options import (
-    as_names,
-    check_choice,
-    check_level,
-    check_whole,
-    get_column,
-)
 from smallarea_geo.inputs.sources import Table, as_table
-from smallarea_geo.inputs.survey import gather_cells
-from smallarea_geo.inputs.survey_covariates import Encoded, encode, standardise, unit_columns
-from smallarea_geo.models.survey import ESTIMATORS, Survey
-from smallarea_geo.models.survey_units import Frame, Sample
-from smallarea_geo.models.survey_worlds import EFFECTS, NOISE, Outcomes, Population, Superpopulation
+from smallarea_geo.inputs.survey import columns
+from smallarea_geo.inputs.survey.covariates import Encoded, encode, standardise, unit_columns
+from smallarea_geo.inputs.survey.read import gather_cells
+from smallarea_geo.models.survey.data import Frame, Sample
+from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey
+from smallarea_geo.models.survey.simulation import (
+    EFFECTS,
+    NOISE,
+    Outcomes,
+    Population,
+    Superpopulation,
+)
 from smallarea_geo.stats.intervals import divide
 
 _PAPER_SAMPLE = 383  # doctors drawn in each state

@@ -7,11 +7,11 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some, warn
-from smallarea_geo.inputs import survey_columns as columns
-from smallarea_geo.inputs.keys import normal_key
-from smallarea_geo.inputs.options import as_names, get_column
+from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.sources import Table, as_table
-from smallarea_geo.stats.weighted import response_weights
+from smallarea_geo.inputs.survey import columns
+from smallarea_geo.inputs.values.keys import normal_key
+from smallarea_geo.models.survey.design import response_weights
 
 
 def survey_weights(

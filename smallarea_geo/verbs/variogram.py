@@ -5,15 +5,15 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, count_of, name_some, pass_on
-from smallarea_geo._results import find_results
+from smallarea_geo._options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels
-from smallarea_geo.inputs.numbers import read_numbers
-from smallarea_geo.inputs.options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.sources import check_layer
+from smallarea_geo.inputs.values.numbers import read_numbers
+from smallarea_geo.results.find import find_results
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_matrix
 from smallarea_geo.spatial.variogram import MODELS, Variogram, fit_variogram
-from smallarea_geo.verbs._ratios import RANGE_AT_BOUND
+from smallarea_geo.verbs.shared.ratios import RANGE_AT_BOUND
 
 _LARGEST_MATRIX = 10_000  # areas, which take 800 MB
 

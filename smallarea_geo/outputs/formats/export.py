@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo._results import Result
-from smallarea_geo.outputs.parts import read_part
-from smallarea_geo.outputs.qml import Style, make_styles
+from smallarea_geo.outputs.formats.qml import Style, make_styles
+from smallarea_geo.outputs.maps.theme import scale_words
+from smallarea_geo.outputs.rows import read_part
 from smallarea_geo.outputs.summary import describe_groups, method_sentences
-from smallarea_geo.outputs.themes import scale_words
+from smallarea_geo.results.find import Result
 
 _NULLABLE = {
     "boolean": "boolean",

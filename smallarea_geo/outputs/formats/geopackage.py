@@ -8,8 +8,8 @@ from pathlib import Path
 
 from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.formats.export import Export
-from smallarea_geo.outputs.qml import Style
-from smallarea_geo.outputs.staging import staged
+from smallarea_geo.outputs.formats.qml import Style
+from smallarea_geo.outputs.formats.staging import staged
 
 _LOCK_SECONDS = 5.0
 _RESERVED = ("gpkg", "sqlite_", "rtree_", "layer_styles")

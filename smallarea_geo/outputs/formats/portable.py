@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from smallarea_geo.outputs.formats.export import Export
-from smallarea_geo.outputs.projection import known_crs
-from smallarea_geo.outputs.staging import staged
+from smallarea_geo.outputs.formats.staging import staged
+from smallarea_geo.outputs.maps.projection import known_crs
 
 # What a spreadsheet would run, other than a signed number or a lone sign.
 _FORMULA = re.compile(r"[\t\r]|\s*(?:[=@]|[+-](?![\d.,]*$))")

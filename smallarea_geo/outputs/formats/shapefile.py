@@ -9,9 +9,9 @@ import shapely
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo._results import NAME_LENGTH
 from smallarea_geo.outputs.formats.export import Export
-from smallarea_geo.outputs.staging import staged
+from smallarea_geo.outputs.formats.staging import staged
+from smallarea_geo.results.find import NAME_LENGTH
 
 _TEXT_BYTES = 254
 # An old projection, style or spatial index would be applied to the new shapes.

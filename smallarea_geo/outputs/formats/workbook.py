@@ -17,7 +17,7 @@ from openpyxl.utils import get_column_letter
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
 from smallarea_geo.outputs.formats.export import Export
-from smallarea_geo.outputs.staging import staged
+from smallarea_geo.outputs.formats.staging import staged
 
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
 _SHEET_NAME = re.compile(r"[^\\/?*\[\]:']{1,25}")

@@ -1,0 +1,113 @@
+"""What the counts that are shown tell a model about those that are not."""
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._options import as_names, get_column
+from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.inputs.counts.arrays import Counts, Observations
+from smallarea_geo.inputs.values.numbers import read_count_ranges
+from smallarea_geo.results.flags import UNKNOWN
+
+# A publisher's limit shows as a gap below the smallest count, with many counts just above it.
+_HIGHEST_LIMIT, _MANY_ABOVE = 30, 8
+_SEVERAL = 3
+
+
+def withheld_counts(seen: Observations, request: Request) -> tuple[float, float] | None:
+    """The counts for which rows were left out. Unless stated, their top is read from the rest."""
+    stated = tuple(request.suppressed) != Request.suppressed or request.missing == "zero"
+    if seen.withheld is None or stated or (seen.low < seen.high).any():
+        return seen.withheld
+    return seen.withheld[0], _limit(seen.low, seen.withheld[1])
+
+
+def count_notes(
+    counts: Counts, withheld: tuple[float, float] | None, request: Request
+) -> list[str]:
+    """Sentences on what was assumed of the counts, and on likely mistakes in them."""
+    seen, notes = counts.observations, []
+    if withheld is not None:
+        low, high = withheld
+        hidden = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
+        notes.append(
+            f"Some rows are absent and none shows {hidden}, so the model allows for such rows "
+            "having been left out. If the limits were different, give suppressed=."
+        )
+    if request.distribution == "poisson" and 2 * (seen.low % 1 > 1e-6).sum() > len(seen.low):
+        notes.append(
+            "Most counts are not whole numbers. If they are rates or weighted estimates, give "
+            "them as estimate=, with se=."
+        )
+    if request.distribution == "binomial" and request.per != Request.per:
+        notes.append("per= was not used: binomial estimates are proportions, from 0 to 1.")
+    return notes
+
+
+def gap_notes(table: pd.DataFrame, counts: Counts, request: Request) -> list[str]:
+    """Sentences on suppressed or empty cells that the table's other counts seem to contradict."""
+    read = [
+        read_count_ranges(get_column(table, name, "cases"), "cases", request.suppressed)
+        for name in as_names(request.cases)
+    ]
+    low, high = (np.concatenate([getattr(each, end) for each in read]) for end in ("low", "high"))
+    people = as_names(request.expected or request.population)
+    if set(people) <= set(table.columns):
+        peopled = (
+            np.concatenate([read_count_ranges(table[n], "population").low for n in people]) > 0
+        )
+        low, high = low[peopled], high[peopled]
+    shown, hidden = low[low == high], (low < high) & np.isfinite(high)
+    notes = _range_notes(shown, low[hidden], high[hidden], request.suppressed)
+    if np.isinf(high).sum() >= _SEVERAL and _nulls_look_small(shown, counts):
+        notes.append(
+            "The empty counts are where few cases are expected. If they were suppressed or zero, "
+            "write them as 'Suppressed' or 0: read as unknown, they make the estimates too high."
+        )
+    return notes
+
+
+def _limit(shown: Floats, assumed: float) -> float:
+    """The largest count that the publisher hides: as assumed, unless the smallest shown deny it."""
+    positive = shown[shown > 0]
+    least = float(np.ceil(positive.min(initial=np.inf)))
+    gap = least - 1 - (assumed if least > assumed else 0)
+    if gap > 0 and least <= _HIGHEST_LIMIT and (positive < least + gap).sum() >= _MANY_ABOVE:
+        return least - 1
+    return assumed
+
+
+def _range_notes(
+    shown: Floats, low: Floats, high: Floats, stated: tuple[float, float]
+) -> list[str]:
+    """The range matters much: 0 to 9 in place of 1 to 9 can cut a rare cause's rate by a third."""
+    bottom, top = stated
+    reasons = []
+    if (low == 0).any() and (shown == 0).sum() >= _SEVERAL:
+        bottom, reasons = 1, ["zeros are shown"]
+    limit = _limit(shown, top)
+    if limit != top and ((low == stated[0]) & (high == stated[1])).any():
+        top, reasons = limit, [*reasons, f"the counts above zero start at {limit + 1:g}"]
+    if not reasons:
+        return []
+    return [
+        f"Suppressed counts were read with suppressed=({stated[0]:g}, {stated[1]:g}), but "
+        f"{' and '.join(reasons)}. A wrong range biases every estimate: check the publisher's "
+        f"rule, which may be suppressed=({bottom:g}, {top:g})."
+    ]
+
+
+def _nulls_look_small(shown: Floats, counts: Counts) -> bool:
+    """Would the unknown counts mostly be smaller than any that is shown, or about as small?"""
+    seen, cells = counts.observations, counts.cases.shape[1]
+    unknown = np.array([UNKNOWN in flag for flag in counts.flags])
+    lost = unknown[:, None] & np.isnan(counts.cases) & (counts.population > 0)
+    if not lost.any() or not len(shown) or not 0 < shown.min() <= _HIGHEST_LIMIT:
+        return False
+    people = np.bincount(seen.cell, seen.population, cells)
+    rate = np.bincount(seen.cell, seen.low, cells) / np.where(people > 0, people, 1)
+    # What is left of a cell once the rows that are shown are taken out.
+    unseen = counts.population.copy()
+    np.subtract.at(unseen, (seen.area, seen.cell), seen.population)
+    return bool(np.median((unseen * rate)[lost]) < 2 * shown.min() + 1)

@@ -1,0 +1,210 @@
+"""The options of a model, which `fit`, `rank` and `smooth` share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from smallarea_geo._errors import InputError, suggest
+from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
+from smallarea_geo.inputs.counts.standards import Standard
+from smallarea_geo.inputs.sources import Table
+
+Names = str | Sequence[str]
+_COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", "se", "lower", "upper")
+
+
+class ModelOptions(TypedDict, total=False):
+    """The keywords of `Request`, in the form that editors and type checkers read."""
+
+    data: Table | None
+    on: Names | None
+    age: str | Sequence[object] | None
+    standard: Standard
+    within: Names | None
+    by: Names | None
+    missing: str
+    suppressed: tuple[float, float]
+    family: str | None
+    parent: Names | None
+    covariates: Names | None
+    expected: Names | None
+    estimate: Names | None
+    se: Names | None
+    lower: Names | None
+    upper: Names | None
+    limits_level: float
+    percent: bool | None
+    time: str | Sequence[object] | None
+    at: object
+    outcome: str | Sequence[object] | None
+    target: object
+    joint: bool
+    measure: str
+    spatial: bool
+    graph: Any
+    per: float
+    level: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user asked to have fitted."""
+
+    cases: Names = "cases"
+    population: Names = "population"
+    data: Table | None = None
+    on: Names | None = None
+    age: str | Sequence[object] | None = None
+    standard: Standard = "us2000"
+    within: Names | None = None
+    by: Names | None = None
+    missing: str = "flag"
+    suppressed: tuple[float, float] = (0, 9)
+    family: str | None = None
+    parent: Names | None = None
+    covariates: Names | None = None
+    expected: Names | None = None
+    estimate: Names | None = None
+    se: Names | None = None
+    lower: Names | None = None
+    upper: Names | None = None
+    limits_level: float = 0.95
+    percent: bool | None = None
+    time: str | Sequence[object] | None = None
+    at: object = None
+    outcome: str | Sequence[object] | None = None
+    target: object = None
+    joint: bool = False
+    measure: str = "rate"
+    spatial: bool = False
+    graph: Any = None
+    per: float = 100_000
+    level: float = 0.95
+    seed: int = 0
+
+    @property
+    def distribution(self) -> str:
+        """The family, which by default follows from the kind of input."""
+        surveyed = "lognormal" if self.percent is None else "binomial"
+        return self.family or ("poisson" if self.estimate is None else surveyed)
+
+    @property
+    def is_rate(self) -> bool:
+        """Is the measure per `per` people, and not on the input's own scale?"""
+        return self.distribution == "poisson" and self.expected is None
+
+    @property
+    def parents(self) -> list[str]:
+        """Areas that are compared within a group are drawn toward it, not toward the whole map."""
+        return as_names(self.parent) or as_names(self.within)
+
+    @property
+    def series(self) -> tuple[str, Any]:
+        """The option that gives an area several periods or outcomes, and its value."""
+        if self.time is not None:
+            return "time", self.time
+        several = self.outcome is None and len(as_names(self.estimate)) > 1
+        return "outcome", as_names(self.estimate) if several else self.outcome
+
+
+def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> None:
+    """Refuse a misspelt option. `others` are the caller's own."""
+    known = [*(field.name for field in fields(Request)), *others]
+    if "strata" in options:
+        raise InputError(
+            "A model has no option strata=. To allow for sex or race, take the expected counts "
+            "from smr(strata=...) and give them as expected=; to keep them apart, use by=."
+        )
+    for name in options:
+        if name not in known:
+            raise InputError(f"There is no option {name}=. {suggest(name, known)}")
+
+
+def check_request(request: Request) -> None:
+    """Refuse options that make no sense, alone or together."""
+    check_choice("family", request.distribution, ("poisson", "binomial", "lognormal"))
+    check_choice("measure", request.measure, ("rate", "ypll75"))
+    check_positive("per", request.per)
+    check_level(request.level)
+    check_whole("seed", request.seed, 0)
+    if not isinstance(request.limits_level, Real) or not 0 < request.limits_level < 1:
+        raise InputError(
+            f"limits_level={request.limits_level!r} must lie between 0 and 1, such as 0.9."
+        )
+    for name in ("joint", "spatial", "percent"):
+        if getattr(request, name) not in (True, False, None):
+            raise InputError(f"{name}={getattr(request, name)!r} must be True or False.")
+    for name in _COLUMN_OPTIONS:
+        if isinstance(getattr(request, name), pd.Series | pd.DataFrame):
+            raise InputError(f"{name}= takes the name of a column, not the column itself.")
+    for wrong, message in _conflicts(request):
+        if wrong:
+            raise InputError(message)
+
+
+def _conflicts(request: Request) -> list[tuple[bool, str]]:
+    given = {name for name, value in vars(request).items() if value is not None}
+    family, has_series = request.distribution, request.series[1] is not None
+    surveyed, counted = "estimate" in given, "estimate" not in given
+    return [
+        (
+            counted
+            and (family == "lognormal" or bool(given & {"se", "lower", "upper", "percent"})),
+            "family='lognormal', se=, lower=, upper= and percent= are for survey estimates: name "
+            "their column in estimate=.",
+        ),
+        (
+            surveyed and family == "poisson",
+            "estimate= needs family='binomial' for proportions and percentages, or "
+            "family='lognormal' for means and rates.",
+        ),
+        (
+            surveyed and given & {"se", "lower", "upper"} not in ({"se"}, {"lower", "upper"}),
+            "estimate= needs either se=, or both lower= and upper=.",
+        ),
+        (
+            surveyed and bool(given & {"age", "expected"} or as_names(request.cases) != ["cases"]),
+            "estimate= takes the place of counts, so leave out cases=, age= and expected=.",
+        ),
+        (
+            family == "lognormal" and "percent" in given,
+            "percent= is for family='binomial': a log-normal model keeps the estimates' own scale.",
+        ),
+        (
+            "expected" in given and family != "poisson",
+            "expected= is for Poisson counts: leave out family=.",
+        ),
+        (
+            "expected" in given and (bool(request.joint) or request.measure == "ypll75"),
+            "expected= already allows for age, so the bands are pooled: leave out joint= and "
+            "measure=.",
+        ),
+        (
+            {"time", "outcome"} <= given,
+            "time= and outcome= cannot be combined. Use by= for one of them.",
+        ),
+        ("at" in given and "time" not in given, "at= picks a period, so it needs time=."),
+        (
+            "target" in given and ("time" in given or not has_series),
+            "target= picks one of several outcomes, so it needs outcome=.",
+        ),
+        (
+            bool(request.joint) and "age" not in given,
+            "joint=True puts all age bands in one model, so it needs age=. To model several "
+            "measures together, give outcome=.",
+        ),
+        (
+            bool(request.joint or request.spatial) and has_series,
+            "joint=True and spatial=True fit one period of one outcome. Leave them out, or use "
+            "by= in place of time= or outcome=.",
+        ),
+        (
+            request.measure == "ypll75" and ("age" not in given or family != "poisson"),
+            "measure='ypll75' needs deaths by age: give age=, with family='poisson'.",
+        ),
+        ("graph" in given and not request.spatial, "graph= is only used with spatial=True."),
+    ]

@@ -1,0 +1,133 @@
+"""What is to be estimated: the period, the outcome, and the weight of each age band."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._errors import InputError, name_some, suggest
+from smallarea_geo.fitting.data.counts import Measurements
+from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.inputs.values.keys import normal_key
+
+_YPLL_AGE = 75
+_MOST_OUTCOMES = 8
+_MOST_PERIODS = 250
+_SPAN = re.compile(r"(\d{4}) ?(?:[-–/]|to) ?(\d{4}|\d{2})")
+
+
+@dataclass(frozen=True)
+class Target:
+    """The measure is Σ `band_weights` × each band's value in one period or outcome.
+
+    `series` is that outcome, or the period nearest to the time wanted. `elapsed` is each period's
+    time since then, or None without ``time=``. `info` says the same in words.
+    """
+
+    band_weights: Floats
+    series: int
+    elapsed: Floats | None
+    info: dict[str, object]
+    notes: list[str]
+
+    def informs(self, series: Ints) -> Bools:
+        """Which of these can fix the target's level: any period, but only its own outcome."""
+        return (series == self.series) | (self.elapsed is not None)
+
+
+def read_target(measured: Measurements, request: Request) -> Target:
+    """Check ``at=``, ``target=`` and ``measure=`` against the data."""
+    weights = _ypll_weights(measured) if request.measure == "ypll75" else measured.weights
+    names, (option, value) = measured.series_names, request.series
+    if value is None:
+        return Target(weights * measured.scales[0], 0, None, {}, [])
+    most = _MOST_PERIODS if option == "time" else _MOST_OUTCOMES
+    if not 2 <= len(names) <= most:
+        raise InputError(
+            f"{option}= needs from 2 to {most} different values, but the data have {len(names)} "
+            f"({name_some(names)}). Leave it out, or filter or group the table."
+        )
+    if option == "time":
+        return _at_time(weights * measured.scales[0], names, request.at)
+    keys = [normal_key(name) for name in names]
+    wanted = names[0] if request.target is None else request.target
+    if normal_key(wanted) not in keys:
+        raise InputError(f"target={wanted!r} is not one of the outcomes. {suggest(wanted, names)}")
+    series = keys.index(normal_key(wanted))
+    notes = [f"The results are for {wanted!r}, the first outcome: choose with target=."]
+    info = {"target": names[series]}
+    return Target(
+        weights * measured.scales[series], series, None, info, notes * (request.target is None)
+    )
+
+
+def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
+    times = np.array([_as_time(name, "time") for name in names])
+    if len(set(times)) < len(times):
+        raise InputError(f"Two periods in time= ({name_some(names)}) are centred on the same time.")
+    first, last = names[int(times.argmin())], names[int(times.argmax())]
+    at = last if at is None else at
+    elapsed = times - _as_time(at, "at")
+    beyond = max(elapsed.min(), -elapsed.max())
+    span = f"the data run from {first} to {last}"
+    if beyond > 2 * np.ptp(times):
+        raise InputError(f"at={at!r} is too far away to predict: {span}.")
+    notes = [f"at={at!r} extends each area's trend: {span}."] if beyond > 0 else []
+    shown = at.date() if isinstance(at, datetime.datetime) else at
+    return Target(weights, int(np.abs(elapsed).argmin()), elapsed, {"at": shown}, notes)
+
+
+def _as_time(value: object, option: str) -> float:
+    """A number as it is; a date, or the middle of a span such as ``1999-2001``, in years."""
+    if isinstance(value, str):
+        value = _parse_time(value.strip())
+    if isinstance(value, pd.Period):
+        value = value.start_time
+    if isinstance(value, datetime.date | np.datetime64):
+        return 1970 + (pd.Timestamp(value).timestamp() / 86_400) / 365.2425
+    if isinstance(value, Real) and np.isfinite(float(value)):
+        return float(value)
+    raise InputError(
+        f"{option}= has the value {value!r}, which is not a time. Use numbers, dates, or spans of "
+        "years such as '1999-2001'."
+    )
+
+
+def _parse_time(text: str) -> object:
+    if match := _SPAN.fullmatch(text):
+        first, last = int(match[1]), int(match[2])
+        if len(match[2]) == 2:
+            last = first + (last - first) % 100
+        # Otherwise it is a month, such as 2020-03, which as a span would run for 83 years.
+        if 0 <= last - first <= 20:
+            return (first + last) / 2
+    for parse in (
+        float,
+        datetime.date.fromisoformat,
+        lambda t: datetime.date.fromisoformat(t + "-01"),
+    ):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _ypll_weights(measured: Measurements) -> Floats:
+    """Years lost before 75 by a death in each band, times the band's share of those under 75."""
+    bands = measured.bands
+    young = np.array([band.stop <= _YPLL_AGE for band in bands])
+    if across := [band for band in bands if band.start < _YPLL_AGE < band.stop]:
+        raise InputError(
+            f"measure='ypll75' needs an age band that ends at 74, but {across[0].label} runs past "
+            "it. Use finer bands, in the table and in standard=."
+        )
+    if not measured.weights[young].sum() > 0:
+        raise InputError("measure='ypll75' needs deaths under age 75, but the table has none.")
+    years = _YPLL_AGE - np.array([band.midpoint for band in bands])
+    return np.where(young, years * measured.weights, 0) / measured.weights[young].sum()

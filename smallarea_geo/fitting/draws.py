@@ -1,0 +1,190 @@
+"""From a `Fit`, or the options of one, through chunks of draws, to a verb's columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import geopandas as gpd
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._options import as_names
+from smallarea_geo._parallel import progress, run_tasks
+from smallarea_geo.fitting.alignment import align
+from smallarea_geo.fitting.data.options import Request, check_known, check_request
+from smallarea_geo.fitting.result import Fit, check_draws
+from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
+from smallarea_geo.inputs.groups import Group, split_groups
+from smallarea_geo.inputs.sources import check_layer
+from smallarea_geo.models.areas.components import Component, area_sizes, chunk_sizes, measure_draws
+from smallarea_geo.results.write import Answer, attach, check_name
+
+_FEWEST_DRAWS = 40
+_REPORTING = {"within", "per", "level", "seed"}
+_AIMING = {"at", "target", "measure"}
+
+
+class Tally(Protocol):
+    """What a verb keeps of one group's draws."""
+
+    def add(self, chunk: Floats) -> None:
+        """Take in draws of the measure in its published unit, as (draws, the group's areas)."""
+
+    def answer(self) -> Answer:
+        """The group's columns. A ``flag`` among them is added to the model's own."""
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A fit on a layer. `position` gives each row's place in the layer that was measured."""
+
+    state: FitState
+    layer: gpd.GeoDataFrame
+    position: Ints
+
+    @property
+    def usual_draws(self) -> int:
+        """The number of draws if the user names none."""
+        return 2000 if max(len(group.rows) for group in self.state.groups) <= 20_000 else 1000
+
+    def groups(self) -> list[Group]:
+        """The sets of rows that are compared, in the fit's own order."""
+        measured, request = self.state.measured, self.state.request
+        order = np.argsort(np.argsort(measured.order)[self.position])
+        return split_groups(self.layer, order, request.within, request.by)
+
+
+def place_fit(
+    verb: str,
+    gdf: gpd.GeoDataFrame,
+    cases: str | Sequence[str] | Fit,
+    population: str | Sequence[str],
+    fit: Fit | None,
+    options: Mapping[str, Any],
+    *,
+    name: str | None,
+    n_jobs: int | None,
+) -> Placed:
+    """Find a given fit's areas in the layer, or fit the layer with the options."""
+    check_layer(gdf)
+    check_name(gdf, verb, name)
+    check_known(options, ["fit", "draws", "name", "quantiles", "threshold"])
+    if isinstance(cases, Fit) and fit is None:
+        fit, cases = cases, "cases"
+    if fit is None:
+        state = fit_request(gdf, Request(cases, population, **options), n_jobs)  # type: ignore[arg-type]
+        return Placed(state, state.measured.layer, np.arange(len(state.flags)))
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit= takes the result of sa.fit(), not a {type(fit).__name__}.")
+    counted: dict[str, Any] = {"cases": cases, "population": population}
+    given = {key: value for key, value in counted.items() if as_names(value) != [key]}
+    given |= {key: options[key] for key in sorted(set(options) - _REPORTING - _AIMING)}
+    if fixed := [key for key, value in given.items() if not fit._state.was_given(key, value)]:
+        raise InputError(
+            f"The model is already fitted, so {name_some(f'{each}=' for each in fixed)} cannot "
+            "change it. Give such options to fit(), or leave out the Fit."
+        )
+    changes = {key: value for key, value in options.items() if key not in given}
+    state = _adjust(fit._state, changes, n_jobs)
+    return Placed(state, *align(state, gdf))
+
+
+def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> FitState:
+    """The same model, reported or aimed differently."""
+    # The parents stay those of the model, which another within= does not change.
+    request = replace(state.request, **options, parent=state.request.parents)
+    check_request(request)
+    if not all(state.was_given(key, options[key]) for key in set(options) & _AIMING):
+        same_model = replace(request, within=state.request.within)
+        state = fit_measured(state.measured, same_model, n_jobs)
+    return replace(state, request=request)
+
+
+def tally_draws(
+    placed: Placed,
+    make_tally: Callable[[Floats], Tally],
+    *,
+    draws: int,
+    posterior: str,
+    seed: int,
+    n_jobs: int | None,
+) -> tuple[list[Group], list[Answer]]:
+    """Pass each group's draws through a tally, made from the sizes of the group's areas.
+
+    A size is the area's people or expected cases, or 1 for survey means. Rows that are in no
+    model form groups of their own, with a flag alone.
+    """
+    state = placed.state
+    check_draws(state, "draws", draws, posterior, seed, _FEWEST_DRAWS)
+    model_of, area_of = np.full((2, len(state.flags)), -1)
+    for number, model in enumerate(state.groups):
+        model_of[model.rows], area_of[model.rows] = number, np.arange(len(model.rows))
+    model_of, area_of = model_of[placed.position], area_of[placed.position]
+
+    members: dict[int, list[Group]] = {}
+    for group in placed.groups():
+        for number in np.unique(model_of[group.rows]):
+            rows = group.rows[model_of[group.rows] == number]
+            members.setdefault(number, []).append(replace(group, rows=rows))
+    left_out = members.pop(-1, [])
+    tasks = [
+        (state.groups[number].drawn(posterior), [area_of[group.rows] for group in groups])
+        for number, groups in members.items()
+    ]
+    run = partial(_tally, make_tally, draws, posterior == "independent", seed, state.multiplier)
+    answers = [answer for each in run_tasks(run, tasks, "draws", n_jobs) for answer in each]
+    groups = [*(group for each in members.values() for group in each), *left_out]
+    answers += [Answer({})] * len(left_out)
+    flags = state.flags[placed.position]
+    return groups, [_flagged(a, flags[g.rows]) for g, a in zip(groups, answers, strict=True)]
+
+
+def _tally(
+    make_tally: Callable[[Floats], Tally],
+    draws: int,
+    independent: bool,
+    seed: int,
+    multiplier: float,
+    task: tuple[Sequence[Component], Sequence[Ints]],
+) -> list[Answer]:
+    components, groups = task
+    weights, sizes = area_sizes(components), chunk_sizes(components, draws)
+    tallies = [make_tally(weights[areas]) for areas in groups]
+    for chunk in progress(measure_draws(components, sizes, seed, independent), "draws", len(sizes)):
+        chunk *= multiplier
+        for tally, areas in zip(tallies, groups, strict=True):
+            tally.add(chunk.take(areas, axis=1))
+    return [tally.answer() for tally in tallies]
+
+
+def _flagged(answer: Answer, flags: np.ndarray) -> Answer:
+    if "flag" in answer.columns:
+        own = np.broadcast_to(np.array(answer.columns["flag"], dtype=object), flags.shape)
+        flags = np.array(
+            ["; ".join(filter(None, pair)) for pair in zip(flags, own, strict=True)], object
+        )
+    return replace(answer, columns={**answer.columns, "flag": flags})
+
+
+def attach_tallies(
+    placed: Placed,
+    verb: str,
+    tallied: tuple[Sequence[Group], Sequence[Answer]],
+    *,
+    name: str | None,
+    info: Mapping[str, object],
+    notes: Sequence[str] = (),
+) -> gpd.GeoDataFrame:
+    """Put the answers on the layer, with the model's settings and its caveats."""
+    state = placed.state
+    return attach(
+        placed.layer,
+        verb,
+        *tallied,
+        name=name,
+        labels=state.measured.labels[placed.position],
+        info={**info, **state.info()},
+        notes=[*state.notes(), *notes],
+    )

@@ -1,0 +1,146 @@
+"""Sorting measurements into groups to be fitted, and flagging the areas on the way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Ints, Texts
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._options import as_names
+from smallarea_geo._parallel import run_tasks
+from smallarea_geo.fitting.data.counts import Measurements
+from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.fitting.data.target import Target
+from smallarea_geo.fitting.models import GroupData, GroupModel, Plan, fit_group
+from smallarea_geo.inputs.covariates import (
+    covariate_design,
+    number_parents,
+    read_covariates,
+    read_parents,
+)
+from smallarea_geo.inputs.groups import Group, split_groups
+from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
+from smallarea_geo.results.flags import NO_POPULATION, add_flag
+
+NO_COVARIATE = "covariate missing"
+NO_PARENT = "parent missing"
+NO_NEIGHBOURS = "no neighbours"
+NOTHING_TO_FIT = "no count shown in its group"
+BORROWED = "no data, estimated from "
+
+
+def fit_groups(
+    measured: Measurements, request: Request, target: Target, n_jobs: int | None
+) -> tuple[list[GroupModel], Texts]:
+    """Each ``by`` value's models, and each row's flag. Rows in no model have no result."""
+    layer = measured.layer
+    parent = read_parents(layer, request.parents, "parent" if request.parent else "within")
+    covariates, complete = read_covariates(layer, as_names(request.covariates))
+    flags, groups = add_flag(measured.flags, parent < 0, NO_PARENT), []
+    for group in split_groups(layer, measured.order, None, request.by):
+        rows = group.rows[complete[group.rows] & ~measured.empty[group.rows]]
+        data = _group_data(measured, target, replace(group, rows=rows), parent, covariates)
+        if data is None:
+            flags[rows] = NOTHING_TO_FIT
+            continue
+        islands = None
+        if request.spatial:
+            data, islands = _with_neighbours(data, measured, request.graph)
+        flags[data.rows] = _area_flags(data, flags[data.rows], islands)
+        groups.append(data)
+    flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
+    if not groups:
+        raise InputError(
+            "No area has data to fit: every count or estimate is suppressed or missing, or lacks "
+            "its population or a covariate. Check those columns and the keys in on=, or pool "
+            "more years."
+        )
+    plan = Plan(
+        target,
+        band_names=[band.label for band in measured.bands],
+        series_names=[str(name) for name in measured.series_names],
+        slope_name=request.time if isinstance(request.time, str) else "time",
+        joint=bool(request.joint),
+    )
+    return run_tasks(partial(fit_group, plan), groups, "fit", n_jobs), flags
+
+
+def _group_data(
+    measured: Measurements,
+    target: Target,
+    group: Group,
+    parent: Ints,
+    covariates: Sequence[pd.Series],
+) -> GroupData | None:
+    """A group's observations in the engine's quickest order; None if none bears on the target."""
+    rows, parents = group.rows, number_parents(parent[group.rows])
+    if parents is not None:
+        together = np.argsort(parents, kind="stable")
+        rows, parents = rows[together], parents[together]
+    position = np.full(len(measured.layer), -1)
+    position[rows] = np.arange(len(rows))
+    area, band, series = position[measured.area], measured.band, measured.series
+    kept = np.flatnonzero((area >= 0) & (target.band_weights[band] > 0))
+    if not (target.informs(series[kept]) & _is_shown(measured.likelihood, kept)).any():
+        return None
+    slot = (band * len(measured.series_names) + series) * len(rows) + area
+    kept = kept[np.argsort(slot[kept], kind="stable")]
+    design = covariate_design(covariates, rows, np.bincount(area[kept], minlength=len(rows)) > 0)
+    likelihood = measured.likelihood.take(kept)
+    return GroupData(
+        group.by, rows, likelihood, area[kept], band[kept], series[kept], parents, design
+    )
+
+
+def _is_shown(likelihood: Likelihood, rows: Ints) -> Bools:
+    """Counts that may all be zero set only a ceiling on a rate, which is no basis for ranks."""
+    if not isinstance(likelihood, CountLikelihood):
+        return np.ones(len(rows), dtype=bool)
+    return (likelihood.low[rows] > 0) | (likelihood.high[rows] == 0)
+
+
+def _with_neighbours(
+    data: GroupData, measured: Measurements, graph: object
+) -> tuple[GroupData, Bools]:
+    """The group set up for the spatial model, and which of its areas have no neighbours."""
+    from smallarea_geo.models.bym2.fit import fit_bym2
+    from smallarea_geo.spatial.neighbours import adjacency, graph_notes, neighbour_notes
+
+    areas = measured.layer.iloc[data.rows]
+    neighbours = adjacency(areas, graph)
+    notes = neighbour_notes(neighbours, measured.labels[data.rows])
+    notes += graph_notes(areas, graph, neighbours)
+    spatial = partial(fit_bym2, neighbours=neighbours)
+    return replace(data, spatial=spatial, notes=notes), np.diff(neighbours.indptr) == 0
+
+
+def _area_flags(data: GroupData, flags: Texts, islands: Bools | None) -> Texts:
+    """The flags, with where the estimate comes from for each area that has no data."""
+    unseen = np.bincount(data.area, minlength=len(flags)) == 0
+    flags[unseen] = BORROWED + "the whole map"
+    if data.parent is not None:
+        flags[unseen & (np.bincount(data.parent, ~unseen)[data.parent] > 0)] = (
+            BORROWED + "its parent"
+        )
+    if islands is None:
+        return flags
+    flags[unseen & ~islands] = BORROWED + "its neighbours"
+    return add_flag(flags, islands, NO_NEIGHBOURS)
+
+
+def flag_notes(flags: Texts, labels: Texts) -> list[str]:
+    """Sentences on the areas that have a result although something was missing."""
+    codes, distinct = pd.factorize(flags)
+    notes = []
+    for reason, words in (
+        (BORROWED, "with no data, estimated from other areas and flagged"),
+        (NO_PARENT, "with no parent, each taken as a parent of its own"),
+    ):
+        marked = np.array([reason in flag for flag in distinct])[codes]
+        if marked.any():
+            areas = count_of(int(marked.sum()), "area")
+            notes.append(f"{areas} {words} ({name_some(labels[marked], most=3)}).")
+    return notes

@@ -1,0 +1,158 @@
+"""Choosing and fitting the models of one group of areas."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._errors import name_some
+from smallarea_geo._parallel import progress
+from smallarea_geo.fitting.data.target import Target
+from smallarea_geo.models.areas import structures
+from smallarea_geo.models.areas.age_links import anchor_trends, link_bands
+from smallarea_geo.models.areas.components import Component, Covariates, build_problem, solve
+from smallarea_geo.models.likelihoods import Likelihood, Poisson
+from smallarea_geo.models.problem import Problem, Solution
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the groups' models share."""
+
+    target: Target
+    band_names: Sequence[str]
+    series_names: Sequence[str]
+    slope_name: str
+    joint: bool
+
+
+@dataclass(frozen=True)
+class GroupData:
+    """The observations of one ``by`` value, whose areas are these `rows` of the measured layer.
+
+    `spatial` is what fits a spatial model on these areas' neighbours, if one is wanted.
+    """
+
+    by: str
+    rows: Ints
+    likelihood: Likelihood
+    area: Ints
+    band: Ints
+    series: Ints
+    parent: Ints | None
+    covariates: Covariates
+    spatial: Callable[[Problem], Solution] | None = None
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    """A group's fitted models. `linked` ties age-specific ones together, and is None otherwise."""
+
+    by: str
+    rows: Ints
+    components: Sequence[Component]
+    linked: Component | None
+    notes: Sequence[str]
+
+    def drawn(self, posterior: str = "joint") -> Sequence[Component]:
+        """The models to draw from."""
+        return self.components if self.linked is None or posterior != "joint" else [self.linked]
+
+    def models(self) -> list[Component]:
+        """Every model that was fitted."""
+        return [*self.components, *_links(self.linked)]
+
+    def checked(self) -> Sequence[Component]:
+        """The models to set beside the data: a time between periods has no observations."""
+        drawn = self.drawn()
+        return drawn if len(drawn[0].problem.area) else self.components
+
+
+def _links(linked: Component | None) -> list[Component]:
+    if linked is None:
+        return []
+    return [linked] if linked.anchor is None else [linked, linked.anchor.model]
+
+
+def fit_group(plan: Plan, data: GroupData) -> GroupModel:
+    """One model for all age bands, or one for each."""
+    target = plan.target
+    bands = np.flatnonzero(np.bincount(data.band[target.informs(data.series)]))
+    if plan.joint or data.spatial is not None:
+        components = [_fit_all_ages(plan, data, bands)]
+    else:
+        components = [_fit_band(plan, data, band) for band in progress(bands.tolist(), "fit")]
+    linked = link_bands(components) if len(components) > 1 else None
+    if linked is not None and target.elapsed is not None and isinstance(data.likelihood, Poisson):
+        linked = replace(linked, anchor=anchor_trends(components))
+    notes = [*data.notes, *_model_notes([*components, *_links(linked)])]
+    if unseen := [
+        plan.band_names[b] for b in np.flatnonzero(target.band_weights).tolist() if b not in bands
+    ]:
+        notes.append(f"Ages {name_some(unseen)} have no usable counts: the estimates omit them.")
+    return GroupModel(data.by, data.rows, components, linked, notes)
+
+
+def _fit_all_ages(plan: Plan, data: GroupData, bands: Ints) -> Component:
+    shape = structures.joint_ages if data.spatial is None else structures.shared_risk
+    structure = shape([plan.band_names[band] for band in bands])
+    cell, weights = np.searchsorted(bands, data.band), plan.target.band_weights[bands]
+    problem = build_problem(
+        structure, data.likelihood, data.area, cell, data.parent, data.covariates
+    )
+    solved = solve(problem, structure, data.spatial)
+    return Component("", structure, data.covariates, weights, weights, *solved)
+
+
+def _fit_band(plan: Plan, data: GroupData, band: int) -> Component:
+    structure, wanted = _band_structure(plan)
+    rows = np.flatnonzero(data.band == band)
+    likelihood, area, cell = data.likelihood.take(rows), data.area[rows], data.series[rows]
+    problem = build_problem(structure, likelihood, area, cell, data.parent, data.covariates)
+    label = plan.band_names[band] if len(plan.band_names) > 1 else ""
+    marks: Floats = np.eye(len(structure.fixed)) * plan.target.band_weights[band]
+    weights, observed = marks[wanted], marks[plan.target.series]
+    return Component(
+        label, structure, data.covariates, weights, observed, *solve(problem, structure)
+    )
+
+
+def _band_structure(plan: Plan) -> tuple[structures.Structure, int]:
+    """The structure of one band's model, and the cell that is wanted of it."""
+    elapsed = plan.target.elapsed
+    if elapsed is not None:
+        # A time with no observations is one more cell.
+        elapsed = elapsed if 0 in elapsed else np.append(elapsed, 0.0)
+        return structures.longitudinal(elapsed, plan.slope_name), int(np.abs(elapsed).argmin())
+    if len(plan.series_names) > 1:
+        return structures.joint_outcomes(plan.series_names), plan.target.series
+    return structures.cross_section(), 0
+
+
+def for_ages(components: Sequence[Component]) -> str:
+    """Words that name these models' age bands; empty if they are not age-specific."""
+    labels = [each.label for each in components if each.label]
+    return f" for ages {name_some(labels)}" if labels else ""
+
+
+def _model_notes(components: Sequence[Component]) -> list[str]:
+    notes = []
+    if failed := [each for each in components if not each.solution.converged]:
+        notes.append(
+            f"The model did not converge{for_ages(failed)}, so do not rely on its results. Try "
+            "fewer covariates, wider age bands or a simpler model."
+        )
+    if held := [each for each in components if each.held.any()]:
+        notes.append(
+            f"There are too few cases{for_ages(held)} to estimate every term, so a weak prior "
+            "keeps the estimates finite. More years or wider bands would help."
+        )
+    spreads = [s for each in components for s in each.solution.spreads if s.level == "area"]
+    if not any(spread.sd for spread in spreads):
+        notes.append(
+            "The variance between areas is estimated at zero: they differ no more than chance "
+            "and the rest of the model would explain, so their order is uncertain."
+        )
+    return notes

@@ -1,0 +1,174 @@
+"""`Fit`: a fitted model as the user sees it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._errors import InputError
+from smallarea_geo._options import as_names, check_choice, check_whole
+from smallarea_geo.fitting.state import FitState
+from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
+from smallarea_geo.models.areas.components import Component, chunk_sizes, measure_draws
+
+if TYPE_CHECKING:
+    from smallarea_geo.outputs.summary import Summary
+
+POSTERIORS = ("joint", "independent")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, from `fit`. Give it to `rank`, `smooth` or `compare`.
+
+    Where there are several models, the tables' indexes start with further levels: ``by`` for
+    each ``by=`` value, and ``age`` for age-specific models.
+    """
+
+    __module__ = "smallarea_geo"
+
+    _state: FitState
+
+    @property
+    def fixed(self) -> pd.DataFrame:
+        """The fixed effects by term: ``estimate`` and ``se``, on the log or logit scale."""
+        return self._table(
+            lambda each: zip(each.terms(), *each.fixed_effects(), strict=True),
+            ["term"],
+            ["estimate", "se"],
+        )
+
+    @property
+    def random(self) -> pd.DataFrame:
+        """The random effects by level (``parent`` or ``area``) and term.
+
+        ``sd`` is the standard deviation, ``corr`` the correlation with the level's intercept
+        where that is estimated, and ``at_zero`` marks a variance that is estimated at zero.
+        """
+        table = self._table(lambda each: each.solution.spreads, ["level", "term"], ["sd", "corr"])
+        return table.assign(at_zero=table["sd"] == 0)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood with all its constants, summed over the models."""
+        return float(sum(each.solution.loglik for each in self._components()))
+
+    @property
+    def converged(self) -> bool:
+        """Did every search reach its optimum? A variance at zero is not a failure."""
+        models = [each for group in self._state.groups for each in group.models()]
+        return all(each.solution.converged for each in models)
+
+    def summary(self) -> "Summary":
+        """The model and its estimates in words and tables, as text or as HTML."""
+        from smallarea_geo.fitting.summary import describe_fit
+
+        return describe_fit(self._state, self.fixed, self.random, self.loglik, self.converged)
+
+    def draws(
+        self, n: int = 1000, *, posterior: str = "joint", seed: int | None = None
+    ) -> pd.DataFrame:
+        """Posterior draws of each area's measure, on the scale of ``rank_est``.
+
+        There is a row for each of the `n` draws, and a column for each area, labelled by the
+        layer's index (after its ``by`` values, if any) and null if the area has no result. Draws
+        come in mirrored pairs. `posterior` is as for `rank`, and `seed` is by default the fit's.
+
+        >>> import smallarea_geo as sa
+        >>> draws = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").draws(500)
+        >>> draws.shape
+        (500, 100)
+        """
+        state = self._state
+        seed = state.request.seed if seed is None else seed
+        check_draws(state, "n", n, posterior, seed, least=1)
+        values = np.full((n, len(state.flags)), np.nan)
+        for group in state.groups:
+            sizes = chunk_sizes(group.drawn(posterior), n)
+            chunks = measure_draws(group.drawn(posterior), sizes, seed, posterior == "independent")
+            for end, chunk in zip(np.cumsum(sizes), chunks, strict=True):
+                values[end - len(chunk) : end, group.rows] = chunk * state.multiplier
+        # Chunks differ in their variances: shuffled, any run of rows is a fair sample.
+        values = values[np.random.default_rng(seed).permutation(n)]
+        layer, by = state.measured.layer, as_names(state.request.by)
+        columns = layer.index
+        if by:
+            columns = pd.MultiIndex.from_arrays([*(layer[n] for n in by), columns.to_flat_index()])
+        return pd.DataFrame(values, columns=columns).rename_axis("draw")
+
+    def check(
+        self, draws: int = 1000, *, by_age: bool = False, seed: int | None = None
+    ) -> pd.DataFrame:
+        """Posterior predictive checks of the inter-quartile range and the skew of the data.
+
+        New data are simulated `draws` times from the posterior. The table has each statistic of
+        the areas' direct estimates as ``observed``, its mean in the simulations as
+        ``replicated``, and a two-sided ``p``: under 0.05, the model does not reproduce it. With
+        `by_age`, each band's own rates are checked in place of the combined measure.
+
+        >>> import smallarea_geo as sa
+        >>> checks = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").check()
+        >>> bool(checks.loc["iqr", "p"] > 0.05)
+        True
+        """
+        state, rows = self._state, []
+        seed = state.request.seed if seed is None else seed
+        check_draws(state, "draws", draws, "joint", seed, least=20)
+        for group in state.groups:
+            parts = [("", group.checked())]
+            if by_age:
+                parts = [(band, [one]) for each in group.checked() for band, one in each.bands()]
+            for band, components in parts:
+                found = predictive_check(components, draws, seed)
+                found[0, :2] *= state.multiplier
+                rows += [(group.by, band, s, *f) for s, f in zip(STATISTICS, found, strict=True)]
+        return _indexed(rows, ["statistic"], ["observed", "replicated", "p"])
+
+    def __repr__(self) -> str:
+        state = self._state
+        areas = max(len(group.rows) for group in state.groups)
+        outcome = f"log-likelihood {self.loglik:,.2f}" if self.converged else "NOT converged"
+        return (
+            f"<Fit: {state.model} {state.request.distribution} model, {areas:,} areas, {outcome}>"
+        )
+
+    def _components(self) -> list[Component]:
+        return [each for group in self._state.groups for each in group.components]
+
+    def _table(
+        self, read: Callable[[Component], Iterable[tuple]], index: list[str], columns: list[str]
+    ) -> pd.DataFrame:
+        rows = [
+            (group.by, each.label, *row)
+            for group in self._state.groups
+            for each in group.components
+            for row in read(each)
+        ]
+        return _indexed(rows, index, columns)
+
+
+def _indexed(rows: list[tuple], index: list[str], columns: list[str]) -> pd.DataFrame:
+    """A table whose index starts with ``by`` and ``age`` where those are in use."""
+    table = pd.DataFrame(rows, columns=["by", "age", *index, *columns])
+    keys = [*(name for name in ("by", "age") if (table[name] != "").any()), *index]
+    if len(keys) == 1:
+        return table.set_index(keys)[columns]
+    # Levels in their own order keep the index sorted, so partial look-ups do not warn.
+    codes, levels = zip(*(pd.factorize(table[key]) for key in keys), strict=True)
+    return table[columns].set_axis(pd.MultiIndex(levels, codes, names=keys))
+
+
+def check_draws(
+    state: FitState, option: str, draws: int, posterior: str, seed: int, least: int
+) -> None:
+    """Refuse a bad number of draws, kind of posterior or seed."""
+    check_whole(option, draws, least)
+    check_whole("seed", seed, 0)
+    check_choice("posterior", posterior, POSTERIORS)
+    if posterior != "joint" and state.request.spatial:
+        raise InputError(
+            "posterior='independent' would lose the likeness of neighbours, so a model with "
+            "spatial=True has only joint draws. Leave out posterior=."
+        )

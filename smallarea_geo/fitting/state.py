@@ -1,0 +1,165 @@
+"""Everything that a `Fit` knows, and the stages that lead to it: check, read, aim, solve."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Texts
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._options import as_names, get_column
+from smallarea_geo.fitting.data.counts import Measurements, measure_counts
+from smallarea_geo.fitting.data.estimates import measure_estimates
+from smallarea_geo.fitting.data.options import Request, check_request
+from smallarea_geo.fitting.data.target import Target, read_target
+from smallarea_geo.fitting.groups import fit_groups, flag_notes
+from smallarea_geo.fitting.models import GroupModel, for_ages
+from smallarea_geo.inputs.sources import Table
+
+
+@dataclass(frozen=True)
+class FitState:
+    """The fitted models, with what they were fitted to. `flags` follow the measured layer."""
+
+    request: Request
+    measured: Measurements
+    target: Target
+    groups: Sequence[GroupModel]
+    flags: Texts
+
+    @property
+    def multiplier(self) -> float:
+        """What takes a draw of the measure to its published unit."""
+        return float(self.request.per) if self.request.is_rate else 1.0
+
+    @property
+    def measure(self) -> str:
+        """``rate``, ``ypll75``, ``ratio``, ``proportion``, ``percentage`` or ``mean``."""
+        request = self.request
+        if request.distribution == "poisson":
+            return request.measure if request.is_rate else "ratio"
+        if request.distribution == "binomial":
+            return "percentage" if self.measured.scales[self.target.series] > 1 else "proportion"
+        return "mean"
+
+    @property
+    def model(self) -> str:
+        """The kind of model, in a word or two."""
+        option, series = self.request.series
+        if self.request.spatial:
+            return "spatial"
+        if series is not None:
+            return "longitudinal" if option == "time" else "joint outcomes"
+        if len(self.measured.bands) > 1:
+            return "joint ages" if self.request.joint else "age-specific"
+        return "cross-sectional"
+
+    @property
+    def is_nested(self) -> bool:
+        """Do the parents group the areas? One parent does not, nor does one for each area."""
+        return any(group.components[0].problem.parent is not None for group in self.groups)
+
+    def was_given(self, option: str, value: Any) -> bool:
+        """Is this the value with which the model was fitted?"""
+        if option == "data" and value is not None and self.request.data is not None:
+            return self._reads_the_same(value)
+        fitted = getattr(self.request, option)
+        if value is fitted or (option == "family" and value == self.request.distribution):
+            return True
+        if option == "graph":
+            return type(value) is type(fitted) and bool(value == fitted)
+        if option == "standard" and not isinstance(value, str):
+            return hasattr(value, "keys") and hasattr(fitted, "keys") and {**value} == {**fitted}
+        return list(map(str, as_names(value))) == list(map(str, as_names(fitted)))
+
+    def _reads_the_same(self, table: Table) -> bool:
+        """The fit keeps no table, so a table is known by the observations that it gives."""
+        try:
+            again = _measure(self.measured.layer, replace(self.request, data=table))
+        except InputError:
+            return False
+        old, new = _observations(self.measured), _observations(again)
+        return old.shape == new.shape and bool(np.allclose(old, new, rtol=1e-6, atol=0))
+
+    def info(self) -> dict[str, object]:
+        """Settings for a result's `info` column."""
+        request = self.request
+        return {
+            "per": request.per if request.is_rate else None,
+            "measure": self.measure,
+            "family": request.distribution,
+            "model": self.model,
+            "parent": ", ".join(map(str, request.parents))[:30] if self.is_nested else None,
+            "covariates": len(as_names(request.covariates)) or None,
+            **self.target.info,
+            **self.measured.info,
+        }
+
+    def notes(self) -> list[str]:
+        """Every caveat, with the ``by`` values that it concerns."""
+        concerned = defaultdict(list)
+        for group in self.groups:
+            for note in group.notes:
+                concerned[note].append(group.by)
+        return [
+            *(f"{n} ({name_some(by, most=3)})" if any(by) else n for n, by in concerned.items()),
+            *flag_notes(self.flags, self.measured.labels),
+            *self._parent_notes(),
+            *self.measured.notes,
+            *self.target.notes,
+        ]
+
+    def _parent_notes(self) -> list[str]:
+        if self.is_nested or not self.request.parent:
+            return []
+        return [
+            f"The parent {name_some(map(repr, self.request.parents))} is the same for all areas, "
+            "or different for each, so it was left out of the model."
+        ]
+
+    def estimate_notes(self) -> list[str]:
+        """A caveat on the tables of estimates, which does not concern the draws."""
+        inflated = [
+            each for group in self.groups for each in group.components if each.is_inflated()
+        ]
+        if not inflated:
+            return []
+        return [
+            f"With so few cases in each area{for_ages(inflated)}, the fitted standard deviations "
+            "are too high and the intercept too low. Ranks and other draws correct for that."
+        ]
+
+
+def _measure(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
+    return (measure_counts if request.estimate is None else measure_estimates)(gdf, request)
+
+
+def _observations(measured: Measurements) -> Floats:
+    """The observations as rows of numbers, in an order of their own."""
+    likelihood = measured.likelihood
+    values = [getattr(likelihood, field.name) for field in fields(likelihood)]
+    arrays = [each for each in values if isinstance(each, np.ndarray)]
+    table = np.array([*arrays, measured.series, measured.band, measured.area], dtype=float)
+    return table[:, np.lexsort(table)]
+
+
+def fit_request(gdf: gpd.GeoDataFrame, request: Request, n_jobs: int | None) -> FitState:
+    """Read the data and fit the models."""
+    check_request(request)
+    measured = _measure(gdf, request)
+    for name in as_names(request.within):
+        get_column(measured.layer, name, "within")
+    # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.
+    measured = replace(measured, layer=measured.layer.copy())
+    return fit_measured(
+        measured, replace(request, data=None if request.data is None else ""), n_jobs
+    )
+
+
+def fit_measured(measured: Measurements, request: Request, n_jobs: int | None) -> FitState:
+    """Fit the models to data that have been read."""
+    target = read_target(measured, request)
+    return FitState(request, measured, target, *fit_groups(measured, request, target, n_jobs))

@@ -1,0 +1,82 @@
+"""A fitted model in words and tables."""
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.fitting.state import FitState
+from smallarea_geo.outputs.summary import Summary
+from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.text.document import Block, Heading
+
+_FAMILIES = {
+    "poisson": ("Poisson", "log rate"),
+    "binomial": ("binomial", "log odds"),
+    "lognormal": ("log-normal", "log mean"),
+}
+_TARGETS = {"target": "It estimates the outcome {}.", "at": "Intercepts are for {}."}
+
+
+def describe_fit(
+    state: FitState, fixed: pd.DataFrame, random: pd.DataFrame, loglik: float, converged: bool
+) -> Summary:
+    """The summary of a `Fit`, from its tables."""
+    family, scale = _FAMILIES[state.request.distribution]
+    scale = "log ratio" if state.measure == "ratio" else scale
+    ending = "converged" if converged else "did NOT converge"
+    sentences = [
+        _model_sentence(state, family),
+        *(_TARGETS[key].format(value) for key, value in state.target.info.items()),
+        f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.",
+        *_variance_sentences(state, random),
+    ]
+    spreads = random[["sd", "corr"]].dropna(axis=1, how="all")
+    blocks: list[Block] = [
+        Heading("Fitted model"),
+        sentences,
+        Heading(f"Fixed effects ({scale})", 2),
+        _as_text(fixed, {"estimate": "Estimate", "se": "Standard error"}),
+        Heading(f"Random effects ({scale})", 2),
+        _as_text(spreads, {"sd": "Standard deviation", "corr": "Correlation with intercept"}),
+        [*state.notes(), *state.estimate_notes()],
+    ]
+    return Summary(blocks)
+
+
+def _model_sentence(state: FitState, family: str) -> str:
+    problem = state.groups[0].components[0].problem
+    areas = max(len(group.rows) for group in state.groups)
+    sentence = f"{state.model.capitalize()} {family} model of {count_of(areas, 'area')}"
+    if problem.parent is not None:
+        parents = count_of(int(problem.parent.max()) + 1, "parent")
+        sentence += f" in {parents} ({', '.join(map(str, state.request.parents))})"
+    if len(state.groups) > 1:
+        sentence += f", for each of {len(state.groups)} groups"
+    return sentence + "."
+
+
+def _variance_sentences(state: FitState, random: pd.DataFrame) -> list[str]:
+    sentences = []
+    if zeros := int(random["at_zero"].sum()):
+        sentences.append(
+            f"{count_of(zeros, 'variance')} came out at zero: the data show no more than chance "
+            "there. Ranks and intervals allow for small values above zero."
+        )
+    if state.groups[0].linked is not None:
+        sentences.append(
+            "Each age band has its own model. Their draws are linked, since an area that is high "
+            "at one age tends to be high at others."
+        )
+    if state.request.spatial:
+        terms = random["sd"].xs("area", level="level").groupby(level="term").apply(np.linalg.norm)
+        share = numbers.percent(round((terms["spatial"] / terms["intercept"]) ** 2, 2))
+        sentences.append(
+            "The standard deviations are posterior values. The areas' has a spatial and an "
+            f"unstructured part, and about {share} of their variance is spatial."
+        )
+    return sentences
+
+
+def _as_text(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    text = table.map(lambda value: "" if np.isnan(value) else numbers.number(value)).reset_index()
+    return text.rename(columns=lambda name: headings.get(name, name.capitalize())).astype(object)

@@ -1,0 +1,230 @@
+"""Rows that add up other rows, and how to avoid counting their people twice."""
+
+import re
+from collections.abc import Callable, Collection, Hashable
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Ints
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs.counts.subtotals import find_subtotals
+from smallarea_geo.inputs.values.text import fold
+
+_TOTAL = re.compile(
+    r"((grand |sub[- ]?)?totals?( geral| general)?|insgesamt|gesamt|totale|totaal)\W*"
+)
+_NAMED_TOTAL = re.compile(r"(sub[- ]?)?total\b.+|.+\b(sub[- ]?)?total\W*")
+_ALL = re.compile(
+    r"all|both|persons|overall|ensemble|_t|tod[oa]s|ambos|ambos (os )?sexos"
+    r"|both (sexes|genders)( combined)?|m ?\+ ?f|f ?\+ ?m"
+    r"|(males?|men) (and|&|\+) (females?|women)|females? (and|&|\+) males?"
+    r"|(all|total)[ ,:-]+(all )?(ages?|age groups|races?|sexes|genders|persons|people|population"
+    r"|years|causes|(cancer )?sites|cancers|ethnicities|ethnic groups|origins)"
+    r"( combined| of death| \(.*\)|(/| and )(ethnicities|origins))*"
+)
+_MAYBE_ALL = re.compile(r"all (?!other|else|remaining).+")
+_TIME = re.compile(r"\b(years?|yr|period|date|month|quarter|week|ano|año)\b")
+_YEARS = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)(?:\d{4}| ?(?:-|/|to) ?((?:19|20)?\d\d)(?![-/\d]))?(?!\d)"
+)
+
+
+def is_total(label: object) -> bool:
+    """Does this label stand for all the others in its column?
+
+    >>> [is_total(label) for label in ("Total", "Both sexes", "All other races", "Total hip")]
+    [True, True, False, False]
+    """
+    return _matches(_TOTAL, _ALL)(label)
+
+
+def is_time(name: object) -> bool:
+    """Does this column's name speak of a year or date?"""
+    words = fold(str(name)).replace("_", " ")
+    return bool(_TIME.search(words)) and not re.search(r"\b(age|birth)|\d", words)
+
+
+def years_in(label: object) -> range:
+    """The year, or the span of years, that a label or date names.
+
+    >>> [list(years_in(label)) for label in ("2018-20", "2011-12-31", "Total")]
+    [[2018, 2019, 2020], [2011], []]
+    """
+    found = _YEARS.search(fold(str(label)))
+    if not found:
+        return range(0)
+    first, end = int(found[1]), found[2] or found[1]
+    last = int(found[1][: 4 - len(end)] + end)
+    is_month = len(end) == 2 and int(end) <= 12
+    return range(first, (first if is_month else max(first, last)) + 1)
+
+
+def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the Total rows that only repeat it.
+
+    A total that holds more than its parts show, because some are suppressed or not listed,
+    stays: `rows_counted_once` then prefers it to them.
+    """
+    labels = table[[name for name in table if _holds_labels(table[name])]]
+    dropped = np.zeros(len(table), dtype=bool)
+    if "Notes" in labels:
+        dropped |= _where(labels["Notes"], _matches(_TOTAL))
+    for name in labels:
+        for pattern in (_TOTAL, _NAMED_TOTAL):
+            total = _where(labels[name], _matches(pattern)) & ~dropped
+            parts = ~total & ~dropped
+            if not (total.any() and parts.any()):
+                continue
+            always_given = labels.columns[labels[parts].notna().all()]
+            unlabelled = total & labels[always_given].isna().any(axis=1).to_numpy()
+            alone = pattern is _TOTAL and total.sum() == 1 and name == labels.columns[0]
+            dropped |= total if alone or _adds_up(table, total, parts) else unlabelled
+    unnamed = labels.isna().all(axis=1).to_numpy() & ~dropped
+    if labels.shape[1] and unnamed.sum() == 1 and _adds_up(table, unnamed, ~unnamed & ~dropped):
+        dropped |= unnamed
+    return table[~dropped] if dropped.any() else table
+
+
+def rows_counted_once(
+    table: pd.DataFrame, group: Ints, used: Collection[object]
+) -> tuple[Bools, list[str]]:
+    """Which rows to sum, where a column that is summed over has rows such as ``Both sexes``.
+
+    Such a row is used in place of its parts, as it also covers what they omit or suppress. Rows
+    of one `group` are summed; the `used` columns are not searched, and those of them that hold
+    counts show up the totals that have other labels. Returns a mask and notes.
+    """
+    summed = table.loc[:, ~table.columns.duplicated() & ~table.columns.isin(list(used))]
+    labels = [name for name in summed if _holds_labels(summed[name])]
+    times = [name for name in summed if is_time(name)]
+    totals = {name: rows for name in labels if (rows := _where(summed[name], is_total)).any()}
+    kept, notes = np.ones(len(table), dtype=bool), []
+    for name, total in totals.items():
+        column = summed[name]
+        if column[~total].isna().all():  # a mark in a column of notes, which may be a subtotal
+            dropped, counted = total & _shares_group(group, ~total), "parts"
+        else:
+            finer = _split(group, summed, name, list(dict.fromkeys(labels + times)))
+            dropped, counted = ~total & _shares_group(finer, total & kept), "totals"
+        if (dropped & kept).any():
+            kept &= ~dropped
+            notes.append(_note(name, name_some(map(repr, column[total].unique())), counted))
+    for name, total in totals.items():
+        _refuse_overlap(summed[name], total, kept, _split(group, summed, name, times))
+    counts = table.loc[:, table.columns.isin(list(used))]
+    rest = slice(None) if kept.all() else kept.copy()
+    kept[rest], found = _without_parts(summed[rest], counts[rest], group[rest], times)
+    notes += found + [note for name in labels for note in _doubts(summed[name], group, kept)]
+    return kept, notes
+
+
+def _note(name: Hashable, totals: str, counted: str) -> str:
+    return (
+        f"Column {name!r} has totals ({totals}) beside their parts, so only the {counted} were "
+        "counted. Filter the table, or use by=, to choose."
+    )
+
+
+def _without_parts(
+    summed: pd.DataFrame, counts: pd.DataFrame, group: Ints, times: list[Hashable]
+) -> tuple[Bools, list[str]]:
+    """The same choice of rows, for the totals that only arithmetic reveals."""
+    kept, notes = np.ones(len(summed), dtype=bool), []
+    totals = list(find_subtotals(summed, counts, group))
+    for total in totals:
+        dropped = ~total.rows & _shares_group(total.group, total.rows)
+        if (dropped & kept).any():
+            kept &= ~dropped
+            label = "a blank" if total.label is None else f"'{total.label}'"
+            notes.append(_note(total.name, f"{label}, which equals the sum of the rest", "totals"))
+    for total in totals:
+        by_time = _split(group, summed, total.name, times)
+        _refuse_overlap(summed[total.name], total.rows, kept, by_time)
+    return kept, notes
+
+
+def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -> None:
+    rows = pd.DataFrame({"group": group, "label": pd.factorize(column)[0]})[kept]
+    mixed = rows.groupby("group")["label"].transform("nunique").to_numpy() > 1
+    if (mixed & total[kept]).any():
+        raise InputError(
+            f"Column {column.name!r} mixes totals ({column[kept & total].iloc[0]!r}) with other "
+            "rows, so a sum might count people twice. Keep either one kind of total or the parts."
+        )
+
+
+def _doubts(column: pd.Series, group: Ints, kept: Bools) -> list[str]:
+    """A note on labels such as ``All malignant neoplasms``, which may or may not be totals."""
+    maybe = _where(column, _matches(_NAMED_TOTAL, _MAYBE_ALL)) & kept
+    if is_time(column.name):
+        maybe |= _spans_of_listed_years(column, kept)
+    if not (maybe.any() and (kept & ~maybe & _shares_group(group, maybe)).any()):
+        return []
+    return [
+        f"Rows with {column[maybe].iloc[0]!r} in {column.name!r} were added to the others. If "
+        "they are totals, people were counted twice: filter the table."
+    ]
+
+
+def _spans_of_listed_years(column: pd.Series, kept: Bools) -> Bools:
+    """The rows such as ``2019-2020`` in a column that also has 2019."""
+    listed = {fold(str(label)) for label in column[kept].drop_duplicates()}
+
+    def is_span(label: object) -> bool:
+        years = years_in(label)
+        return len(years) > 1 and any(str(year) in listed for year in years)
+
+    return _where(column, is_span) & kept
+
+
+def _matches(*patterns: re.Pattern[str]) -> Callable[[object], bool]:
+    def matches(label: object) -> bool:
+        text = fold(label) if isinstance(label, str) and not label.isdecimal() else ""
+        return bool(text) and any(pattern.fullmatch(text) for pattern in patterns)
+
+    return matches
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    """Is it text or categories, whether Python, pandas or Arrow stores them?"""
+    return column.dtype.kind in "OU" and column.dtype.name != "geometry"
+
+
+def _where(column: pd.Series, test: Callable[[object], bool]) -> Bools:
+    try:
+        position, labels = pd.factorize(column)
+    except (TypeError, NotImplementedError):  # lists or other things that are no labels
+        return np.zeros(len(column), dtype=bool)
+    return np.array([*map(test, labels.tolist()), False])[position]
+
+
+def _adds_up(table: pd.DataFrame, total: Bools, parts: Bools) -> bool:
+    """Do the totals equal the parts in some column of whole numbers, and exceed them in none?"""
+    excess = []
+    for position in range(table.shape[1]):
+        cells = table.iloc[:, position]
+        given = cells[total].dropna().tolist()
+        if all(isinstance(cell, Real) and cell % 1 == 0 for cell in given) and any(given):  # type: ignore[operator]
+            excess.append(sum(given) - pd.to_numeric(cells[parts], errors="coerce").sum())
+    return bool(excess) and max(excess) == 0
+
+
+def _split(group: Ints, table: pd.DataFrame, name: Hashable, columns: list[Hashable]) -> Ints:
+    """Divide the groups by the columns that classify rows, except this one and its twin.
+
+    Sex Code is the twin of Sex. A column with blanks, or different in most rows, is no class.
+    """
+    own, levels = pd.factorize(table[name], use_na_sentinel=False)
+    for other in columns:
+        codes, values = pd.factorize(table[other].astype(str))
+        is_twin = len(values) == len(levels) == len(np.unique(own * len(values) + codes))
+        if not is_twin and len(values) <= len(table) / 2 + 1 and table[other].notna().all():
+            group = pd.factorize(group * len(values) + codes)[0]
+    return group
+
+
+def _shares_group(group: Ints, chosen: Bools) -> Bools:
+    """For each row: is a chosen row in its group?"""
+    return np.isin(group, group[chosen])

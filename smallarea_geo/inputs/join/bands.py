@@ -1,0 +1,84 @@
+"""The age bands that a table of cases and a table of populations have in common."""
+
+from collections.abc import Sequence
+
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs.join.tables import Side
+from smallarea_geo.inputs.values.ages import AgeBand, join_bands
+
+ALL_AGES = [AgeBand(0)]
+
+
+def common_bands(cases: Side, people: Side, complete: bool, notes: list[str]) -> list[AgeBand]:
+    """The population's bands, joined wherever one band of cases reaches into two of them.
+
+    Ages beyond those of the cases stay only if the cases are `complete`: no row means no case.
+    """
+    if ALL_AGES in (cases.bands, people.bands):
+        if cases.bands != people.bands:
+            notes.append("Only one of the two tables has ages, so all ages were pooled.")
+        return ALL_AGES
+    _check_cover(cases.bands, people.bands, notes)
+    bands = join_bands(people.bands, cases.bands)
+    span = [AgeBand(cases.bands[0].start, cases.bands[-1].stop)]
+    beyond = [band for band in bands if not is_covered(band, span)]
+    if cases.exact_ages:  # nobody needs a row for each single year up to 100
+        beyond = [band for band in beyond if not years_covered(band, span)]
+        notes += _heaped_ages(cases, [band for band in bands if years_covered(band, span)])
+    if beyond and not complete:
+        bands = [band for band in bands if band not in beyond]
+        notes.append(
+            f"Left out, as the table of cases does not cover them: ages {_labels(beyond)}. If "
+            "there were no cases at those ages, give missing='zero'."
+        )
+    elif beyond and not cases.exact_ages:
+        notes.append(
+            f"The cases do not cover ages {_labels(beyond)}, which were read as having none. If "
+            "those ages were not studied, drop them from the population."
+        )
+    if not any(years_covered(band, cases.bands) for band in bands):
+        raise InputError(
+            f"The cases (ages {_labels(cases.bands)}) and the population (ages "
+            f"{_labels(people.bands)}) have no age band in common. Check age=."
+        )
+    return bands
+
+
+def years_covered(band: AgeBand, others: Sequence[AgeBand]) -> float:
+    """How many years of this band lie in the others. An open band counts up to age 100."""
+    stop = min(band.stop, max(100, band.start + 1))
+    return sum(max(min(stop, other.stop) - max(band.start, other.start), 0) for other in others)
+
+
+def is_covered(band: AgeBand, others: Sequence[AgeBand]) -> bool:
+    """Does all of this band lie in the others?"""
+    return years_covered(band, others) == years_covered(band, [band])
+
+
+def _check_cover(cases: list[AgeBand], people: list[AgeBand], notes: list[str]) -> None:
+    outside = [band for band in cases if not years_covered(band, people)]
+    for band in cases:
+        if band not in outside and not is_covered(band, people):
+            raise InputError(
+                f"The cases aged {band.label} reach beyond the ages of the population "
+                f"({_labels(people, 25)}). Give populations for all those ages, or leave out "
+                "those cases."
+            )
+    if outside:
+        notes.append(f"Left out, having no population: the cases aged {_labels(outside)}.")
+
+
+def _heaped_ages(cases: Side, bands: list[AgeBand]) -> list[str]:
+    """A note if many cases have a few ages far apart, with whole bands empty between them."""
+    span = cases.bands[-1].stop - cases.bands[0].start
+    heaped = len(cases.row) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)
+    if not heaped or all(years_covered(band, cases.bands) for band in bands):
+        return []
+    return [
+        f"The cases' ages ({_labels(cases.bands)}) were read as single years. If they are the "
+        "starts of bands, write them as bands, such as '18-44'."
+    ]
+
+
+def _labels(bands: Sequence[AgeBand], most: int = 5) -> str:
+    return name_some((band.label for band in bands), most)

@@ -1,0 +1,250 @@
+"""The columns that a join sums over: rows absent under them, and labels that the tables differ in.
+
+Either would put the cases of some years or people over the population of others.
+"""
+
+import re
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Ints
+from smallarea_geo._errors import name_some
+from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
+from smallarea_geo.inputs.counts.totals import is_time, is_total, years_in
+from smallarea_geo.inputs.join.tables import Side
+from smallarea_geo.inputs.values.keys import normal_key
+from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
+
+_MOST_LEVELS = 200
+_FEW_LEVELS = 12
+_NEARLY_ALL = 0.8
+_YEAR = re.compile(r"year|yr\b|\btime\b|period|jahr|jaar|\b(annee|anno|anio)\b")
+_NOT_YEAR = re.compile(r"\bage|birth|born|\b[dy]ob\b|person|updat|vintage|extract|releas")
+_SEX = re.compile(r"\b(sex|gender|geschlecht|genero)")
+_PLACE = re.compile(
+    r"tract|block|\bzip|zcta|postcode|district|\bward|county|town|city|place|area|zone|munic"
+    r"|geoid|fips|[lm]soa|hospital|clinic|facility|\b(id|bg)\b|^name$"
+)
+_SEXES = {
+    **dict.fromkeys(("female", "females", "woman", "women"), "f"),
+    **dict.fromkeys(("male", "males", "man", "men"), "m"),
+}
+_NOT_STATED = ("u", "unk", "notstated", "unspecified")
+
+
+@dataclass(frozen=True)
+class Summed:
+    """A column that is summed over. `parts` are the labels of rows that gave way to totals."""
+
+    name: Hashable
+    levels: Levels
+    parts: frozenset[str]
+    varies: bool
+
+    @cached_property
+    def words(self) -> str:
+        """The name, in a form for comparing."""
+        return _words(self.name)
+
+    @cached_property
+    def totals(self) -> set[str]:
+        """The labels that stand for all the others."""
+        kept = _texts(self.levels.labels)
+        return kept - self.parts if self.parts else set(filter(is_total, kept))
+
+    @cached_property
+    def labels(self) -> set[str]:
+        """The labels of all that the table covers."""
+        return (_texts(self.levels.labels) | self.parts) - self.totals - {""}
+
+    @cached_property
+    def keys(self) -> set[str]:
+        """The labels in a form for comparing. People of unknown sex are in any population."""
+        keys = {normal_key(label) for label in self.labels if not is_unknown(label)}
+        return {_SEXES.get(key, key) for key in keys if key not in _NOT_STATED}
+
+    @cached_property
+    def years(self) -> set[range]:
+        """The years or spans of years, if that is what the column holds."""
+        return _years(self.name, self.labels) if _may_be_years(self.name, self.levels) else set()
+
+    @property
+    def is_sex(self) -> bool:
+        """Does the name, or do the labels, speak of sex?"""
+        is_small = len(self.levels.labels) < _FEW_LEVELS
+        return is_small and bool(_SEX.search(self.words) or self.keys == {"f", "m"})
+
+    @property
+    def is_class(self) -> bool:
+        """Could every area have the same labels, as it could not have the same tracts?"""
+        return len(self.levels.labels) <= _MOST_LEVELS and not _PLACE.search(self.words)
+
+
+def summed_columns(side: Side, unit_of_row: Ints) -> list[Summed]:
+    """The columns of labels that the call does not name."""
+    unit, columns = unit_of_row + 1, []
+    for name in side.table.columns.drop_duplicates(keep=False):
+        if name not in side.named and (levels := levels_of(side.table[name])):
+            varies = ((levels.code != levels.code[one_row_of(unit)][unit]) & (unit > 0)).any()
+            parts = frozenset(_texts(side.parts[name].drop_duplicates()))
+            columns.append(Summed(name, levels, parts, bool(varies)))
+    return columns
+
+
+def _texts(labels: pd.Index | pd.Series) -> set[str]:
+    return {"" if pd.isna(label) else str(label).removesuffix(".0") for label in labels.tolist()}
+
+
+def _words(name: Hashable) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", without_accents(fold(spaced))))
+
+
+def _is_named_time(name: Hashable) -> bool:
+    return is_time(name) or bool(_YEAR.search(_words(name)))
+
+
+def _may_be_years(name: Hashable, levels: Levels) -> bool:
+    if _NOT_YEAR.search(_words(name)):
+        return False
+    return _is_named_time(name) or len(levels.labels) <= _MOST_LEVELS
+
+
+def _years(name: Hashable, labels: set[str]) -> set[range]:
+    """Under a name that says nothing, only a run of plain years is taken for one."""
+    spans = [years_in(label) for label in labels]
+    if _is_named_time(name):
+        return set(filter(None, spans)) if 2 * sum(map(bool, spans)) > len(spans) else set()
+    if len(labels) < 2 or not all(spans) or any(len(label) != 4 for label in labels):
+        return set()
+    is_run = int(max(labels)) - int(min(labels)) < len(labels)
+    return set(spans) if is_run and not _PLACE.search(_words(name)) else set()
+
+
+def absent_rows(
+    columns: list[Summed], row: Ints, unit: Ints, band: Ints, peers: Ints, bands: int
+) -> Ints:
+    """By unit and band, how many rows are absent that the unit's peers have.
+
+    `row`, `unit` and `band` describe each count; units with one number in `peers` have the same
+    ``by`` values.
+    """
+    absent = np.zeros((len(peers), bands), dtype=int)
+    if not len(row):
+        return absent
+    slot = unit * bands + band
+    listed = np.bincount(peers[np.unique(unit)], minlength=peers.max() + 1)
+    nearly_all = np.maximum(np.minimum(_NEARLY_ALL * listed, listed - 1), listed // 2 + 1)
+    enough = {"years": np.ones(len(listed)), "sex": listed / 2, "other": nearly_all}
+    for kind, label in _classifications(columns, row, slot):
+        label = crossed(peers[unit], label)
+        peers_of_label = peers[unit[one_row_of(label)]]
+        having = np.bincount(label[one_row_of(crossed(unit, label))])
+        shared = having >= enough[kind][peers_of_label]
+        expected = np.bincount(peers_of_label[shared], minlength=len(listed))
+        distinct = one_row_of(crossed(slot, label))
+        present = np.bincount(slot[distinct[shared[label[distinct]]]], minlength=absent.size)
+        absent = np.maximum(absent, expected[peers, None] - present.reshape(absent.shape))
+    return absent
+
+
+def _classifications(columns: list[Summed], row: Ints, slot: Ints) -> Iterator[tuple[str, Ints]]:
+    """Each count's year; its year and sex; and all its labels, if they leave one row for each.
+
+    The last is what tells a table by race from tracts that are marked urban or rural.
+    """
+    columns = [each for each in columns if each.varies and each.is_class and not each.totals]
+    years = [each for each in columns if len(each.years) == len(each.labels) > 1]
+    label = np.zeros(len(row), dtype=int)
+    for kind, found in (("years", years), ("sex", [each for each in columns if each.is_sex])):
+        if found:
+            label = crossed(label, found[0].levels.code[row])
+            yield kind, label
+    for each in columns:
+        if (told_apart := crossed(slot, label).max() + 1) == len(row):
+            return
+        finer = crossed(label, each.levels.code[row])
+        if (now := crossed(slot, finer).max() + 1) > told_apart:
+            label = finer
+        if now == len(row):
+            yield "other", label
+
+
+def unmatched_columns(cases: list[Summed], people: list[Summed], by_year: bool) -> list[str]:
+    """Notes on years and other columns that are summed over, but differ between the tables."""
+    notes = [] if by_year else _unmatched_years(cases, people)
+    for ours in cases:
+        alike = [theirs for theirs in people if _are_one_thing(ours, theirs)]
+        if alike and all(_differ(ours, theirs) for theirs in alike):
+            notes.append(_difference(ours, alike[0]))
+    return notes
+
+
+def has_years(table: pd.DataFrame, names: list[str]) -> bool:
+    """Does one of these columns hold years?"""
+    return any(_years(name, _texts(table[name].drop_duplicates())) for name in names)
+
+
+def _unmatched_years(cases: list[Summed], people: list[Summed]) -> list[str]:
+    ours, theirs = ([each for each in side if each.years] for side in (cases, people))
+    if ours and theirs:
+        # Cases add up over a span of years, but a span's population may be its mean.
+        agree = any(
+            other.years in (one.years, {range(year, year + 1) for year in _each_year(one)})
+            for one in ours
+            for other in theirs
+        )
+        return [] if agree else [_difference(ours[0], theirs[0])]
+    if ours and (len(ours[0].years) > 1 or len(_each_year(ours[0])) > 2):
+        return [
+            f"The cases span {len(_each_year(ours[0]))} years in {ours[0].name!r}, but the "
+            "population has no years. For yearly rates it must be in person-years."
+        ]
+    if theirs and len(theirs[0].years) > 1 and theirs[0].varies:
+        return [
+            f"The population was summed over {len(theirs[0].years)} years in {theirs[0].name!r}, "
+            "but the cases have no years to match. Unless they cover just those years, filter it."
+        ]
+    return []
+
+
+def _each_year(column: Summed) -> set[int]:
+    return {year for span in column.years for year in span}
+
+
+def _are_one_thing(ours: Summed, theirs: Summed) -> bool:
+    if ours.is_sex and theirs.is_sex:
+        return True
+    if not (ours.is_class and theirs.is_class) or ours.years or theirs.years:
+        return False
+    if ours.words == theirs.words and is_time(ours.name):
+        return True
+    common = ours.keys & theirs.keys
+    if ours.words != theirs.words:  # two columns may share the codes 1 and 2, or "Other", by chance
+        nested = common in (ours.keys, theirs.keys)
+        common = {key for key in common - {"other", "yes", "no"} if nested and key[1:].isalpha()}
+    is_few = len(ours.keys | theirs.keys) < _FEW_LEVELS
+    return bool(common) and is_few and (ours.varies or theirs.varies)
+
+
+def _differ(ours: Summed, theirs: Summed) -> bool:
+    if not (ours.keys and theirs.keys):  # a total alone matches anything but a single part
+        return any(
+            one.totals and not one.keys and len(other.keys) == 1 and not other.totals
+            for one, other in ((ours, theirs), (theirs, ours))
+        )
+    recoded = len(ours.keys) == len(theirs.keys) and not ours.keys & theirs.keys
+    return ours.keys != theirs.keys and not (recoded and ours.keys | theirs.keys != {"f", "m"})
+
+
+def _difference(ours: Summed, theirs: Summed) -> str:
+    by = ours.name if ours.name == theirs.name else (ours.name, theirs.name)
+    shown = [name_some(sorted(each.labels or each.totals)) for each in (ours, theirs)]
+    return (
+        f"Column {ours.name!r} was summed over, but the cases have {shown[0]} and the population "
+        f"{shown[1]}. Give by={by!r}, or filter."
+    )

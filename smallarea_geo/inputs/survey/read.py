@@ -1,0 +1,177 @@
+"""The reader of surveys: a sample, a frame and a layer in, checked arrays out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._options import get_column
+from smallarea_geo.inputs.covariates import read_covariates
+from smallarea_geo.inputs.survey import columns, covariates
+from smallarea_geo.inputs.survey.covariates import far_from_sample
+from smallarea_geo.inputs.values.keys import match_keys, normal_key
+from smallarea_geo.models.survey.data import Frame, Sample
+from smallarea_geo.models.survey.design import Design
+
+_COUNTLESS = 1e9  # units in an area of unknown size
+_MOST_FAR = 0.1  # the share of an area that may be far outside the sample with no flag
+
+
+@dataclass(frozen=True)
+class Names:
+    """The columns that the options name. `keys` are those of the layer and of the tables."""
+
+    outcome: str
+    keys: tuple[str, str]
+    weight: str | None = None
+    covariates: Sequence[str] = ()
+    trials: str | None = None
+    size: str | None = None
+    count: str | None = None
+    strata: str | Sequence[str] | None = None
+    fpc: str | None = None
+
+
+@dataclass
+class SurveyData:
+    """A survey, with areas numbered in the order of their keys: `order` gives their rows.
+
+    `sampled` counts each area's units. `incomplete` marks areas with a null covariate on the
+    layer, and `unlike` those with units that the sample gives no means to predict, and
+    `extrapolated` those with many far outside its range. `weight` is each unit's sampling weight.
+    """
+
+    order: Ints
+    sample: Sample
+    design: Design
+    frame: Frame
+    sampled: Ints
+    incomplete: Bools
+    unlike: Bools
+    extrapolated: Bools
+    weight: Floats
+    notes: list[str] = field(default_factory=list)
+
+
+def read_survey(
+    layer: pd.DataFrame, sample: pd.DataFrame, frame: pd.DataFrame | None, names: Names
+) -> SurveyData:
+    """Read and check everything. With no frame, each area is one cell of countless units."""
+    keys = get_column(layer, names.keys[0], "on")
+    order = np.lexsort([[str(key) for key in keys], [normal_key(key) for key in keys]])
+    layer, notes = layer.iloc[order], []
+    of_units, of_areas = covariates.split_covariates(names.covariates, layer, sample, frame)
+    area_columns, complete = read_covariates(layer, of_areas)
+
+    successes, trials = columns.read_outcomes(sample, names.outcome, names.trials, "sample")
+    answered = ~np.isnan(successes)
+    columns.refuse_empty(answered, names.outcome)
+    if not answered.all():
+        notes.append(f"Left out, having no outcome: {count_of(int((~answered).sum()), 'unit')}.")
+    sample, successes, trials = sample[answered], successes[answered], trials[answered]
+    area = _match(layer, sample, names.keys, "sample", notes)
+    used = np.append(complete, False)[area]
+    columns.refuse_empty(used, names.outcome)
+    cells, tables = _read_cells(layer, frame, names, complete, notes)
+
+    typed = covariates.unit_columns({"sample": sample[used], **tables}, of_units)
+    typed += [column.iloc[np.r_[area[used], cells["area"]]] for column in area_columns]
+    units = int(used.sum())
+    encoded = covariates.encode(typed, units + len(cells))
+    scaled, kept, known = covariates.standardise(encoded, slice(units))
+    notes += covariates.covariate_notes(encoded, units, kept, frame is not None)
+    unlike = np.bincount(cells["area"], ~known[units:], len(layer)) > 0
+    far = far_from_sample(encoded, units, cells["count"].to_numpy(), of_units, notes)
+    excess = cells["count"] * cells["size"] * (far - _MOST_FAR)
+    extrapolated = np.bincount(cells["area"], excess, len(layer)) > 0
+
+    observed = Sample(area[used], successes[used], trials[used], scaled[:units])
+    rank = np.lexsort([*scaled[:units].T, observed.successes, observed.trials, observed.area])
+    rows = np.flatnonzero(used)[rank]
+    weight = columns.read_amounts(sample, names.weight, "weight", "sample", zero=False)
+    design = _read_design(sample, names, weight, area, rows, len(layer))
+    sampled = np.bincount(area[area >= 0], minlength=len(layer))
+    if frame is not None:
+        _compare_sizes(sampled, cells, keys.to_numpy()[order], notes)
+    merged = gather_cells(cells, scaled[units:], len(layer), observed.binary)
+    marks = ~complete, unlike, extrapolated
+    return SurveyData(
+        order, observed.take(rank), design, merged, sampled, *marks, weight[rows], notes
+    )
+
+
+def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) -> Frame:
+    """Merge rows with the same ``area`` and covariates, adding up ``count`` units of ``size``.
+
+    Yes/no units of different sizes stay apart, so that each can be drawn as it is.
+    """
+    rows = np.flatnonzero(cells["count"] * cells["size"] > 0)
+    area, count, size = (cells[name].to_numpy()[rows] for name in ("area", "count", "size"))
+    # Rounded, since the centring of the covariates depends a little on the order of the rows.
+    keys = np.column_stack([size * binary, values[rows].round(10), area])
+    order = np.lexsort(keys.T)
+    first = np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)
+    cell = np.cumsum(first) - 1
+    total, squares = (np.bincount(cell, (count * size**power)[order]) * 1.0 for power in (1, 2))
+    return Frame(area[order][first], areas, values[rows[order][first]], total, total**2 / squares)
+
+
+def _match(
+    layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[str, str], where: str, notes: list[str]
+) -> Ints:
+    """Each row's area, or -1. The layer itself may serve as the frame."""
+    name = keys[0] if keys[1] not in table.columns and keys[0] in table.columns else keys[1]
+    match = match_keys(get_column(layer, keys[0], "on"), get_column(table, name, "on", where))
+    # Areas that a table lacks are flagged one by one instead.
+    notes += [note.replace("table", where, 1) for note in match.notes if note.startswith("Left")]
+    return match.area
+
+
+def _read_cells(
+    layer: pd.DataFrame, frame: pd.DataFrame | None, names: Names, complete: Bools, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The frame's ``area``, ``count`` and ``size``, and its matching rows, where they count."""
+    if frame is None:
+        whole = {"area": np.flatnonzero(complete), "count": _COUNTLESS, "size": 1.0}
+        return pd.DataFrame(whole), {}
+    area = _match(layer, frame, names.keys, "frame", notes)
+    inside = np.append(complete, False)[area]
+    frame = frame[inside]
+    count = columns.read_amounts(frame, names.count, "count", "frame")
+    frame, area, count = frame[count > 0], area[inside][count > 0], count[count > 0]
+    size = columns.read_amounts(frame, names.size, "size", "frame")
+    if not size.any():
+        raise InputError("The frame has no units in the layer's areas: every count or size is 0.")
+    return pd.DataFrame({"area": area, "count": count, "size": size}), {"frame": frame}
+
+
+def _read_design(
+    sample: pd.DataFrame, names: Names, weight: Floats, area: Ints, rows: Ints, areas: int
+) -> Design:
+    """The design of these rows. Units outside the layer still count toward their strata."""
+    weight = weight * columns.read_amounts(sample, names.size, "size", "sample")
+    stratum = columns.read_strata(sample, names.strata, "sample")
+    units = np.bincount(stratum).astype(float)
+    fraction = np.zeros(len(units))
+    if names.fpc is not None:
+        fraction = units / columns.read_stratum_sizes(sample, names.fpc, "fpc", stratum, True)
+    return Design(area[rows], areas, weight[rows], stratum[rows], units, fraction)
+
+
+def _compare_sizes(sampled: Ints, cells: pd.DataFrame, keys: np.ndarray, notes: list[str]) -> None:
+    """A frame smaller than its sample is most likely one of cells, read as one of units."""
+    listed = np.bincount(cells["area"], cells["count"], len(sampled))
+    advice = "If each row of the frame stands for many units, name their number with count=."
+    if sampled[listed > 0].sum() > listed.sum():
+        raise InputError(
+            f"The frame has {listed.sum():,.0f} units but the sample has more. {advice}"
+        )
+    over = (sampled > listed) & (listed > 0)
+    if over.any():
+        notes.append(
+            f"The sample has more units than the frame in {count_of(int(over.sum()), 'area')} "
+            f"({name_some(keys[over], 3)}). {advice}"
+        )

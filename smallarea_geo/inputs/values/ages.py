@@ -1,0 +1,215 @@
+"""Age labels as people write them, read as bands with bounds."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import pandas as pd
+
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo.inputs.counts.totals import is_total
+from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
+
+_OLDEST = 130
+_OPEN_BAND_YEARS = 10  # the atlas's convention: 85+ is centred on 90
+
+_NOT_STATED = re.compile(
+    r"999(\.0)?|-|ns|unk|(age )?(unknown|unspecified|not ?(stated|known|specified))( age)?"
+    r"|(idade )?(ignorad[oa]|ign)|nao informad[oa]|desconocid[oa]|no especificad[oa]"
+)
+_UNITS = re.compile(r"(?<![a-z])(aged?s?|years?|yrs?|y|old|of|anos?|ans?|de|idade)(?![a-z])")
+_RANGE = re.compile(r"(\d+)[ _]?(?:-+|to|through|a|\.|_| )[ _]?(\d+)")
+_UNDER = re.compile(
+    r"(?:<|under|less than|younger than|below|lt|menor(?:es)?|menos|moins)[ ._]?(\d+)"
+)
+_UP_TO = re.compile(r"(?:<=|≤|up to|ate) ?(\d+)|(\d+) (?:and|or|&) (?:under|younger|less|below)")
+_FROM = re.compile(
+    r"(?:>=|≥|ge) ?(\d+)|(\d+)[ ._]*(?:(?:and|or|&|ou|e|y|o|et)[ ._]?)?"
+    r"(?:\+|plus|over|older|above|more|up|mais|mas)"
+)
+_OVER = re.compile(r"(?:>|over|older than|mais|mas) ?(\d+)")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)} | {
+    "ene": 1, "abr": 4, "mai": 5, "set": 9, "out": 10, "okt": 10,
+}  # fmt: skip
+_SPELT_DATE = re.compile(r"(\d\d?)[-/. ]+([a-z]{3})[a-z]?\.?|([a-z]{3})[a-z]?[-/. ]+(\d\d?)")
+_ISO_DATE = re.compile(r"(?:19|20)(\d\d)-(\d\d)-(\d\d)(?: 00:00:00)?")
+_SLASHED_DATE = re.compile(r"(\d\d?)/(\d\d?)/(?:19|20)?(\d\d)")
+_INTERVAL = re.compile(r"([\[(])(\d+)(?:\.0)?, ?(\d+|inf)(?:\.0)?([\])])")
+_NUMBER = re.compile(r"(\d+)(?:\.0+)?")
+
+
+@dataclass(frozen=True, order=True)
+class AgeBand:
+    """Ages from `start` up to, but not including, `stop`, in years. An open band has no end."""
+
+    start: float
+    stop: float = math.inf
+
+    @property
+    def label(self) -> str:
+        """The band as people write it: ``0``, ``1-4`` or ``85+``."""
+        if math.isinf(self.stop):
+            return f"{self.start:g}+"
+        last = self.stop - 1
+        return f"{self.start:g}" if last == self.start else f"{self.start:g}-{last:g}"
+
+    @property
+    def midpoint(self) -> float:
+        """The middle of the band; five years past its start if it is open."""
+        stop = self.start + _OPEN_BAND_YEARS if math.isinf(self.stop) else self.stop
+        return (self.start + stop) / 2
+
+    def overlaps(self, other: "AgeBand") -> bool:
+        """Is any age in both bands?"""
+        return self.start < other.stop and other.start < self.stop
+
+
+def join_bands(bands: Sequence[AgeBand], others: Collection[AgeBand]) -> list[AgeBand]:
+    """Join neighbouring bands wherever one of the others reaches into both."""
+    joined: list[AgeBand] = []
+    for band in bands:
+        if joined and any(each.overlaps(joined[-1]) and each.overlaps(band) for each in others):
+            joined[-1] = AgeBand(joined[-1].start, band.stop)
+        else:
+            joined.append(band)
+    return joined
+
+
+def _plain(label: object) -> str:
+    if pd.api.types.is_scalar(label) and pd.isna(label):
+        return ""
+    return without_accents(fold(str(label)))
+
+
+def _without_units(label: object) -> str:
+    return " ".join(_UNITS.sub(" ", _plain(label)).split()).strip("_ ")
+
+
+def is_all_ages(label: object) -> bool:
+    """Does the label stand for the sum over all ages?"""
+    return is_total(label) or _plain(label) in ("todas as idades", "todas las edades")
+
+
+def is_bare_age(label: object) -> bool:
+    """Is it one number, which may be a single year or the start of a band?"""
+    return bool(_NUMBER.fullmatch(_without_units(label))) and not _is_not_stated(label)
+
+
+def _is_not_stated(label: object) -> bool:
+    return is_unknown(_plain(label)) or bool(_NOT_STATED.fullmatch(_plain(label)))
+
+
+def parse_age(label: object) -> AgeBand | None:
+    """The band that one label names, or None. A bare number is that single year.
+
+    >>> [parse_age(label).label for label in ("< 1 year", "Under.40", "40.59", "85 and over")]
+    ['0', '0-39', '40-59', '85+']
+    """
+    band = _match_band(_without_units(label))
+    return band if band and band.start < band.stop and band.start <= _OLDEST else None
+
+
+def _match_band(text: str) -> AgeBand | None:
+    if match := _NUMBER.fullmatch(text):
+        return AgeBand(int(match[1]), int(match[1]) + 1)
+    if match := _RANGE.fullmatch(text):
+        last = int(match[2])
+        return AgeBand(int(match[1]), last + 1 if last < _OLDEST else math.inf)
+    if match := _UNDER.fullmatch(text):
+        return AgeBand(0, int(match[1]))
+    if match := _UP_TO.fullmatch(text):
+        return AgeBand(0, int(match[1] or match[2]) + 1)
+    if match := _FROM.fullmatch(text):
+        return AgeBand(int(match[1] or match[2]))
+    if match := _OVER.fullmatch(text):
+        return AgeBand(int(match[1]) + 1)
+    if match := _INTERVAL.fullmatch(text):
+        return AgeBand(int(match[2]) + (match[1] == "("), float(match[3]) + (match[4] == "]"))
+    return _from_date(text)
+
+
+def _from_date(text: str) -> AgeBand | None:
+    """The band that Excel took for a date: 1-4 as ``4-Jan`` or ``1-Apr``, 10-14 as ``Oct-14``."""
+    if match := _SPELT_DATE.fullmatch(text):
+        ends = [int(match[1] or match[4]), _MONTH_NUMBERS.get(match[2] or match[3], 0)]
+    elif match := _ISO_DATE.fullmatch(text) or _SLASHED_DATE.fullmatch(text):
+        numbers = [int(number) for number in match.groups()]
+        year, *ends = numbers if match.re is _ISO_DATE else numbers[::-1]
+        # Where 10-14 cannot be a day and month, Excel reads it as the first of October 2014.
+        if ends in ([5, 1], [10, 1], [1, 10]) and year > 12 and year % 5 == 4:
+            ends = [max(ends), year]
+    else:
+        return None
+    return AgeBand(min(ends), max(ends) + 1) if 0 < min(ends) < max(ends) else None
+
+
+def restore_dates(labels: Sequence[str]) -> list[str]:
+    """The labels with Excel's dates written as bands again, if all the others are ages."""
+    dated = [_from_date(_plain(label)) if len(labels) < _OLDEST else None for label in labels]
+    if not any(dated):
+        return list(labels)
+    others = [label for label, band in zip(labels, dated, strict=True) if not band]
+    stated = [label for label in others if not (_is_not_stated(label) or is_all_ages(label))]
+    if all(map(is_bare_age, stated)) or not all(map(parse_age, stated)):
+        return list(labels)
+    return [band.label if band else label for label, band in zip(labels, dated, strict=True)]
+
+
+def read_ages(
+    labels: Sequence[object], option: str = "age", exact: bool = False
+) -> list[AgeBand | None]:
+    """The band of each of a table's distinct labels, which are read in the light of each other.
+
+    None marks a label whose rows belong to no band: an age not stated, or a total. With
+    `exact`, bare numbers are single years however far apart they lie.
+    """
+    skipped = [_is_not_stated(label) or is_all_ages(label) for label in labels]
+    stated = [label for label, skip in zip(labels, skipped, strict=True) if not skip]
+    parsed = [parse_age(label) for label in stated]
+    unread = [repr(label) for label, band in zip(stated, parsed, strict=True) if band is None]
+    if unread or not stated:
+        raise InputError(
+            f"{option}= has labels that are not ages: {name_some(unread or map(repr, labels))}. "
+            "Write bands like '<1', '1-4' and '85+', or give single years or lower bounds."
+        )
+    bands = _in_context(stated, [band for band in parsed if band is not None], exact)
+    _check_overlap(stated, bands, option)
+    in_order = iter(bands)
+    return [None if skip else next(in_order) for skip in skipped]
+
+
+def _in_context(labels: Sequence[object], bands: list[AgeBand], exact: bool) -> list[AgeBand]:
+    """Settle the labels that mean different things in different tables."""
+    bare = [is_bare_age(label) for label in labels]
+    ranges = {band for band, is_bare in zip(bands, bare, strict=True) if not is_bare}
+    closed = {band for band in ranges if band.start > 0 and math.isfinite(band.stop)}
+    starts = sorted({band.start for band in bands})
+    steps = [after - before for before, after in pairwise(starts)]
+    lower_bounds = not (closed or exact) and 2 * steps.count(1) <= len(steps) and len(starts) > 1
+    next_start = dict(pairwise([*starts, math.inf]))
+    range_ends = {band.stop for band in ranges}
+
+    def settle(label: object, band: AgeBand, is_bare: bool) -> AgeBand:
+        if is_bare and lower_bounds:
+            return AgeBand(band.start, next_start[band.start])
+        if is_bare and band.start == 1 and 0 not in starts and any(b.start == 1 for b in closed):
+            return AgeBand(0, 1)  # CDC WONDER's code for infants, beside "1-4"
+        if _OVER.fullmatch(_without_units(label)) and band.start - 1 in range_ends:
+            return AgeBand(band.start - 1)  # "over 85" after "80-84" includes 85
+        return band
+
+    return [settle(*each) for each in zip(labels, bands, bare, strict=True)]
+
+
+def _check_overlap(labels: Sequence[object], bands: Sequence[AgeBand], option: str) -> None:
+    named = dict(zip(bands, labels, strict=True))
+    for before, after in pairwise(sorted(named)):
+        if after.start < before.stop:
+            raise InputError(
+                f"The age bands {named[before]!r} and {named[after]!r} in {option}= overlap, so "
+                "some people would count twice. Keep one set of bands, and write each with its "
+                "last age: '0-4', then '5-9'."
+            )

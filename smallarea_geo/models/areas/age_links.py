@@ -1,0 +1,198 @@
+"""Tying age-specific models together before their draws are added up.
+
+An area that is high at one age is usually high at the others. Bands drawn independently ignore
+that: each is shrunk on its own, their errors cancel in the sum, and 95% intervals of the total
+can cover 80% or less. So the bands are drawn from a second model, in which each keeps effects of
+its own and also takes a share, in proportion to its spread, of an effect common to all ages.
+Where the bands are unrelated the common effect vanishes, and nothing changes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.models.areas.components import (
+    Anchor,
+    Component,
+    Covariates,
+    build_problem,
+    solve,
+)
+from smallarea_geo.models.areas.structures import Structure, linked_ages
+from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Poisson
+from smallarea_geo.models.nested.blocks import Factor
+from smallarea_geo.models.nested.fit import extend
+from smallarea_geo.models.nested.laplace import Mode
+from smallarea_geo.models.nested.posterior import MixedSolution
+from smallarea_geo.models.problem import Problem, Solution
+
+# The bands' pooled variance counts for as much as this many well-measured areas would.
+_POOLING = 8.0
+_ENOUGH_AREAS = 6000
+
+_Part = tuple[CountLikelihood, Ints]
+
+
+def link_bands(components: Sequence[Component]) -> Component:
+    """One model of the bands' values in the period or outcome that is wanted.
+
+    Its `problem` holds the real observations of that period or outcome, if there are any.
+    """
+    first = components[0]
+    structure = linked_ages([each.label for each in components], _loadings(components))
+
+    def problem_of(parts: Sequence[_Part]) -> Problem:
+        likelihoods, areas = zip(*parts, strict=True)
+        arrays = {
+            name: np.concatenate([getattr(each, name) for each in likelihoods])
+            for name in ("low", "high", "size")
+        }
+        cell = np.repeat(np.arange(len(parts)), [len(area) for area in areas])
+        likelihood = replace(likelihoods[0], **arrays)
+        return build_problem(
+            structure,
+            likelihood,
+            np.concatenate(areas),
+            cell,
+            first.problem.parent,
+            first.covariates,
+        )
+
+    observed = problem_of([_observed(each) for each in components])
+    several_cells = len(first.weights) > 1
+    fitted = problem_of([_equivalent(each) for each in components]) if several_cells else observed
+    solution, held = _solve_thinned(fitted, structure)
+    weights = np.array([each.weights.sum() for each in components])
+    return Component("", structure, first.covariates, weights, weights, observed, solution, held)
+
+
+def _solve_thinned(problem: Problem, structure: Structure) -> tuple[Solution, Bools]:
+    """On a large map the variances come from every so-many-th area, which is plenty."""
+    every = problem.areas // _ENOUGH_AREAS
+    if every < 2:
+        return solve(problem, structure)[1:]
+    rows = np.flatnonzero(problem.area % every == 0)
+    thinned = replace(
+        problem,
+        likelihood=problem.likelihood.take(rows),
+        design=problem.design[rows],
+        area=problem.area[rows] // every,
+        areas=-(-problem.areas // every),
+        cell=problem.cell[rows],  # type: ignore[index]
+        parent=None if problem.parent is None else problem.parent[::every],
+    )
+    thinned, solution, held = solve(thinned, structure)
+    assert isinstance(solution, MixedSolution)
+    prior = {"prior_mean": thinned.prior_mean, "prior_precision": thinned.prior_precision}
+    return extend(solution, replace(problem, **prior)), held  # type: ignore[arg-type]
+
+
+def _mode(component: Component) -> Mode:
+    assert isinstance(component.solution, MixedSolution)
+    return component.solution.centre.mode.unpack()
+
+
+def _loadings(components: Sequence[Component]) -> Floats:
+    """Each band's sd between areas, drawn toward the bands' common sd, as a share of it."""
+    cell, variances, weights = int(components[0].weights.argmax()), np.zeros(len(components)), []
+    for band, mode in enumerate(map(_mode, components)):
+        variances[band] = np.sum(mode.roots[0][cell] ** 2)
+        weights.append(mode.factor.weight.sum(axis=0))
+
+    def evidence(variance: float) -> Floats:
+        return np.array([np.sum((w * variance / (1 + w * variance)) ** 2) for w in weights]) + 1e-12
+
+    pooled = np.average(variances, weights=evidence(0.04)) + 1e-8
+    own = evidence(pooled)
+    return np.sqrt((own * variances / pooled + _POOLING) / (own + _POOLING))
+
+
+def _observed(component: Component) -> _Part:
+    problem = component.problem
+    rows = np.flatnonzero(component.weights[problem.cell])
+    assert isinstance(problem.likelihood, CountLikelihood)
+    return problem.likelihood.take(rows), problem.area[rows]
+
+
+def _equivalent(component: Component) -> _Part:
+    """For each area, the one count that says as much about the wanted cell as all its data do."""
+    predictor, score, weight = _evidence(component)
+    area = np.flatnonzero(weight > 1e-8)
+    predictor, score, weight = predictor[area].clip(-30, 30), score[area], weight[area]
+    if isinstance(component.problem.likelihood, Binomial):
+        chance = Binomial.inverse_link(predictor)
+        trials = weight / (chance * (1 - chance))
+        cases = np.clip(trials * chance + score, 0, trials)
+        return Binomial(cases, cases, trials), area
+    cases = np.maximum(weight + score, 0)
+    return Poisson(cases, cases, weight / np.exp(predictor)), area
+
+
+def _evidence(component: Component) -> tuple[Floats, Floats, Floats]:
+    """The wanted cell's predictor in each area, and the score and weight that the data give it.
+
+    They are what is left of the area's posterior, given its parent, when the prior is taken out.
+    """
+    mode, cell = _mode(component), int(component.weights.argmax())
+    root, weight, nesting = mode.roots[0], mode.factor.weight, mode.layout.nesting
+    own = root @ (root.T @ mode.score)
+    # A variance at zero would leave nothing to take out, so the level's is raised by its error.
+    information = mode.factor.information(np.ones(len(root)), of_parents=False)
+    extra = min(np.sqrt(2 / (np.sum(information**2) + 1e-12)), 1.0)
+    root = np.column_stack([root, np.full(len(root), np.sqrt(extra))])
+    factor, prior = Factor(weight, root, None, nesting), np.sum(root[cell] ** 2)
+    effect = factor.solve(mode.score + weight * own)[cell]
+    by_column = mode.effects[cell] - own[cell] + effect, effect / prior
+    total, score = (each[mode.layout.column] for each in by_column)
+    gained = 1 / factor.variances()[cell][mode.layout.column] - 1 / prior
+    return (
+        component.fixed_part(mode.coefficients[None], np.array([cell]))[0, 0] + total,
+        score,
+        gained,
+    )
+
+
+def anchor_trends(components: Sequence[Component]) -> Anchor:
+    """The model of each area's cases over those that the bands' fixed effects would give it."""
+    first = components[0]
+    cells, areas = len(first.weights), first.problem.areas
+    wanted = int(first.weights.argmax())
+    parts, shares, usual = [], [], []
+    for each in components:
+        problem, counts = each.problem, each.problem.likelihood
+        assert isinstance(counts, Poisson) and isinstance(each.solution, MixedSolution)
+        coefficients = each.solution.centre.mode.coefficients[None]
+        rates = Poisson.inverse_link(each.fixed_part(coefficients, np.arange(cells))[0])
+        rates = np.broadcast_to(rates, (cells, areas))
+        expected = counts.size * rates[problem.cell, problem.area]
+        parts.append((counts.low, counts.high, expected, problem.cell * areas + problem.area))  # type: ignore[operator]
+        shares.append(np.bincount(problem.area, expected, areas))
+        usual.append(rates[wanted])
+        withheld = counts.withheld
+    low, high, expected, slot = map(np.concatenate, zip(*parts, strict=True))
+    pooled, slot = _pooled(Poisson(low, high, expected, withheld), slot)
+    none = Covariates(np.zeros((areas, 0)), (), np.zeros(0), np.zeros(0))
+    cell, area = np.divmod(slot, areas)
+    problem = build_problem(first.structure, pooled, area, cell, first.problem.parent, none)
+    weights = np.eye(cells)[wanted]
+    model = Component("", first.structure, none, weights, weights, *solve(problem, first.structure))
+    return Anchor(model, _normalised(np.array(shares)) / np.array(usual))
+
+
+def _pooled(counts: Poisson, slot: Ints) -> tuple[Poisson, Ints]:
+    """Exact counts in one slot are added up, unless each was selected for its size."""
+    apart = (counts.low < counts.high) | (counts.withheld is not None)
+    slots, member = np.unique(slot[~apart], return_inverse=True)
+    arrays = {
+        name: np.append(np.bincount(member, values[~apart], len(slots)), values[apart])
+        for name, values in (("low", counts.low), ("high", counts.high), ("size", counts.size))
+    }
+    return replace(counts, **arrays), np.append(slots, slot[apart])  # type: ignore[arg-type]
+
+
+def _normalised(expected: Floats) -> Floats:
+    """Each band's share of each area's expected cases; the whole map's if the area has none."""
+    expected = np.where(expected.any(axis=0), expected, expected.sum(axis=1, keepdims=True))
+    return expected / expected.sum(axis=0)

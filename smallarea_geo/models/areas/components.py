@@ -1,0 +1,244 @@
+"""One fitted model of areas, and a measure that adds up the cells of one or more of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.models.areas.structures import Structure
+from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
+from smallarea_geo.models.nested.fit import fit_mixed
+from smallarea_geo.models.nested.posterior import MixedSolution
+from smallarea_geo.models.problem import Problem, Solution
+
+# A coefficient with a larger standard error is on its way to infinity, as when an age band or a
+# category has no cases, and is held by a normal prior with this sd.
+_LOOSE_SE, _PRIOR_SD = 2.0, 1.5
+_UNIDENTIFIED_SE = 100.0  # survey estimates cannot run off, but a term can lack data altogether
+_NOTABLE_SD = 0.5
+_CHUNKS = 25  # the solutions vary their variances from chunk to chunk
+_CHUNK_NUMBERS = 6_000_000
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Area-level covariates as ``(raw - centre) / scale``, one row an area."""
+
+    values: Floats
+    names: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class Component:
+    """One model. The measure takes each cell's rate, proportion or mean times its weight.
+
+    `observed_weights` are the same, but on the nearest cells that can have observations.
+    `held` marks the coefficients that needed a prior. An `anchor` sets each area's level.
+    """
+
+    label: str
+    structure: Structure
+    covariates: Covariates
+    weights: Floats
+    observed_weights: Floats
+    problem: Problem
+    solution: Solution
+    held: Bools
+    anchor: "Anchor | None" = None
+
+    def terms(self) -> list[str]:
+        """The names of the fixed effects."""
+        sets, names = self.structure.covariate_sets, self.covariates.names
+        return [*self.structure.terms, *(f"{n}:{s}" if s else n for s in sets for n in names)]
+
+    def fixed_effects(self) -> tuple[Floats, Floats]:
+        """Estimates and standard errors, on the scale of the user's own columns."""
+        structure, covariates = self.structure, self.covariates
+        sets, own = len(structure.covariate_sets), len(structure.terms)
+        raw = block_diag(np.eye(own), np.diag(np.tile(1 / covariates.scale, sets)))
+        raw[: structure.levels, own:] = -np.kron(np.eye(sets), covariates.centre / covariates.scale)
+        raw[:own] = structure.report @ raw[:own]
+        variances = np.einsum("ij,jk,ik->i", raw, self.solution.covariance, raw)
+        return raw @ self.solution.coefficients, np.sqrt(variances)
+
+    def is_inflated(self) -> bool:
+        """Have sparse counts made a reported sd much larger than the one that draws use?"""
+        solution = self.solution
+        if not isinstance(solution, MixedSolution):
+            return False
+        fitted = np.linalg.norm(np.hstack(solution.mode.roots), axis=1)
+        if fitted.max() < _NOTABLE_SD:
+            return False
+        drawn = np.linalg.norm(np.hstack(solution.centre.mode.roots), axis=1)
+        return bool((fitted > np.maximum(1.5 * drawn, _NOTABLE_SD)).any())
+
+    def bands(self) -> Iterator[tuple[str, "Component"]]:
+        """Each age band's label, and the model with that band's own rate as its measure."""
+        cells = np.flatnonzero(self.observed_weights)
+        for cell in cells:
+            alone = np.eye(len(self.weights))[cell]
+            label = self.structure.ages[cell] if self.structure.ages else self.label
+            yield label, replace(self, weights=alone, observed_weights=alone, anchor=None)
+
+    def fixed_part(self, coefficients: Floats, cells: Ints, dtype: type = float) -> Floats:
+        """The fixed effects' share of the predictor, which broadcasts to (draws, cells, areas)."""
+        own, sets = len(self.structure.terms), len(self.structure.covariate_sets)
+        levels: Floats = (coefficients[:, :own] @ self.structure.fixed[cells].T)[:, :, None].astype(
+            dtype
+        )
+        if not self.covariates.names:
+            return levels
+        slopes: Floats = coefficients[:, own:].reshape(len(coefficients), sets, -1).astype(dtype)
+        return levels + (
+            slopes[:, cells] if sets > 1 else slopes
+        ) @ self.covariates.values.T.astype(dtype)
+
+    def predictors(
+        self, sizes: Sequence[int], rng: np.random.Generator, cells: Ints, independent: bool = False
+    ) -> Iterator[Floats]:
+        """Chunks of draws of the linear predictor, as (draws, cells, areas)."""
+        for draws in self.solution.draw(sizes, rng, cells, independent):
+            yield draws.effects + self.fixed_part(draws.coefficients, cells, np.float32)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A better model of one weighted sum of another's cells, with `shares` as (cells, areas)."""
+
+    model: Component
+    shares: Floats
+
+    def moved(
+        self, chunks: Iterator[Floats], sizes: Sequence[int], rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Draws of all the cells, each area's scaled so that the sum is a draw of this model."""
+        shares = self.shares.astype(np.float32)
+        for values, level in zip(chunks, _values(self.model, sizes, rng, False), strict=True):
+            values *= level / np.einsum("ca,nca->na", shares, values)[:, None]
+            yield values
+
+
+def _values(
+    component: Component, sizes: Sequence[int], rng: np.random.Generator, independent: bool
+) -> Iterator[Floats]:
+    """Chunks of draws of the rate, proportion or mean of the cells that the measure takes."""
+    predictors = component.predictors(sizes, rng, np.flatnonzero(component.weights), independent)
+    values = map(component.problem.likelihood.inverse_link, predictors)
+    return values if component.anchor is None else component.anchor.moved(values, sizes, rng)
+
+
+def build_problem(
+    structure: Structure,
+    likelihood: Likelihood,
+    area: Ints,
+    cell: Ints,
+    parent: Ints | None,
+    covariates: Covariates,
+) -> Problem:
+    """The engine's problem for these observations."""
+    sets, count = len(structure.covariate_sets), len(covariates.names)
+    if structure.levels > 1:
+        design = sparse.csr_array(structure.fixed)[cell]
+        if count:
+            columns = (cell if sets > 1 else 0 * cell)[:, None] * count + np.arange(count)
+            entries = (
+                covariates.values[area].ravel(),
+                columns.ravel(),
+                np.arange(len(area) + 1) * count,
+            )
+            design = sparse.hstack([design, sparse.csr_array(entries, (len(area), sets * count))])
+            design = sparse.csr_array(design)
+    else:
+        design = np.asfortranarray(np.hstack([structure.fixed[cell], covariates.values[area]]))
+    effects = structure.effects
+    parent_effects = None if parent is None else effects
+    areas = len(covariates.values)
+    return Problem(likelihood, design, area, areas, cell, effects, parent, parent_effects)
+
+
+def solve(
+    problem: Problem, structure: Structure, fitter: Callable[[Problem], Solution] | None = None
+) -> tuple[Problem, Solution, Bools]:
+    """Fit by maximum likelihood, with a prior on just those coefficients that need one."""
+    held = np.zeros(problem.design.shape[1], dtype=bool)
+    largest_se = _UNIDENTIFIED_SE
+    if isinstance(problem.likelihood, CountLikelihood):
+        cases = problem.likelihood.low @ problem.design
+        held[: structure.levels], largest_se = cases[: structure.levels] == 0, _LOOSE_SE
+    while True:
+        problem = _hold(problem, structure, held)
+        solution = fit_mixed(problem)
+        loose = ~held & ~(np.diag(solution.covariance) < largest_se**2)
+        if not loose.any():
+            return problem, solution if fitter is None else fitter(problem), held
+        held |= loose
+
+
+def _hold(problem: Problem, structure: Structure, held: Bools) -> Problem:
+    if not held.any():
+        return problem
+    centre = np.zeros(len(held))
+    for level in np.flatnonzero(held[: structure.levels]):
+        rows = np.flatnonzero(structure.fixed[problem.cell, level])
+        centre[level] = _pooled_level(problem.likelihood.take(rows), len(rows))
+    return replace(problem, prior_mean=centre, prior_precision=held / _PRIOR_SD**2)
+
+
+def _pooled_level(likelihood: Likelihood, count: int) -> float:
+    """The one predictor that best fits these observations, given half a case more (Jeffreys)."""
+    low, high = -40.0, 40.0
+    if not count:
+        return 0.0
+    if not isinstance(likelihood, CountLikelihood):
+        return float(likelihood.crude().mean())
+    while high - low > 0.01:
+        middle = np.full(count, (low + high) / 2)
+        half = 0.5 - (likelihood.inverse_link(middle)[0] if isinstance(likelihood, Binomial) else 0)
+        if likelihood.evaluate(middle).score.sum() + half > 0:
+            low = middle[0]
+        else:
+            high = middle[0]
+    return float(low)
+
+
+def chunk_sizes(components: Sequence[Component], draws: int, copies: int = 1) -> list[int]:
+    """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
+    width = sum(int(np.count_nonzero(each.weights)) * each.problem.areas for each in components)
+    pairs, width = (draws + 1) // 2, width * copies
+    count = min(_CHUNKS * -(-draws * width // (_CHUNKS * _CHUNK_NUMBERS)), pairs)
+    sizes = 2 * np.diff(np.arange(count + 1) * pairs // count)
+    sizes[-1] -= draws % 2
+    return [int(size) for size in sizes]
+
+
+def measure_draws(
+    components: Sequence[Component], sizes: Sequence[int], seed: int, independent: bool = False
+) -> Iterator[Floats]:
+    """Chunks of draws of each area's measure, as (draws, areas): cells are added draw by draw."""
+    rngs = np.random.default_rng(seed).spawn(len(components))
+    streams = [
+        _values(each, sizes, rng, independent) for each, rng in zip(components, rngs, strict=True)
+    ]
+    for size in sizes:
+        total = np.zeros((size, components[0].problem.areas), np.float32)
+        for each, stream in zip(components, streams, strict=True):
+            weights = each.weights[each.weights != 0].astype(np.float32)
+            total += np.einsum("c,nca->na", weights, next(stream))
+        yield total
+
+
+def area_sizes(components: Sequence[Component]) -> Floats:
+    """Each area's weight in a mean over the map: its people or expected cases, else 1."""
+    total = np.zeros(components[0].problem.areas)
+    for each in components:
+        problem = each.problem
+        if not isinstance(problem.likelihood, CountLikelihood):
+            return total + 1
+        measured = each.observed_weights[problem.cell] != 0
+        total += np.bincount(problem.area, problem.likelihood.size * measured, problem.areas)
+    return total if total.any() else total + 1

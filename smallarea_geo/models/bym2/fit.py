@@ -1,0 +1,230 @@
+"""The BYM2 spatial model, by nested Laplace approximations (Rue, Martino and Chopin 2009).
+
+The variance parameters are integrated out by adaptive Gauss–Hermite quadrature. The posterior
+is then a mixture, with one normal distribution for each point of the quadrature.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import softmax
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._errors import InputError
+from smallarea_geo._parallel import progress
+from smallarea_geo.models.bym2.laplace import Mode, Model, Normal, find_mode
+from smallarea_geo.models.bym2.prior import PARENT, SPATIAL, UNSTRUCTURED, Field, term_scales
+from smallarea_geo.models.nested.fit import fit_mixed
+from smallarea_geo.models.optimise import invert, minimise
+from smallarea_geo.models.problem import Draws, Problem, Spread
+
+# Points along each variance parameter, for maps of up to so many areas. The larger the map, the
+# nearer to normal is their posterior, and the less it matters.
+_POINTS_BY_SIZE = ((500, 5), (10_000, 3), (np.inf, 2))
+_FIRST_SCORE = 0.25  # an sd of 0.2
+_VALUES_PER_BATCH = 1_000_000
+
+
+class _Component(NamedTuple):
+    """One normal distribution of the mixture, without its large factorisation."""
+
+    scales: Floats
+    mode: Floats
+    mean: Floats  # the coefficients, then each area's whole effect
+    covariance: Floats  # of the coefficients
+
+
+@dataclass(frozen=True)
+class SpatialSolution:
+    """What `fit_bym2` found. Estimates are posterior means, and sds their root mean squares.
+
+    `loglik` and `predict` belong to the most probable variance parameters, `best`, so that they
+    can be set beside those of a model without neighbours.
+    """
+
+    model: Model
+    components: Sequence[_Component]
+    weights: Floats
+    best: _Component
+    loglik: float
+    converged: bool
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.weights @ [each.mean[: self.model.terms] for each in self.components]
+
+    @property
+    def covariance(self) -> Floats:
+        away = [each.mean[: self.model.terms] for each in self.components] - self.coefficients
+        within = np.tensordot(self.weights, [each.covariance for each in self.components], 1)
+        return within + (away.T * self.weights) @ away
+
+    @property
+    def spreads(self) -> Sequence[Spread]:
+        sds = np.sqrt(self.weights @ [each.scales**2 for each in self.components]).tolist()
+        return (
+            *(Spread("parent", "intercept", sd) for sd in sds[PARENT:]),
+            Spread("area", "intercept", float(np.hypot(sds[SPATIAL], sds[UNSTRUCTURED]))),
+            Spread("area", "spatial", sds[SPATIAL]),
+            Spread("area", "unstructured", sds[UNSTRUCTURED]),
+        )
+
+    def _normal(self, component: _Component) -> Normal:
+        model = replace(self.model, scales=component.scales)
+        return Normal(model, model.at(component.mode).pointwise.weight)
+
+    def predict(self, design: Any, area: Ints, cell: Ints | int = 0) -> tuple[Floats, Floats]:
+        """The mode and variance of the predictor for rows of a fixed design, in these areas."""
+        normal = self._normal(self.best)
+        coefficients, standardised = np.split(self.best.mode, [self.model.terms])
+        mode = design @ coefficients + normal.model.effects(standardised)[area]
+        return mode, normal.variances(design, area)
+
+    def draw(
+        self,
+        sizes: Sequence[int],
+        rng: np.random.Generator,
+        cells: Ints | None = None,
+        independent: bool = False,
+    ) -> Iterator[Draws]:
+        """One chunk of joint draws for each size. All the cells of an area share its effect."""
+        if independent:
+            raise InputError(
+                "posterior='independent' would undo the links between neighbours. With "
+                "spatial=True, use posterior='joint'."
+            )
+        terms, areas = self.model.terms, self.model.problem.areas
+        stream = self._stream(sum(sizes), rng)
+        for size in sizes:
+            chunk = Draws(np.empty((size, terms)), np.empty((size, 1, areas), np.float32))
+            for row, draw in zip(range(size), stream, strict=False):
+                chunk.coefficients[row], chunk.effects[row, 0] = draw[:terms], draw[terms:]
+            yield chunk
+
+    def _stream(self, total: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Draws in mirrored pairs, component by component, so that each is factorised once."""
+        pairs = (total + 1) // 2
+        ends = np.floor(np.cumsum(self.weights) * pairs + rng.random()).clip(max=pairs)
+        shares = np.diff(np.append(ends[:-1], pairs).astype(int), prepend=0)
+        batch = max(1, _VALUES_PER_BATCH // self.model.problem.areas)
+        for component, share in zip(self.components, shares, strict=True):
+            if not share:
+                continue
+            normal = self._normal(component)
+            for done in range(0, share, batch):
+                for noise in normal.sample(min(batch, share - done), rng):
+                    yield component.mean + noise
+                    yield component.mean - noise
+            del normal
+
+
+def fit_bym2(problem: Problem, neighbours: sparse.csr_array) -> SpatialSolution:
+    """Fit a problem with one BYM2 effect for each area, and an intercept for any parent.
+
+    `neighbours` is the areas' symmetric adjacency matrix. The problem's own `area_effects`,
+    `parent_effects` and `cell` are not used.
+    """
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        search = _Search(problem, neighbours)
+        start = np.array([_FIRST_SCORE, 0.0, _FIRST_SCORE])[: len(search.model.scales)]
+        optimum = minimise(search.objective, start, search.curvature, tolerance=1e-4)
+        best = search.settle(optimum.point)
+        if best is None:
+            raise InputError(
+                "The spatial model could not be fitted: some term has no finite estimate. Leave "
+                "out covariates that repeat each other or pick out only areas with no cases."
+            )
+        loglik, centre = best.loglik, _component(best)
+        del best
+        components, weights = search.integrate(optimum.point)
+    search.close()
+    converged = optimum.converged and bool(components)
+    weights = weights if components else np.ones(1)
+    return SpatialSolution(search.model, components or [centre], weights, centre, loglik, converged)
+
+
+def _component(mode: Mode) -> _Component:
+    model, unknowns = mode.model, mode.point.unknowns
+    coefficients, standardised = np.split(unknowns + mode.shift, [model.terms])
+    root = mode.normal.directions[: model.terms]
+    mean = np.concatenate([coefficients, model.effects(standardised)])
+    return _Component(model.scales, unknowns, mean, root @ root.T)
+
+
+class _Search:
+    """The posterior of the variance parameters. Each mode starts from the last one found."""
+
+    def __init__(self, problem: Problem, neighbours: sparse.csr_array) -> None:
+        self._ticks = iter(progress(count(), "Fitting the spatial model"))
+        next(self._ticks)
+        field, rows = Field(neighbours, problem.parent), np.arange(len(problem.area))
+        to_areas = sparse.csr_array(
+            (np.ones(len(rows)), (problem.area, rows)), shape=(problem.areas, len(rows))
+        )
+        self.model = Model(problem, field, to_areas, np.ones(len(field.slots)))
+        plain = fit_mixed(replace(problem, area_effects=None, parent=None, parent_effects=None))
+        self._unknowns = np.append(plain.coefficients, np.zeros(len(field.term)))
+        self._point: Floats = np.empty(0)
+        self._mode: Mode | None = None
+
+    def close(self) -> None:
+        """Take the progress bar down."""
+        del self._ticks
+
+    def settle(self, point: Floats) -> Mode | None:
+        """The mode of the effects and coefficients at this point."""
+        if np.array_equal(point, self._point):
+            return self._mode
+        next(self._ticks)
+        self._point, self._mode = point, None
+        model = replace(self.model, scales=term_scales(point)[0])
+        # The data hold the effects in place, so their standardised values move against the sds.
+        start = self._unknowns.copy()
+        start[model.terms :] *= (self.model.scales / model.scales)[model.field.term]
+        self._mode = find_mode(model, start)
+        if self._mode is not None:
+            self.model, self._unknowns = model, self._mode.point.unknowns
+        return self._mode
+
+    def objective(self, point: Floats) -> tuple[float, Floats]:
+        """Minus the log posterior, and its gradient."""
+        mode = self.settle(point)
+        if mode is None:
+            return np.inf, np.zeros_like(point)
+        gradient = point - mode.gradient() @ term_scales(point)[1]
+        return float(point @ point / 2 - mode.evidence), gradient
+
+    def curvature(self, point: Floats) -> Floats:
+        mode, slopes = self.settle(point), term_scales(point)[1]
+        return np.eye(len(point)) + (0 if mode is None else slopes.T @ mode.information() @ slopes)
+
+    def _axes(self, optimum: Floats) -> Floats:
+        """A square root of the posterior's covariance, from differences of its gradient."""
+        gradient, guess = self.objective(optimum)[1], self.curvature(optimum)
+        steps = 0.05 / np.sqrt(np.diag(guess))
+        nearby = [self.objective(optimum + step) for step in np.diag(steps)]
+        hessian = np.array([slope - gradient for _, slope in nearby]) / steps[:, None]
+        usable = np.isfinite([value for value, _ in nearby]).all()
+        variances, vectors = np.linalg.eigh(invert((hessian + hessian.T) / 2 if usable else guess))
+        # On a flat top, the curvature would spread the points far beyond the prior.
+        return np.linalg.cholesky((vectors * variances.clip(max=1.0)) @ vectors.T)
+
+    def integrate(self, optimum: Floats) -> tuple[list[_Component], Floats]:
+        """The mixture's components and weights."""
+        axes, areas = self._axes(optimum), self.model.problem.areas
+        each = next(points for most, points in _POINTS_BY_SIZE if areas <= most)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(each)
+        components, heights = [], []
+        for cell in map(list, product(range(each), repeat=len(optimum))):
+            node, weight = nodes[cell], weights[cell].prod()
+            point = optimum + axes @ node
+            mode = self.settle(point)
+            if mode is not None:
+                components.append(_component(mode))
+                heights.append(mode.evidence + (node @ node - point @ point) / 2 + np.log(weight))
+            del mode
+        return components, softmax(heights) if heights else np.empty(0)

@@ -1,0 +1,252 @@
+"""The Laplace approximation to a mixed model's likelihood, and its exact gradient.
+
+At the mode of the effects, with K, W, V and M as in `blocks` and g the likelihood's scores,
+
+    ln L = Σ ln p(y | predictor) − ½ g'Kg − ½ ln |I + KW|.
+
+The determinant also moves with the mode, through W. With c = ½ diag(V) × the likelihood's third
+derivatives and r = c − WVc, the gradient is X'(g + r) in the coefficients, and
+½ (gg' + gr' + rg' − M) in K.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo.models.censoring import Pointwise
+from smallarea_geo.models.nested.blocks import Factor, Nesting
+from smallarea_geo.models.problem import Problem
+
+_MODE_TOLERANCE = 1e-4  # the last step is applied to first order, which leaves its square
+_MOST_NEWTON_STEPS = 100
+
+
+class Layout:
+    """Where a problem's observations fall on the grid of cells by areas."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        levels = [e for e in (problem.area_effects, problem.parent_effects) if e is not None]
+        cell = 0 if problem.cell is None else problem.cell
+        cells = len(levels[0].design) if levels else int(np.max(cell)) + 1
+        self.shape = (cells, problem.areas)
+        parent = np.zeros(problem.areas, int) if problem.parent is None else problem.parent
+        sizes = np.bincount(parent)
+        self.nesting = Nesting(sizes[sizes > 0])
+        self.column = np.empty(problem.areas, dtype=np.intp)
+        self.column[np.argsort(parent, kind="stable")] = np.arange(problem.areas)
+        self._sorted = bool((np.diff(parent) >= 0).all())
+        self._slot = cell * np.intp(problem.areas) + self.column[problem.area]
+        self._in_order = np.array_equal(self._slot, np.arange(cells * problem.areas))
+        self._slot = self._slot[:0].copy() if self._in_order else self._slot
+
+    def to_grid(self, by_observation: Floats) -> Floats:
+        """Sum the observations of each cell and area."""
+        if self._in_order:
+            return by_observation.reshape(self.shape)
+        size = self.shape[0] * self.shape[1]
+        return np.asarray(np.bincount(self._slot, by_observation, size), float).reshape(self.shape)
+
+    def from_grid(self, grid: Floats) -> Floats:
+        """Each observation's value of a grid."""
+        return grid.ravel() if self._in_order else grid.ravel()[self._slot]
+
+    def by_area(self, grid: Floats) -> Floats:
+        """A grid, or a stack of them, with its columns in the problem's order of areas."""
+        return grid if self._sorted else grid.take(self.column, axis=-1)
+
+    def factorise(self, weight: Floats, roots: Sequence[Floats]) -> Factor:
+        """The posterior for these weights, and the roots of the areas and of any parents."""
+        parent_root = roots[1] if len(roots) > 1 else None
+        return Factor(self.to_grid(weight), roots[0], parent_root, self.nesting)
+
+    def by_level(self, grid: Floats, level: int) -> Floats:
+        """A grid as it is (level 0, the areas) or summed within parents (level 1)."""
+        return self.nesting.total(grid) if level else grid
+
+
+class Tangent(NamedTuple):
+    """The likelihood's quadratic approximation at a predictor."""
+
+    predictor: Floats
+    terms: Pointwise
+
+    @classmethod
+    def at(cls, problem: Problem, predictor: Floats) -> "Tangent":
+        return cls(predictor, problem.likelihood.evaluate(predictor))
+
+    def pull(self, fixed: Floats) -> Floats:
+        """The approximation's score where the predictor is `fixed`."""
+        return self.terms.score + self.terms.weight * (self.predictor - fixed)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The most probable effects for given coefficients and roots, and what follows from them.
+
+    `effects` and `score` are grids, with effects = K @ score. `tangent` and `factor` belong to
+    the predictor one Newton step earlier.
+    """
+
+    layout: Layout
+    coefficients: Floats
+    roots: Sequence[Floats]
+    tangent: Tangent
+    factor: Factor
+    effects: Floats
+    score: Floats
+    found: bool = True
+
+    @cached_property
+    def _step(self) -> Floats:
+        fixed = self.layout.problem.design @ self.coefficients
+        return fixed + self.layout.from_grid(self.effects) - self.tangent.predictor
+
+    @cached_property
+    def _skew(self) -> Floats:
+        return self.layout.from_grid(self.factor.variances()) * self.tangent.terms.third / 2
+
+    @cached_property
+    def shift(self) -> Floats:
+        """Vc: how far the effects' posterior mean lies from their mode, to first order."""
+        return self.factor.solve(self.layout.to_grid(self._skew))
+
+    @cached_property
+    def drift(self) -> Floats:
+        """r: the part of the gradient that comes from the mode's moving."""
+        return self.layout.to_grid(self._skew) - self.factor.weight * self.shift
+
+    @cached_property
+    def height(self) -> float:
+        """The log-likelihood at the mode, less the effects' penalty."""
+        terms, step = self.tangent.terms, self._step
+        data = terms.value.sum() + step @ (terms.score - terms.weight * step / 2)
+        return float(data - np.vdot(self.score, self.effects) / 2)
+
+    @cached_property
+    def loglik(self) -> float:
+        return self.height + float(self._step @ self._skew) - self.factor.log_determinant() / 2
+
+    @property
+    def log_prior(self) -> float:
+        problem = self.layout.problem
+        away = self.coefficients - problem.prior_mean
+        return -float(np.sum(problem.prior_precision * away**2)) / 2
+
+    def coefficient_gradient(self, quasi: bool = False) -> Floats:
+        """With `quasi`, the determinant is taken not to move: penalised quasi-likelihood."""
+        problem, terms = self.layout.problem, self.tangent.terms
+        score = terms.score - terms.weight * self._step
+        if not quasi:
+            score += self._skew - terms.weight * self.layout.from_grid(self.shift)
+        gradient = score @ problem.design
+        return gradient - problem.prior_precision * (self.coefficients - problem.prior_mean)
+
+    @cached_property
+    def traces(self) -> list[Floats]:
+        return self.factor.traces()
+
+    @cached_property
+    def covariance_gradients(self) -> list[Floats]:
+        """For each level, the gradient in the (cells, cells) covariance that it adds."""
+        gradients: list[Floats] = []
+        for level, trace in enumerate(self.traces):
+            score = self.layout.by_level(self.score, level)
+            half = score @ (score / 2 + self.layout.by_level(self.drift, level)).T
+            gradients.append((half + half.T - trace) / 2)
+        return gradients
+
+
+@dataclass(frozen=True)
+class PackedMode:
+    """A mode in one array, where it takes some twenty: for keeping, as large maps need."""
+
+    layout: Layout
+    coefficients: Floats
+    roots: Sequence[Floats]
+    predictor: Floats
+    loglik: float
+
+    @classmethod
+    def of(cls, mode: Mode) -> "PackedMode":
+        return cls(mode.layout, mode.coefficients, mode.roots, mode.tangent.predictor, mode.loglik)
+
+    def unpack(self) -> Mode:
+        tangent = Tangent.at(self.layout.problem, self.predictor)
+        return newton_step(self.layout, self.coefficients, self.roots, tangent)
+
+
+def response(layout: Layout, factor: Factor, weight: Floats, direction: Floats) -> Floats:
+    """How far the effects fall back when the coefficients move along `direction`."""
+    return factor.solve(layout.to_grid(weight * (layout.problem.design @ direction)))
+
+
+def coefficient_information(layout: Layout, factor: Factor, weight: Floats) -> Floats:
+    """X'MX with the prior's precision, a column at a time so that nothing large is held."""
+    problem = layout.problem
+    rows = []
+    for unit in np.eye(problem.design.shape[1]):
+        weighted = weight * (problem.design @ unit)
+        absorbed = weight * layout.from_grid(factor.solve(layout.to_grid(weighted)))
+        rows.append((weighted - absorbed) @ problem.design + problem.prior_precision * unit)
+    information = np.array(rows)
+    return (information + information.T) / 2
+
+
+def coefficient_reach(problem: Problem) -> Floats:
+    """For each coefficient, a step that moves a typical predictor by a few units."""
+    design, count = problem.design, problem.design.shape[0]
+    return 5 / np.sqrt(np.ones(count) @ (design * design) / count).clip(1e-12)
+
+
+def newton_step(
+    layout: Layout,
+    coefficients: Floats,
+    roots: Sequence[Floats],
+    tangent: Tangent,
+    factor: Factor | None = None,
+) -> Mode:
+    """The mode if the likelihood were its tangent."""
+    factor = factor or layout.factorise(tangent.terms.weight, roots)
+    pull = layout.to_grid(tangent.pull(layout.problem.design @ coefficients))
+    effects = factor.solve(pull)
+    score = pull - factor.weight * effects
+    return Mode(layout, coefficients, roots, tangent, factor, effects, score)
+
+
+def find_mode(layout: Layout, coefficients: Floats, roots: Sequence[Floats], guess: Floats) -> Mode:
+    """Damped Newton steps from a guess at the predictor, such as an earlier mode's."""
+    problem = layout.problem
+    tangent = Tangent.at(problem, guess)
+    fixed = problem.design @ coefficients
+    effects: Floats = np.zeros(layout.shape)
+    score, height = effects, None
+    for _ in range(_MOST_NEWTON_STEPS):
+        mode = newton_step(layout, coefficients, roots, tangent)
+        length = np.abs(mode._step).max()
+        if length < _MODE_TOLERANCE:
+            return mode
+        if not np.isfinite(length):
+            break
+        if length < 0.5:  # so short a step cannot overshoot: the weights change too little
+            effects, score, height = mode.effects, mode.score, None
+            predictor = tangent.predictor + mode._step
+            del mode, tangent  # on a large map, two at once would set the peak of memory
+            tangent = Tangent.at(problem, predictor)
+            continue
+        if height is None:
+            here = Tangent.at(problem, fixed + layout.from_grid(effects))
+            height = here.terms.value.sum() - np.vdot(score, effects) / 2
+        for share in 0.5 ** np.arange(30):
+            new_effects = effects + share * (mode.effects - effects)
+            new_score = score + share * (mode.score - score)
+            tangent = Tangent.at(problem, fixed + layout.from_grid(new_effects))
+            new_height = tangent.terms.value.sum() - np.vdot(new_score, new_effects) / 2
+            if new_height >= height - 1e-9 * abs(height):
+                break
+        effects, score, height = new_effects, new_score, new_height
+    return replace(newton_step(layout, coefficients, roots, tangent), found=False)

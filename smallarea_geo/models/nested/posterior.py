@@ -1,0 +1,132 @@
+"""A fitted mixed model: its estimates, predictions and joint posterior draws."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.models.nested.laplace import Mode, PackedMode, response
+from smallarea_geo.models.nested.variance_draws import Centre, find_centre
+from smallarea_geo.models.problem import Draws, Effects, Spread
+
+# Each set of variances costs a refit. A large map leaves little doubt that matters.
+_MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
+_MOST_RESPONSES = 60_000_000  # beyond this many numbers, solve for each draw and store nothing
+
+
+@dataclass(frozen=True)
+class MixedSolution:
+    """What `fit_mixed` found. `covariance` is that of the coefficients, given the variances."""
+
+    mode: PackedMode
+    covariance: Floats
+    levels: Sequence[Effects]
+    spreads: Sequence[Spread]
+    converged: bool
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.mode.coefficients
+
+    @property
+    def loglik(self) -> float:
+        return self.mode.loglik
+
+    @property
+    def effects(self) -> Floats:
+        """The most probable parent plus area effect, as (cells, areas)."""
+        return self.mode.layout.by_area(self.mode.unpack().effects)
+
+    @cached_property
+    def centre(self) -> Centre:
+        """The mode around which draws are made."""
+        return find_centre(self.mode, self.covariance, self.levels)
+
+    def predict(self, design: Any, area: Ints, cell: Ints | int = 0) -> tuple[Floats, Floats]:
+        """The mode and variance of the predictor for rows of a fixed design, in areas and cells.
+
+        The variance covers the coefficients and the effects, at the estimated variances.
+        """
+        mode = self.mode.unpack()
+        where = cell, mode.layout.column[area]
+        variance = mode.factor.variances()[where]
+        for direction in _root(self.covariance).T:
+            variance = variance + (design @ direction - _response(mode, direction)[where]) ** 2
+        return design @ self.coefficients + mode.effects[where], variance
+
+    def draw(
+        self,
+        sizes: Sequence[int],
+        rng: np.random.Generator,
+        cells: Ints | None = None,
+        independent: bool = False,
+    ) -> Iterator[Draws]:
+        """One chunk of draws for each size, for these cells (default all) of every area.
+
+        Where a variance is poorly determined, the chunks use different plausible values of it:
+        ask for 20 or more chunks of about one size. With `independent`, the coefficients and
+        each level's effects are drawn apart, around their modes.
+        """
+        cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
+        centre = self.centre
+        large = math.prod(centre.mode.layout.shape) > _LARGE_GRID
+        count = min(len(sizes), _FEWEST_SCENARIOS if large else _MOST_SCENARIOS)
+        scenarios = centre.scenarios(count, rng)
+        if not scenarios and not any(centre.inflated):
+            yield from _draw(centre.mode, centre.covariance, sizes, rng, cells, independent)
+            return
+        scenarios = scenarios or [list(centre.mode.roots)]
+        for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
+            yield from _draw(*centre.at(roots), share.tolist(), rng, cells, independent)
+
+
+def _draw(
+    packed: PackedMode,
+    covariance: Floats,
+    sizes: Sequence[int],
+    rng: np.random.Generator,
+    cells: Ints,
+    independent: bool,
+) -> Iterator[Draws]:
+    """Normal draws in mirrored pairs, which steadies means and halves the random numbers."""
+    root, layout, mode = _root(covariance), packed.layout, packed.unpack()
+    centre = mode.effects if independent else mode.effects + mode.shift
+    centre = layout.by_area(centre[cells]).astype(np.float32)
+    sample = mode.factor.sampler(cells, independent)
+    respond = None if independent else _responder(mode, root, cells)
+    del mode  # only summaries of it are needed from here on
+    for size in sizes:
+        half = (size + 1) // 2
+        shocks, noise = rng.standard_normal((half, len(root))), sample(half, rng)
+        if respond is not None:
+            noise -= respond(shocks).reshape(noise.shape)
+        noise = layout.by_area(noise)
+        effects = np.empty((size, *centre.shape), np.float32)
+        np.add(centre, noise, out=effects[:half])
+        np.subtract(centre, noise[: size - half], out=effects[half:])
+        yield Draws(packed.coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
+
+
+def _responder(mode: Mode, root: Floats, cells: Ints) -> Callable[[Floats], Floats]:
+    """What gives the effects' response to rows of standard normal shocks to the coefficients."""
+    width = len(cells) * mode.layout.shape[1]
+    if len(root) * width > _MOST_RESPONSES:
+        return lambda shocks: np.array([_response(mode, root @ each)[cells] for each in shocks])
+    responses = np.empty((len(root), width), np.float32)
+    for position, direction in enumerate(root.T):
+        responses[position] = _response(mode, direction)[cells].ravel()
+    return lambda shocks: np.dot(shocks.astype(np.float32), responses)
+
+
+def _response(mode: Mode, direction: Floats) -> Floats:
+    return response(mode.layout, mode.factor, mode.tangent.terms.weight, direction)
+
+
+def _root(covariance: Floats) -> Floats:
+    scale = np.sqrt(np.diag(covariance))
+    correlation = covariance / scale / scale[:, None]
+    return scale[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(len(scale)))

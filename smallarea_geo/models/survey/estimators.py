@@ -1,0 +1,242 @@
+"""The five estimators of an area's proportion in Beresovsky's study, with their errors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._parallel import progress
+from smallarea_geo.models.likelihoods import Binomial
+from smallarea_geo.models.nested.fit import fit_mixed
+from smallarea_geo.models.nested.posterior import MixedSolution
+from smallarea_geo.models.problem import Effects, Problem
+from smallarea_geo.models.survey.data import Frame, Sample
+from smallarea_geo.models.survey.design import Design, effective_size, proportion_limits
+from smallarea_geo.models.survey.fixed_effects import (
+    NO_PRIOR,
+    SEPARATED_VARIANCE,
+    WEAK_PRIOR,
+    FixedFit,
+    fit_fixed,
+)
+
+ESTIMATORS = ("direct", "synthetic", "fixed", "mixed", "assisted")
+_CHUNKS = 20  # the engine tries another plausible variance in each
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One value for each area, NaN where there is none."""
+
+    value: Floats
+    se: Floats
+    low: Floats
+    high: Floats
+
+
+def direct_estimates(sample: Sample, design: Design, level: float) -> Estimates:
+    """The weighted mean of the sampled units' proportions."""
+    value, variance = design.mean(sample.successes / sample.trials)
+    return _design_based(sample, design, value, variance, None, level)
+
+
+def _design_based(
+    sample: Sample, design: Design, value: Floats, variance: Floats, chances: Floats | None,
+    level: float,
+) -> Estimates:  # fmt: skip
+    value = np.clip(value, 0, 1)
+    size = effective_size(design, value, variance, sample.trials, chances, level)
+    low, high = proportion_limits(value, size, level)
+    if chances is not None:
+        # A model's part of the estimate is never 0 or 1, even where the area's proportion is.
+        margin = special.ndtri((1 + level) / 2) * np.sqrt(value * (1 - value) / size)
+        low, high = np.clip(
+            [np.minimum(low, value - margin), np.maximum(high, value + margin)], 0, 1
+        )
+    return Estimates(value, np.where(np.isnan(value), np.nan, np.sqrt(variance)), low, high)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A sample with its design and frame. Each model is fitted once, when first needed.
+
+    The covariates must be independent, centred and of about unit range. The fits do not use
+    the sampling weights.
+    """
+
+    sample: Sample
+    design: Design
+    frame: Frame
+    unit_effect: bool = False
+
+    def estimate(
+        self, estimator: str, level: float, draws: int, random: np.random.Generator
+    ) -> Estimates:
+        """An estimator's result. With no `draws`, the three models give no errors."""
+        if estimator == "direct":
+            return direct_estimates(self.sample, self.design, level)
+        if estimator == "assisted":
+            return _design_based(self.sample, self.design, *self.assisted, level)
+        value = self.frame.average(self._predict(estimator))
+        if not draws:
+            return Estimates(value, *np.full((3, len(value)), np.nan))
+        sizes = [len(part) for part in np.array_split(np.empty(draws), min(_CHUNKS, draws))]
+        actual, done = np.empty((len(value), draws), np.float32), 0
+        squares = np.zeros(len(value))
+        for chunk in progress(self._draw(estimator, sizes, random), "Drawing areas", len(sizes)):
+            drawn = self.frame.draw_actual(*chunk, self._noise, random)
+            actual[:, done : done + len(drawn)] = drawn.T
+            squares += ((drawn - value) ** 2).sum(axis=0)
+            done += len(drawn)
+        actual.sort(axis=1)
+        outside = max(int((1 - level) / 2 * (draws + 1) + 1e-9) - 1, 0)
+        # Rounded outward, so that single precision cannot exclude a proportion such as 1/3.
+        low = np.maximum(actual[:, outside].astype(float) - 1e-7, 0)
+        high = np.minimum(actual[:, -1 - outside].astype(float) + 1e-7, 1)
+        limits = np.minimum(low, value), np.maximum(high, value)
+        return Estimates(value, np.sqrt(squares / draws), *limits)
+
+    @cached_property
+    def assisted(self) -> tuple[Floats, Floats, Floats]:
+        """Synthetic plus the mean residual, before clipping; its variance; the units' chances."""
+        chances = special.expit(self._matrix @ self.synthetic.coefficients)
+        residual, variance = self.design.mean(self.sample.successes / self.sample.trials - chances)
+        return self.frame.average(self._predict("synthetic")) + residual, variance, chances
+
+    @cached_property
+    def separated(self) -> bool:
+        """Do the covariates, or the intercept alone, predict some outcomes perfectly?"""
+        fitted = self._plain_fit
+        variances = ((self._matrix @ fitted.covariance) * self._matrix).sum(axis=1)
+        return not fitted.converged or bool(variances.max() > SEPARATED_VARIANCE)
+
+    @cached_property
+    def synthetic(self) -> MixedSolution:
+        """M1: logistic regression."""
+        return self._regression(self._precision) if self.separated else self._plain_fit
+
+    @cached_property
+    def fixed(self) -> FixedFit:
+        """M2: logistic regression with an intercept for each area."""
+        return fit_fixed(self.sample, self.frame)
+
+    @cached_property
+    def mixed(self) -> MixedSolution:
+        """M3: a normal effect for each area and, if asked, for each unit."""
+        if not self.unit_effect:
+            return self._area_fit
+        # Each area also gets a unit with no data, whose effect is then the area's alone.
+        units, areas = len(self.sample.area), self.frame.areas
+        problem = Problem(
+            self._likelihood(),
+            self._matrix,
+            area=areas + np.arange(units),
+            areas=areas + units,
+            area_effects=Effects(),
+            parent=np.r_[np.arange(areas), self.sample.area],
+            parent_effects=Effects(),
+            prior_precision=self._precision,
+        )
+        return fit_mixed(problem)
+
+    @cached_property
+    def overdispersion(self) -> tuple[float, MixedSolution]:
+        """The correlation ρ between the trials of one unit, and M3 refitted to allow for it.
+
+        A unit's variance is 1 + (trials − 1)ρ times the binomial, and ρ is chosen to bring
+        Pearson's statistic to its expectation (Williams 1982).
+        """
+        sample, correlation, fitted = self.sample, 0.0, self._area_fit
+        for _ in range(0 if sample.binary else 10):
+            linear, variance = fitted.predict(self._matrix, sample.area)
+            chance, discount = special.expit(linear), self._discount(correlation)
+            binomial = np.maximum(sample.trials * chance * (1 - chance), 1e-12)
+            free = discount * np.maximum(1 - discount * binomial * variance, 1e-6)
+            pearson = discount @ ((sample.successes - sample.trials * chance) ** 2 / binomial)
+            update = float(np.clip((pearson - free.sum()) / (free @ (sample.trials - 1)), 0, 1))
+            if abs(update - correlation) <= 0.02 * update:
+                break
+            correlation, fitted = update, self._fit_areas(self._discount(update))
+        return correlation, fitted
+
+    def _predict(self, estimator: str) -> Floats:
+        """The proportion that a model predicts for each cell of the frame."""
+        frame = self.frame
+        if estimator == "fixed":
+            linear = self.fixed.intercepts[frame.area] + frame.covariates @ self.fixed.slopes
+            return np.where(self.fixed.known, special.expit(linear), np.nan)
+        fitted = self.synthetic if estimator == "synthetic" else self.mixed
+        linear = fitted.coefficients[0] + frame.covariates @ fitted.coefficients[1:]
+        if estimator == "mixed":
+            linear = linear + fitted.effects[0, frame.area]
+        if estimator != "mixed" or not self.unit_effect:
+            return special.expit(linear)
+        # Unsampled units have effects too, and averaging over them pulls toward one half.
+        nodes, weights = np.polynomial.hermite_e.hermegauss(41)
+        pairs = zip(nodes * fitted.spreads[-1].sd, weights / weights.sum(), strict=True)
+        return np.sum([weight * special.expit(linear + node) for node, weight in pairs], axis=0)
+
+    def _draw(
+        self, estimator: str, sizes: list[int], random: np.random.Generator
+    ) -> Iterable[tuple[Floats, Floats]]:
+        """Chunks of each area's intercept and of the slopes.
+
+        The synthetic estimate errs mostly because areas differ in ways that it ignores. Its
+        draws are therefore those of the mixed model for a like area with no sample.
+        """
+        correlation, fitted = self.overdispersion
+        if estimator == "fixed":
+            yield from self.fixed.draw(self._discount(correlation), sizes, random)
+            return
+        areas = self.frame.areas
+        which = slice(areas, None) if estimator == "synthetic" else slice(areas)
+        for coefficients, effects in fitted.draw(sizes, random):
+            yield coefficients[:, :1] + effects[:, 0, which], coefficients[:, 1:]
+
+    @cached_property
+    def _noise(self) -> Floats | None:
+        """The variance of a unit's actual proportion over p(1 − p); None for yes/no units."""
+        if self.sample.binary:
+            return None
+        correlation = self.overdispersion[0]
+        trials = np.maximum(self.frame.size / self.frame.units, self.sample.trials.mean())
+        return correlation + (1 - correlation) / trials
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return np.column_stack([np.ones(len(self.sample.area)), self.sample.covariates])
+
+    @cached_property
+    def _precision(self) -> Floats | float:
+        if not self.separated:
+            return NO_PRIOR
+        return np.r_[WEAK_PRIOR / 4, np.full(self.sample.covariates.shape[1], WEAK_PRIOR)]
+
+    @cached_property
+    def _plain_fit(self) -> MixedSolution:
+        return self._regression(NO_PRIOR)
+
+    @cached_property
+    def _area_fit(self) -> MixedSolution:
+        return self._fit_areas(1.0)
+
+    def _discount(self, correlation: float) -> Floats:
+        return 1 / (1 + (self.sample.trials - 1) * correlation)
+
+    def _likelihood(self, discount: Floats | float = 1.0) -> Binomial:
+        successes = self.sample.successes * discount
+        return Binomial(successes, successes, self.sample.trials * discount)
+
+    def _regression(self, precision: Floats | float) -> MixedSolution:
+        arguments = self._likelihood(), self._matrix, self.sample.area, self.frame.areas
+        return fit_mixed(Problem(*arguments, prior_precision=precision))
+
+    def _fit_areas(self, discount: Floats | float) -> MixedSolution:
+        """M3, with an unsampled twin after the areas for each of them."""
+        arguments = self._likelihood(discount), self._matrix, self.sample.area, 2 * self.frame.areas
+        return fit_mixed(
+            Problem(*arguments, area_effects=Effects(), prior_precision=self._precision)
+        )

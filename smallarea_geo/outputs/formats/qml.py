@@ -1,0 +1,135 @@
+"""A theme as a QGIS style: a rule for each class, with readable names for the fields."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from uuid import NAMESPACE_OID, uuid5
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import geopandas as gpd
+import shapely
+
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.rules import quote_name, quote_text
+from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme, themes_of
+from smallarea_geo.outputs.rows import Panel, read_part, split_panels
+from smallarea_geo.results.find import Result, format_info
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_MM_PER_POINT = 25.4 / 72
+
+
+@dataclass(frozen=True)
+class Style:
+    """One map of one result, as the text of a QML file. `column` is the one that it shows."""
+
+    name: str
+    description: str
+    column: str
+    result: Result
+    qml: str
+
+
+def make_styles(
+    layer: gpd.GeoDataFrame, results: Sequence[Result], aliases: Mapping[str, str]
+) -> list[Style]:
+    """A style for every map of every result. `aliases` gives the fields' readable names."""
+    dimension = shapely.get_dimensions(layer.geometry.to_numpy()).max(initial=-1)
+    kind = {0: "marker", 1: "line"}.get(dimension, "fill")
+    styles = []
+    for result in results if len(layer) else ():
+        panels = split_panels(layer, result)
+        for suffix, theme in themes_of(read_part(layer, result)).items():
+            root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields")
+            root.append(_renderer(theme, panels, kind))
+            names = SubElement(root, "aliases")
+            for field, alias in aliases.items():
+                SubElement(names, "alias", field=field, name=alias)
+            indent(root)
+            qml = _NOT_XML.sub("", tostring(root, encoding="unicode"))
+            column = result.name(suffix)
+            styles.append(Style(f"{column}: {theme.title}", theme.subtitle, column, result, qml))
+    return styles
+
+
+def _renderer(theme: Theme, panels: Sequence[Panel], kind: str) -> Element:
+    renderer = Element("renderer-v2", type="RuleRenderer", symbollevels="0")
+    rules, symbols = (
+        SubElement(renderer, "rules", key=_key("rules")),
+        SubElement(renderer, "symbols"),
+    )
+    edge = colours.edge_width(int(panels[0].rows.sum())) * _MM_PER_POINT
+
+    def add(parent: Element, label: str, expression: str, layers: Sequence[Element]) -> None:
+        name = str(len(symbols))
+        SubElement(parent, "rule", key=_key(name), label=label, filter=expression, symbol=name)
+        symbols.append(_symbol(kind, name, layers))
+
+    for panel in panels:
+        parent = rules
+        if panel.by:
+            # The areas of different by= values lie on each other, so only the first is ticked.
+            ticked = "1" if panel is panels[0] else "0"
+            group = {"label": panel.by, "filter": _panel_filter(panel), "checkstate": ticked}
+            parent = SubElement(rules, "rule", group, key=_key(f"by {panel.by}"))
+        for shade in theme.shades:
+            add(parent, shade.label, shade.rule.expression, [_paint(kind, shade.colour, edge)])
+        add(parent, NO_DATA_LABEL, "ELSE", [_paint(kind, colours.NO_DATA, edge)])
+        if theme.hatch is not None and theme.hatch.rule.rows.any():
+            add(parent, theme.hatch.label, theme.hatch.rule.expression, _hatching(kind))
+    return renderer
+
+
+def _panel_filter(panel: Panel) -> str:
+    info, setting = quote_name(panel.column), quote_text(f"; {format_info({'by': panel.by})};")
+    return f"strpos({info} || ';', {setting}) > 0 OR strpos({info}, '; by=') = 0"
+
+
+def _key(name: str) -> str:
+    return f"{{{uuid5(NAMESPACE_OID, name)}}}"
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(map(str, (*colours.channels(colour), 255)))
+
+
+def _symbol(kind: str, name: str, layers: Sequence[Element]) -> Element:
+    symbol = Element("symbol", type=kind, name=name, alpha="1", clip_to_extent="1")
+    symbol.extend(layers)
+    return symbol
+
+
+def _layer(kind: str, **options: object) -> Element:
+    layer = Element("layer", {"class": kind, "enabled": "1", "locked": "0", "pass": "0"})
+    table = SubElement(layer, "Option", type="Map")
+    for name, value in options.items():
+        SubElement(table, "Option", type="QString", name=name, value=str(value))
+    return layer
+
+
+def _paint(kind: str, fill: str, edge: float) -> Element:
+    if kind == "line":
+        return _layer("SimpleLine", line_color=_rgba(fill), line_width=0.8)
+    outline = {
+        "outline_color": _rgba(colours.EDGE if edge else fill),
+        "outline_width": f"{edge:.3f}",
+    }
+    if kind == "marker":
+        return _layer("SimpleMarker", name="circle", size=2.8, color=_rgba(fill), **outline)
+    return _layer("SimpleFill", style="solid", color=_rgba(fill), **outline)
+
+
+def _hatching(kind: str) -> list[Element]:
+    layers = []
+    for colour, points in colours.HATCH_STROKES:
+        rgba, width = _rgba(colour), f"{points * _MM_PER_POINT:.3f}"
+        if kind == "line":
+            layers.append(_layer("SimpleLine", line_color=rgba, line_width=width, line_style="dot"))
+        elif kind == "marker":
+            stroke = {"outline_color": rgba, "outline_width": width}
+            layers.append(_layer("SimpleMarker", name="line", angle=45, size=2.8, **stroke))
+        else:
+            layers.append(
+                _layer("LinePatternFill", angle=45, distance=1.5, color=rgba, line_width=width)
+            )
+    return layers

@@ -1,0 +1,124 @@
+"""Ways to sort a column's values into coloured classes with legend words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from itertools import pairwise, product
+
+import numpy as np
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.rules import Rule, between, equals
+from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.text import numbers
+
+PERCENTILES = (10, 20, 40, 60, 80, 90)  # those of the NCHS Atlas of United States Mortality
+_RATIO_STEPS = (
+    (1.02, 1.05, 1.1),
+    (1.05, 1.1, 1.25),
+    (1.1, 1.25, 1.5),
+    (1.1, 1.5, 2.0),
+    (1.25, 2.0, 4.0),
+)
+
+
+@dataclass(frozen=True)
+class Shade:
+    """One class of a map. Classes with the same `line` share a line of a drawn legend."""
+
+    label: str
+    colour: str
+    rule: Rule
+    line: str = ""
+
+
+def cut_at(
+    part: Part, suffix: str, breaks: Sequence[float], labels: Sequence[str], fills: Sequence[str]
+) -> list[Shade]:
+    """A class between each two breaks and beyond both ends, listed from the highest down."""
+    ranges = pairwise([-math.inf, *breaks, math.inf])
+    return [
+        Shade(label, fill, between(part, suffix, low, high))
+        for (low, high), label, fill in zip(ranges, labels, fills, strict=True)
+    ][::-1]
+
+
+def by_category(
+    part: Part, suffix: str, labels: Mapping[str, str], fills: Mapping[str, str]
+) -> list[Shade]:
+    """A class for each text value."""
+    return [Shade(labels[key], fill, equals(part, suffix, key)) for key, fill in fills.items()]
+
+
+def by_ratio(part: Part, suffix: str) -> list[Shade]:
+    """Seven classes that mirror each other about 1 on the log scale, as wide as the data need."""
+    values = part.values[suffix].to_numpy()
+    distances = np.abs(np.log(values[(values > 0) & np.isfinite(values)]))
+    usual = math.exp(np.quantile(distances, 0.8)) if len(distances) else 1.5
+    steps = next((steps for steps in _RATIO_STEPS if usual <= steps[-1]), _RATIO_STEPS[-1])
+    breaks = [*(round(1 / step, 2) for step in reversed(steps)), *steps]
+    gaps = [f"{abs(ratio - 1):.0%}" for ratio in breaks]
+    labels = [
+        f"Under {breaks[0]:g}: over {gaps[0]} lower",
+        *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i + 1]}–{gaps[i]} lower" for i in (0, 1)),
+        f"{breaks[2]:g} to {breaks[3]:g}: within {gaps[3]}",
+        *(f"{breaks[i]:g} to {breaks[i + 1]:g}: {gaps[i]}–{gaps[i + 1]} higher" for i in (3, 4)),
+        f"{breaks[5]:g} or more: at least {gaps[5]} higher",
+    ]
+    return cut_at(part, suffix, breaks, labels, colours.DIVERGING)
+
+
+def by_percentile(part: Part, suffix: str, as_percent: bool = False) -> list[Shade]:
+    """Seven classes cut at `PERCENTILES`, or fewer where ties would leave some empty."""
+    values = part.values[suffix].to_numpy()
+    values = np.sort(values[np.isfinite(values)])
+    if not len(values):
+        return []
+    printed = _percentile_breaks(values)
+    if not printed:
+        label = numbers.percent(values[0]) if as_percent else numbers.number(values[0])
+        return cut_at(part, suffix, [], [label], colours.SEQUENTIAL[:1])
+    breaks = [float(value) for value in printed]
+    words = [f"{value.scaleb(2):,f}%" if as_percent else f"{value:,f}" for value in printed]
+    inner = [f"{low} to {high}" for low, high in pairwise(words)]
+    labels = [f"Under {words[0]}", *inner, f"{words[-1]} or more"]
+    below = np.searchsorted(values, breaks) / len(values)
+    # Ties, or a small map, can put the ends far from a tenth.
+    if abs(below[0] - 0.1) < 0.025:
+        labels[0] += " (lowest tenth)"
+    if abs(below[-1] - 0.9) < 0.025:
+        labels[-1] += " (highest tenth)"
+    return cut_at(part, suffix, breaks, labels, colours.ramp(colours.SEQUENTIAL, len(labels)))
+
+
+def is_flat(values: Floats) -> bool:
+    """Do the values differ by rounding error at most? A map of that would show a false pattern."""
+    return bool(np.ptp(values) <= 1e-7 * np.abs(values).max())
+
+
+def _percentile_breaks(ordered: Floats) -> list[Decimal]:
+    """The breaks as the legend prints them. Areas are sorted by these, so the legend is true."""
+    if is_flat(ordered):
+        return []
+    exact = np.percentile(ordered, PERCENTILES)
+    # Where a tenth or more share the lowest value, often zero, they make a class of their own.
+    exact[exact <= ordered[0]] = ordered[ordered > ordered[0]][0]
+    by_place = {}
+    for value in exact:
+        rounded = _shorten(float(value), ordered)
+        by_place[int(np.searchsorted(ordered, float(rounded)))] = rounded
+    return [by_place[place] for place in sorted(by_place) if 0 < place < len(ordered)]
+
+
+def _shorten(value: float, ordered: Floats) -> Decimal:
+    """Round to three digits, or to as many as keep nearly every area on its own side."""
+    may_move = max(len(ordered) // 200, len(ordered) >= 50)
+    exact, place = Decimal(repr(value)), np.searchsorted(ordered, value)
+    for digits, rounding in product(range(3, 18), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)):
+        last = Decimal(1).scaleb(min(exact.adjusted() - digits + 1, 0) if value else 0)
+        rounded = exact.quantize(last, rounding, Context(prec=MAX_PREC))
+        if abs(np.searchsorted(ordered, float(rounded)) - place) <= may_move:
+            return rounded
+    return exact

@@ -1,0 +1,235 @@
+"""Drawing one map, with its title and legend, on a matplotlib Axes."""
+
+import textwrap
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend_handler import HandlerTuple
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+
+from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.projection import Sheet
+from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
+
+_HATCH = "/////"
+_SHAPES_PER_PATH = 2000  # the renderer refuses one path of millions of vertices
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib shows as it is, and does not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A pyplot figure of this size in inches, whose parts keep clear of each other."""
+    import matplotlib.pyplot as plt
+
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return plt.figure(figsize=(width, height), layout=layout, facecolor="white")
+
+
+def draw_map(
+    ax: Axes,
+    sheet: Sheet,
+    theme: Theme,
+    *,
+    rows: Bools | None = None,
+    legend: Literal["right", "below"] | None = "right",
+    title: str | None = None,
+    borders: Texts | None = None,
+    font_size: float = 9,
+) -> None:
+    """Draw the theme for the rows in the mask `rows`, by default all.
+
+    `title` replaces the theme's title and subtitle. `borders` gives each row's region, and the
+    regions are outlined.
+    """
+    rows = np.ones(sheet.size, bool) if rows is None else np.asarray(rows, bool)
+    codes, shown = theme.codes(sheet.size), int(rows.sum())
+    fills = [colours.NO_DATA, *(shade.colour for shade in theme.shades)]
+    for code, fill in enumerate(fills, start=-1):
+        fill_areas(ax, sheet, rows & (codes == code), fill, colours.edge_width(shown), shown)
+    _hatch_areas(ax, sheet, rows & theme.hatched(sheet.size), shown)
+    if borders is not None:
+        _outline_regions(ax, sheet, rows, borders)
+    frame_map(ax, sheet)
+    for name, (west, south, east, _) in sheet.insets:
+        ax.annotate(
+            name,
+            ((west + east) / 2, south),
+            (0, -2),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            size=0.75 * font_size,
+            color=colours.MUTED,
+        )
+    if title is None:
+        add_title(ax, theme.title, theme.subtitle, font_size)
+    elif title:
+        add_title(ax, title, "", font_size)
+    if legend is not None:
+        add_legend(ax, theme, rows, legend, font_size)
+
+
+def frame_map(ax: Axes, sheet: Sheet) -> None:
+    """Show the whole sheet, undistorted and without axes."""
+    west, south, east, north = sheet.bounds
+    has_points = (shapely.get_dimensions(sheet.shapes) == 0).any()
+    margin = (0.04 if has_points else 0.01) * max(east - west, north - south) or 1.0
+    ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+
+
+def _polygon_paths(polygons: np.ndarray) -> list[Path]:
+    """Many polygons to a path, which is far quicker to draw than a path each."""
+    paths = []
+    for start in range(0, len(polygons), _SHAPES_PER_PATH):
+        # A hole is left empty only if it winds against its shell, which normalising ensures.
+        rings = shapely.get_rings(shapely.normalize(polygons[start : start + _SHAPES_PER_PATH]))
+        sizes = shapely.get_num_coordinates(rings)
+        ends = np.cumsum(sizes)
+        steps = np.full(ends[-1], Path.LINETO, Path.code_type)
+        steps[ends - sizes], steps[ends - 1] = Path.MOVETO, Path.CLOSEPOLY
+        paths.append(Path(shapely.get_coordinates(rings), steps))
+    return paths
+
+
+def _split(sheet: Sheet, rows: Bools) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' polygons, and the coordinates of their points."""
+    shapes = sheet.shapes[rows[sheet.owners]]
+    is_point = shapely.get_dimensions(shapes) == 0
+    return shapes[~is_point], shapely.get_coordinates(shapes[is_point])
+
+
+def _marker_area(areas: int) -> float:
+    return float(np.clip(12_000 / max(areas, 1), 1.5, 60))
+
+
+def fill_areas(ax: Axes, sheet: Sheet, rows: Bools, fill: str, edge: float, among: int) -> None:
+    """Paint the rows one colour. Points are sized for a map of `among` areas."""
+    polygons, points = _split(sheet, rows)
+    # With no outline, a hairline in the fill's colour closes the seams between neighbours.
+    style: dict[str, Any] = {
+        "edgecolors": colours.EDGE if edge else fill,
+        "linewidths": edge or 0.1,
+    }
+    if len(polygons):
+        paths = PathCollection(
+            _polygon_paths(polygons), facecolors=fill, joinstyle="round", **style
+        )
+        ax.add_collection(paths, autolim=False)
+    if len(points):
+        ax.scatter(points[:, 0], points[:, 1], s=_marker_area(among), color=fill, zorder=2, **style)
+
+
+def _hatching(colour: str, width: float) -> dict[str, Any]:
+    return {"hatch": _HATCH, "hatch_linewidth": width, "edgecolor": colour, "fill": False, "lw": 0}
+
+
+def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, among: int) -> None:
+    polygons, points = _split(sheet, rows)
+    paths, size = _polygon_paths(polygons), _marker_area(among)
+    for colour, width in colours.HATCH_STROKES:
+        for path in paths:
+            ax.add_artist(PathPatch(path, zorder=1.5, **_hatching(colour, width))).set_in_layout(
+                False
+            )
+        if len(points):
+            slash = Path([(-1, -1), (1, 1)])
+            stroke = {"linewidths": width * np.sqrt(size) / 4, "edgecolors": colour}
+            ax.scatter(points[:, 0], points[:, 1], s=size, marker=slash, zorder=3, **stroke)  # type: ignore[arg-type]
+
+
+def _outline_regions(ax: Axes, sheet: Sheet, rows: Bools, regions: Texts) -> None:
+    codes = pd.factorize(np.asarray(regions, dtype=object))[0]
+    west, south, east, north = sheet.bounds
+    sliver = 1e-6 * (east - west) * (north - south)
+    for code in np.unique(codes[rows & (codes >= 0)]):
+        polygons, _ = _split(sheet, rows & (codes == code))
+        merged = shapely.get_parts(shapely.union_all(shapely.make_valid(polygons)))
+        # Gaps between neighbours become holes, which are not borders.
+        rings = shapely.polygons(shapely.get_rings(merged))
+        paths = _polygon_paths(rings[shapely.area(rings) > sliver]) if len(rings) else []
+        lines = {"facecolors": "none", "edgecolors": colours.INK, "linewidths": 0.5, "zorder": 2.5}
+        ax.add_collection(PathCollection(paths, joinstyle="round", **lines), autolim=False)  # type: ignore[arg-type]
+
+
+def add_title(ax: Axes, title: str, subtitle: str, font_size: float = 9) -> None:
+    """A bold title above the left edge, with a quieter line under it."""
+    columns = max(
+        int(
+            ax.get_position(original=True).width
+            * ax.figure.bbox.width
+            / ax.figure.dpi
+            * 150
+            / font_size
+        ),
+        30,
+    )
+    lines = textwrap.wrap(subtitle, columns)
+    pad = 5 + 1.35 * font_size * len(lines)
+    style: dict[str, Any] = {"size": 1.3 * font_size, "weight": "bold", "color": colours.INK}
+    ax.set_title(plain(title), loc="left", pad=pad, **style)
+    if lines:
+        where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        text = plain("\n".join(lines))
+        ax.annotate(text, (0, 1), (0, 3), va="bottom", size=font_size, color=colours.MUTED, **where)
+
+
+def legend_entries(theme: Theme, rows: Bools) -> dict[str, Any]:
+    """Each line of the legend with its swatches. Grey and hatching appear only where used."""
+
+    def swatch(fill: str) -> Patch:
+        return Patch(facecolor=fill, edgecolor=colours.EDGE, linewidth=0.4)
+
+    entries: dict[str, Any] = {}
+    for shade in theme.shades:
+        line = shade.line or shade.label
+        entries[line] = (*entries.get(line, ()), swatch(shade.colour))
+    if (theme.codes(len(rows))[rows] < 0).any():
+        entries[NO_DATA_LABEL] = (swatch(colours.NO_DATA),)
+    if theme.hatch is not None and theme.hatch.rule.rows[rows].any():
+        label = textwrap.fill(theme.hatch.label, 28)
+        entries[label] = (Patch(**{**_hatching(*colours.HATCH_STROKES[-1]), "lw": 0.4}),)
+    return entries
+
+
+def add_legend(
+    owner: Axes | Figure,
+    theme: Theme,
+    rows: Bools,
+    side: Literal["right", "below"] = "right",
+    font_size: float = 9,
+) -> None:
+    """The legend in words, beside one map or beside a whole figure of them."""
+    entries = legend_entries(theme, rows)
+    places: dict[str, dict[str, Any]] = {
+        "right": {"loc": "center left", "bbox_to_anchor": (1.01, 0.5)},
+        "below": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.04), "ncols": 2},
+    }
+    widest = max((len(swatches) for swatches in entries.values()), default=1)
+    owner.legend(
+        list(entries.values()),
+        [plain(label) for label in entries],
+        handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
+        title=theme.legend_title or None,
+        alignment="left",
+        fontsize=font_size,
+        title_fontsize=font_size,
+        labelcolor=colours.INK,
+        frameon=False,
+        handlelength=1.8 if widest == 1 else 1.5 * widest,
+        handleheight=1.2,
+        labelspacing=0.35,
+        **({"loc": "outside right center"} if isinstance(owner, Figure) else places[side]),
+    )

@@ -1,0 +1,72 @@
+"""Conditions on result columns, each held as the rows that meet it and as a QGIS expression.
+
+Making both in one place is what keeps a drawn map and its QGIS style the same.
+"""
+
+import math
+from dataclasses import dataclass
+
+from smallarea_geo._arrays import Bools
+from smallarea_geo.outputs.rows import Part
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The rows that meet a condition, and the condition in QGIS's language."""
+
+    rows: Bools
+    expression: str
+
+    def __and__(self, other: "Rule") -> "Rule":
+        return Rule(self.rows & other.rows, f"{self.expression} AND {other.expression}")
+
+
+def quote_name(name: str) -> str:
+    """A column's name in an expression."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def quote_text(text: str) -> str:
+    """Any text as a literal in an expression."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def _field(part: Part, suffix: str) -> str:
+    return quote_name(part.result.name(suffix))
+
+
+def between(part: Part, suffix: str, low: float = -math.inf, high: float = math.inf) -> Rule:
+    """From `low` up to, but not including, `high`. A null is never in the range."""
+    values, field = part.values[suffix].to_numpy(), _field(part, suffix)
+    rows = (values >= low) & ((values < high) | math.isinf(high))
+    tests = [
+        f"{field} {op} {float(x)!r}" for op, x in ((">=", low), ("<", high)) if abs(x) < math.inf
+    ]
+    return Rule(rows, " AND ".join(tests) or f"{field} IS NOT NULL")
+
+
+def above(part: Part, suffix: str, limit: float) -> Rule:
+    """Strictly above the limit."""
+    return Rule(part.values[suffix].to_numpy() > limit, f"{_field(part, suffix)} > {limit!r}")
+
+
+def at_most(part: Part, suffix: str, limit: float) -> Rule:
+    """At or below the limit."""
+    return Rule(part.values[suffix].to_numpy() <= limit, f"{_field(part, suffix)} <= {limit!r}")
+
+
+def equals(part: Part, suffix: str, value: str | int) -> Rule:
+    """Equal to a text or a whole number."""
+    literal = quote_text(value) if isinstance(value, str) else value
+    return Rule((part.values[suffix] == value).to_numpy(), f"{_field(part, suffix)} = {literal}")
+
+
+def is_false(part: Part, suffix: str) -> Rule:
+    """False, and not null. QGIS does not count a GeoPackage's false as equal to 0."""
+    return Rule((part.values[suffix] == 0).to_numpy(), f"NOT {_field(part, suffix)}")
+
+
+def contains(part: Part, suffix: str, words: str) -> Rule:
+    """Text that holds these words."""
+    rows = part.values[suffix].astype(str).str.contains(words, regex=False).to_numpy(dtype=bool)
+    return Rule(rows, f"strpos({_field(part, suffix)}, {quote_text(words)}) > 0")

@@ -1,0 +1,161 @@
+"""A result read back from a layer's columns, whole or split into the groups that were analysed."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo._errors import InputError
+from smallarea_geo._options import get_column
+from smallarea_geo.outputs.text import numbers
+from smallarea_geo.results.area_names import name_column
+from smallarea_geo.results.find import Result, find_results
+from smallarea_geo.results.spec import VERBS
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some rows of one result.
+
+    `values` has a column for each suffix (numbers are floats with NaN for null, text has "" for
+    null) and ``area``, the areas' names. Its index is the position in the layer. `settings`
+    holds, as text, what the rows' `info` column agrees on.
+    """
+
+    result: Result
+    values: pd.DataFrame
+    settings: Mapping[str, str]
+
+    @property
+    def level(self) -> str:
+        """The confidence level in words, such as ``95%``; empty if it was not recorded."""
+        level = self.settings.get("level")
+        return f"{100 * float(level):.6g}%" if level else ""
+
+    @property
+    def unit(self) -> str:
+        """Such as ``per 100,000``; empty where values are on the input's own scale."""
+        per = self.settings.get("per")
+        return f"per {numbers.count(float(per))}" if per else ""
+
+    @property
+    def group(self) -> str:
+        """The ``by`` and ``within`` values in words, such as ``sex f, STATE 42``, or empty."""
+        return ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
+
+    @property
+    def is_within(self) -> bool:
+        """Was each area compared only with those of its own ``within`` group?"""
+        return any("; within=" in info for info in self.values["info"].unique())
+
+    @property
+    def estimate(self) -> tuple[str, str, str]:
+        """The suffixes of the main estimate and of its limits, empty where it has none."""
+        return VERBS[self.result.verb].estimate
+
+    @property
+    def known(self) -> pd.DataFrame:
+        """The rows that have a result."""
+        return self.values[self.values[self.estimate[0]].notna()]
+
+    @property
+    def title(self) -> str:
+        """The verb's title, with the stem where the user chose one."""
+        return self.titled(VERBS[self.result.verb].title)
+
+    def titled(self, words: str) -> str:
+        """A heading, with the stem where the user chose one."""
+        own_stem = self.result.stem != VERBS[self.result.verb].stem
+        return f"{words} ({self.result.stem})" if own_stem else words
+
+    def whole(self, suffix: str) -> float:
+        """A whole-map number, which repeats on each row; NaN if it is null or was not written."""
+        known = self.values[suffix].dropna() if suffix in self.values else ()
+        return float(next(iter(known), np.nan))
+
+
+def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> Part:
+    """The whole result. `label` is the layer's column of names, by default the likeliest."""
+    if not len(layer):
+        raise InputError("The layer has no rows. If you filtered it, no area passed the filter.")
+    values, settings = result.values(layer), result.settings(layer)
+    shared = _shared(settings)
+    values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
+    return Part(result, values, shared)
+
+
+def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
+    """One part for each set of rows that was analysed together."""
+    settings = whole.result.settings(layer)
+    figures = [c.suffix for c in whole.result.columns.values() if c.is_whole_map]
+    parts = []
+    for _, group in settings.groupby(["by", "within"]):
+        # Results of separate calls, concatenated, differ in their whole-map figures.
+        values = whole.values.loc[group.index, figures].dropna(how="all")
+        calls = values.groupby(figures, dropna=False, sort=False).ngroup() if figures else None
+        if calls is not None and calls.nunique() > 1:
+            numbers = (calls.reindex(group.index, fill_value=0) + 1).astype(str)
+            group = group.assign(within=(group["within"] + " analysis " + numbers).str.strip())
+        for _, rows in group.groupby("within"):
+            parts.append(Part(whole.result, whole.values.loc[rows.index], _shared(rows)))
+    return sorted(parts, key=lambda part: _natural(part.group))
+
+
+def _natural(words: str) -> list[str | int]:
+    """A sort key under which ``age 5`` comes before ``age 10``, and ``age <1`` before both."""
+    pieces = re.split(r"(\d+)", words.replace("<", ""))
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
+
+
+def _shared(settings: pd.DataFrame) -> dict[str, str]:
+    """The settings that have one value, among the rows that have them."""
+    distinct = {str(key): set(column.unique()) - {""} for key, column in settings.items()}
+    return {key: found.pop() for key, found in distinct.items() if len(found) == 1}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The rows of one ``by`` value, which make one map, and the info column that says so."""
+
+    by: str
+    rows: Bools
+    column: str
+
+
+def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
+    """A panel for each ``by`` value, since their areas lie on each other."""
+    # A result with no by= of its own may have been added to the rows of one that has.
+    for source in (result, *find_results(layer)):
+        by = source.settings(layer)["by"].to_numpy()
+        found = sorted(sorted(set(by) - {""}), key=_natural)
+        if found:
+            # Rows that joined no group have no result, and are grey on every panel.
+            return [Panel(one, (by == one) | (by == ""), source.name("info")) for one in found]
+    return [Panel("", np.ones(len(layer), bool), result.name("info"))]
+
+
+def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies: int) -> Texts:
+    """Names that a reader knows, with the key added where two areas share one."""
+    if label is not None:
+        return _as_text(get_column(layer, label, "label"))
+    has_key = key is not None and key in (*layer.columns, *layer.index.names)
+    keys = get_column(layer, key, "on") if has_key else None
+    column = name_column(layer, copies)
+    if column is None:
+        return _as_text(layer.index.to_series() if keys is None else keys)
+    names = _as_text(column)
+    if keys is not None and keys.name != column.name:
+        codes = _as_text(keys)
+        shared = pd.Series(codes).groupby(names).transform("nunique").to_numpy() > 1
+        names[shared] = names[shared] + " (" + codes[shared] + ")"
+        names[column.isna().to_numpy()] = codes[column.isna().to_numpy()]
+    return names
+
+
+def _as_text(column: pd.Series) -> Texts:
+    known = column.notna().to_numpy()
+    names = [str(name) if ok else "(no name)" for name, ok in zip(column, known, strict=True)]
+    return np.array(names, dtype=object)

@@ -1,1 +1,0 @@
-"""One module for each verb, named after it, whose ``describe(part)`` puts a result into words."""

@@ -1,0 +1,23 @@
+"""A fitted model in words, for the summaries of the verbs that draw from one."""
+
+from smallarea_geo.outputs.rows import Part
+
+_FAMILIES = {"poisson": "Poisson", "lognormal": "log-normal"}
+_MODELS = {"spatial": "spatial (BYM2)"}
+_DETAILS = {
+    "parent": "with areas nested in {}",
+    "covariates": "with covariates",
+    "standard": "adjusted to the {} standard",
+    "at": "at time {}",
+    "target": "for the outcome {}",
+    "posterior": "with each level's effects drawn independently",
+}
+
+
+def model_words(part: Part) -> str:
+    """Such as ``the cross-sectional Poisson mixed model, with areas nested in STATE``."""
+    settings = part.settings
+    family = _FAMILIES.get(name := settings.get("family", ""), name)
+    model = _MODELS.get(name := settings.get("model", ""), name)
+    given = [text.format(settings[key]) for key, text in _DETAILS.items() if settings.get(key)]
+    return ", ".join([" ".join(filter(None, ("the", model, family, "mixed model"))), *given])

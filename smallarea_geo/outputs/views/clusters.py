@@ -1,0 +1,70 @@
+"""Clusters in words."""
+
+import math
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.text.description import Description, area_table
+
+_ROWS = 10
+_ADJUSTED = {
+    "fdr": "adjusted for the false discovery rate",
+    "holm": "adjusted by Holm's method",
+    "bonferroni": "adjusted by Bonferroni's method",
+    "none": "not adjusted for the number of areas",
+}
+
+
+def describe(part: Part) -> Description:
+    """Whether the map has a pattern, and where."""
+    rows, statistic, p_value = part.known, part.whole("i"), part.whole("p_all")
+    high, low = (int((rows["class"] == each).sum()) for each in ("high-high", "low-low"))
+    found = rows[rows["class"] != "not significant"].sort_values(["p", "area"])
+    outliers = len(found) - high - low
+    local = (
+        f"Of {count_of(len(rows), 'area')}, {high:,} {'is' if high == 1 else 'are'} in a cluster "
+        f"of high rates, {low:,} in a cluster of low rates, and {outliers:,} unlike their "
+        "neighbours."
+        if len(found)
+        else f"No single area of the {len(rows):,} stands out as part of a cluster."
+    )
+    columns: dict[str, str | tuple[str, str]]
+    columns = {"Cluster": "class", "Local I": "value", "Adjusted p-value": "p_adj"}
+    caution = (
+        "A marked area is the core of a cluster that takes in its neighbours. It shows where to "
+        "look, and not a cause."
+    )
+    return Description(
+        sentences=[*_overall(statistic, p_value, float(part.settings.get("level", 0.95))), local],
+        table=area_table(part, found.head(_ROWS), columns) if len(found) else None,
+        figures={
+            "Moran's I": numbers.number(statistic, 2),
+            "p-value": numbers.p_number(p_value),
+            "High-high": f"{high:,}",
+            "Low-low": f"{low:,}",
+            "Outliers": f"{outliers:,}",
+        },
+        cautions=[caution] if len(found) else [],
+        method=[_method(part)],
+    )
+
+
+def _overall(statistic: float, p_value: float, level: float) -> list[str]:
+    if math.isnan(statistic) or math.isnan(p_value):
+        return []
+    if p_value >= 1 - level:
+        finding = "The map as a whole shows no clear spatial pattern"
+    else:
+        likeness = "more" if statistic > 0 else "less"
+        finding = f"Neighbours' rates are {likeness} alike than chance would make them"
+    return [f"{finding} (Moran's I {numbers.number(statistic, 2)}, {numbers.p_value(p_value)})."]
+
+
+def _method(part: Part) -> str:
+    settings = part.settings
+    rates = "age-adjusted rates" if settings.get("standard") else "rates"
+    if settings.get("rates") == "stabilised":
+        rates += ", stabilised for the areas' sizes"
+    tests = filter(None, ["two-sided permutation tests", _ADJUSTED.get(settings.get("adjust", ""))])
+    return f"Moran's I of the {rates}; {', '.join(tests)}."

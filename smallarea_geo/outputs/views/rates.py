@@ -1,0 +1,54 @@
+"""The summary of `rates`."""
+
+from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.results.flags import UNRELIABLE
+
+_INTERVALS = {"gamma": "Fay–Feuer gamma", "tiwari": "Tiwari's gamma", "dobson": "Dobson's"}
+
+
+def adjustment(part: Part) -> list[str]:
+    """The method's sentences on age adjustment and dispersion."""
+    standard, dispersion = part.settings.get("standard"), part.settings.get("dispersion")
+    sentences = [f"Rates are age-adjusted to the {standard} standard."] if standard else []
+    if part.settings and not standard:
+        sentences.append("Rates are not adjusted for age.")
+    if ages := part.settings.get("age_range"):
+        sentences.append(f"They are for ages {ages} only.")
+    if dispersion:
+        sentences.append(f"Variances are multiplied by the dispersion ({dispersion}).")
+    return sentences
+
+
+def describe(part: Part) -> Description:
+    """The range of the rates, and how many rest on too few cases."""
+    rows = part.known
+    unreliable = int(rows["flag"].str.contains(UNRELIABLE).sum())
+    sentences = [range_sentence(part, "value", "Rates", part.unit)]
+    cautions = []
+    if unreliable:
+        sentences.append(f"Of {count_of(len(rows), 'rate')}, {unreliable:,} rest on few cases.")
+        cautions.append(
+            "Rates flagged unreliable swing widely by chance. Pool years or areas, or use smooth()."
+        )
+    interval = _INTERVALS.get(part.settings.get("interval", ""))
+    columns: dict[str, str | tuple[str, str]] = {
+        f"Rate {part.unit}".strip(): "value",
+        f"{part.level} interval".strip(): ("lo", "hi"),
+        "Cases": "cases",
+        "Flag": "flag",
+    }
+    return Description(
+        sentences=sentences,
+        table=area_table(part, extremes(rows, "value"), columns),
+        figures={
+            "Lowest": numbers.number(rows["value"].min()),
+            "Median": numbers.number(rows["value"].median()),
+            "Highest": numbers.number(rows["value"].max()),
+            "Unreliable": f"{unreliable:,}",
+        },
+        cautions=cautions,
+        method=adjustment(part) + ([f"{interval} intervals at {part.level}."] if interval else []),
+    )

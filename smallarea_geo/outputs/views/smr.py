@@ -1,0 +1,36 @@
+"""The summary of `smr`."""
+
+from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.text.description import (
+    Description,
+    area_table,
+    extremes,
+    range_sentence,
+    verdict_sentence,
+)
+from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
+
+
+def describe(part: Part) -> Description:
+    """How many areas have more or fewer cases than expected."""
+    rows = part.known
+    higher, lower = int((rows["lo"] > 1).sum()), int((rows["hi"] < 1).sum())
+    counts = {HIGHER: higher, LOWER: lower, NOT_DIFFERENT: len(rows) - higher - lower}
+    columns: dict[str, str | tuple[str, str]] = {
+        "Ratio": "value",
+        f"{part.level} interval".strip(): ("lo", "hi"),
+        "Expected": "exp",
+        "p": "p",
+    }
+    source = "were given" if part.settings.get("expected") else "come from all areas' rates"
+    method = f"Expected counts {source}, and are taken as known. Exact Poisson limits."
+    return Description(
+        sentences=[
+            verdict_sentence(counts, "expected"),
+            range_sentence(part, "value", "Ratios of observed to expected cases"),
+        ],
+        table=area_table(part, extremes(rows, "value"), columns),
+        figures={verdict.capitalize(): f"{number:,}" for verdict, number in counts.items()},
+        cautions=["Each area is judged alone, so among many a few will differ by chance."],
+        method=[method] if part.settings else [],
+    )

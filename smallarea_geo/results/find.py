@@ -1,0 +1,163 @@
+"""Finding a verb's result among a layer's columns, and reading it back."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._errors import InputError, suggest
+from smallarea_geo.results.spec import VERBS, Column
+
+NAME_LENGTH = 10  # a shapefile's limit
+
+
+def column_name(stem: str, suffix: str) -> str:
+    """The name of a result column, cut to fit a shapefile."""
+    return (stem if suffix == "value" else f"{stem}_{suffix}")[:NAME_LENGTH]
+
+
+def describe_column(verb: str, suffix: str) -> Column | None:
+    """The table's entry for a suffix, with any number in it filled in."""
+    number = re.search(r"\d+$", suffix)
+    digits = number.group() if number else ""
+    for column in VERBS[verb].core + VERBS[verb].extra:
+        if column.suffix.format(digits) == suffix and ("{}" in column.suffix) == bool(digits):
+            label, meaning = column.label.format(digits), column.meaning.format(digits)
+            return replace(column, suffix=suffix, label=label, meaning=meaning)
+    return None
+
+
+def format_info(info: Mapping[str, object]) -> str:
+    """Write a result's settings as ``key=value; key=value``, leaving out empty ones."""
+
+    def text(value: object) -> str:
+        plain = f"{value:.10g}" if isinstance(value, float) else str(value)
+        return plain.replace("%", "%25").replace(";", "%3B")
+
+    pairs = ((key, text(value)) for key, value in info.items() if value is not None)
+    return "; ".join(f"{key}={value}" for key, value in pairs if value)
+
+
+def parse_info(text: str) -> dict[str, str]:
+    """Read what `format_info` wrote."""
+    pairs = (pair.partition("=") for pair in text.split("; ") if pair)
+    return {key: unquote(value) for key, _, value in pairs}
+
+
+@dataclass(frozen=True)
+class Result:
+    """One verb's columns on a layer. `columns` maps each column's name to its description."""
+
+    verb: str
+    stem: str
+    columns: Mapping[str, Column]
+
+    def name(self, suffix: str) -> str:
+        """The layer's column for a suffix."""
+        return column_name(self.stem, suffix)
+
+    def values(self, layer: pd.DataFrame) -> pd.DataFrame:
+        """The result on a fresh index, by suffix, with the same types whatever file it came from.
+
+        Numbers, integers and booleans are floats with NaN for null; text has "" for null.
+        """
+        values = {"info": pd.Series("", index=range(len(layer)), dtype=object)}
+        for name, column in self.columns.items():
+            series = layer[name].reset_index(drop=True)
+            if column.kind == "text":
+                values[column.suffix] = series.astype(object).where(series.notna(), "")
+            else:
+                series = series.astype(object).where(series.notna(), None)
+                if column.kind == "boolean":  # text files spell them out
+                    series = series.map(lambda value: _SPELT_BOOLEANS.get(value, value))
+                values[column.suffix] = pd.to_numeric(series, errors="coerce").astype(float)
+        return pd.DataFrame(values)
+
+    def settings(self, layer: pd.DataFrame) -> pd.DataFrame:
+        """Each row's settings from the `info` column, as text, with "" where one is not set.
+
+        ``within`` and ``by`` are always there: rows that share both were analysed together.
+        """
+        name = self.name("info")
+        texts = layer[name].fillna("") if name in self.columns else pd.Series([""] * len(layer))
+        codes, distinct = pd.factorize(texts)
+        parsed = [{"within": "", "by": "", **parse_info(str(text))} for text in distinct]
+        table = pd.DataFrame(parsed or {"within": [], "by": []}, dtype=object)
+        return table.where(table.notna(), "").iloc[codes].reset_index(drop=True)
+
+
+_SPELT_BOOLEANS = {"True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
+
+
+def columns_amid(layer: pd.DataFrame, names: Collection[str]) -> pd.Index:
+    """The layer's columns from the first of these to the last.
+
+    A verb writes its columns side by side, ending with `info`. One outside that run is the
+    user's, even if it has the name of an optional column.
+    """
+    positions = np.flatnonzero(layer.columns.isin(list(names)))
+    return layer.columns[positions[0] : positions[-1] + 1]
+
+
+def result_at(layer: pd.DataFrame, verb: str, stem: str) -> Result | None:
+    """The verb's result under this stem, if its whole set of columns is there."""
+    core = {column_name(stem, column.suffix): column for column in VERBS[verb].core}
+    if len(core) < len(VERBS[verb].core) or not all(name in layer.columns for name in core):
+        return None
+    fixed = {column_name(stem, c.suffix): c for c in VERBS[verb].extra if "{}" not in c.suffix}
+    columns, amid = {}, columns_amid(layer, [*core, column_name(stem, "info")])
+    for name in layer.columns:
+        column = core.get(name) or fixed.get(name)
+        if (
+            column is None
+            and name in amid
+            and re.fullmatch(rf"{re.escape(stem)}_[a-z]+\d+", str(name))
+        ):
+            column = describe_column(verb, name[len(stem) + 1 :])
+        if column is not None:
+            columns[name] = column
+    result = Result(verb, stem, columns)
+    return result if _written_by(layer, result) else None
+
+
+def _written_by(layer: pd.DataFrame, result: Result) -> bool:
+    """Do the columns' notes name this verb? Without notes, only a large set of columns tells."""
+    notes = layer[result.name("info")].dropna() if result.name("info") in result.columns else ()
+    verb = parse_info(str(next(iter(notes), ""))).get("verb")
+    return verb == result.verb if verb else len(VERBS[result.verb].core) > 2
+
+
+def find_results(layer: pd.DataFrame) -> list[Result]:
+    """Every result on the layer, in the order of its columns."""
+    names = [name for name in layer.columns if isinstance(name, str)]
+    stems = dict.fromkeys(name[:end] for name in names for end in _underscores(name))
+    found = (result_at(layer, verb, stem) for stem in stems for verb in VERBS)
+    return [result for result in found if result is not None]
+
+
+def _underscores(name: str) -> list[int]:
+    return [position for position, letter in enumerate(name) if letter == "_" and position]
+
+
+def pick_result(layer: pd.DataFrame, which: str | None = None) -> Result:
+    """The result with this stem, verb or column name; by default the last one added."""
+    results = find_results(layer)
+    if not results:
+        raise InputError(
+            "The layer holds no complete result. Run a verb first, such as "
+            "gdf.sa.rate_ratio(...), and keep all the columns that it adds."
+        )
+    if which is None:
+        return results[-1]
+    for result in reversed(results):
+        if which == result.stem:
+            return result
+    for result in reversed(results):
+        if which == result.verb or which in result.columns:
+            return result
+    raise InputError(
+        f"The layer has no result {which!r}. {suggest(which, [r.stem for r in results])}"
+    )

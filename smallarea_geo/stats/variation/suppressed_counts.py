@@ -1,0 +1,193 @@
+"""Counts of which the small ones are hidden, and what equal rates would make of them.
+
+A suppressed count is known to lie in a range. A withheld one is left out with its population, so
+that the others are known only for being outside its range. Counts are Poisson, binomial, or
+negative binomial with a variance of MAF times the mean.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.stats.intervals import divide
+from smallarea_geo.stats.variation.area_tests import log_steps
+
+Range = tuple[float, float]
+
+NUDGE = 0.01  # slopes are measured over a fall in the rates of this share
+_SELDOM_SHOWN = 0.1
+
+
+@dataclass(frozen=True)
+class Law:
+    """The distribution of each count, by its mean and its variance over its mean."""
+
+    mean: Floats
+    dispersion: Floats
+
+    def take(self, rows: Ints | Bools) -> "Law":
+        """These counts alone."""
+        return Law(self.mean[rows], self.dispersion[rows])
+
+    @property
+    def variance(self) -> Floats:
+        """Each count's variance."""
+        return self.mean * self.dispersion
+
+    def chance(self, bounds: Range) -> Floats:
+        """The probability that each count lies in this range."""
+        excess = self.dispersion - 1
+        log_none = -self.mean * np.where(excess == 0, 1, divide(np.log1p(excess), excess))
+        logs = log_none[:, None] + self._logs(np.arange(bounds[1] + 1)[None])
+        return np.exp(logs[:, int(bounds[0]) :]).sum(axis=1)
+
+    def within(self, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
+        """Each count's mean and variance, given that it lies from `low` to `high`."""
+        first = low + np.zeros(len(self.mean))
+        widths = np.floor(high - first)
+        mean, variance = first.copy(), np.zeros(len(first))
+        for width in np.unique(widths[widths > 0]):
+            rows = widths == width
+            counts = first[rows, None] + np.arange(width + 1)
+            mean[rows], variance[rows] = _moments(counts, self.take(rows)._logs(counts))
+        return mean, variance
+
+    def outside(self, bounds: Range | None) -> tuple[Floats, Floats]:
+        """Each count's mean and variance, given that it does not lie in this range."""
+        if bounds is None:
+            return self.mean, self.variance
+        chance, (inner, inner_variance) = self.chance(bounds), self.within(*bounds)
+        shown, gap = np.maximum(1 - chance, _SELDOM_SHOWN), self.mean - inner
+        mean = self.mean + chance * gap / shown
+        variance = (self.variance - chance * (inner_variance + gap**2 / shown)) / shown
+        # Subtraction would leave only rounding error where nearly all the chance is inside.
+        if (seldom := shown == _SELDOM_SHOWN).any():
+            mean[seldom], variance[seldom] = _moments(*self.take(seldom)._tail(bounds))
+        return mean, variance
+
+    def draw(self, runs: int, withheld: Range | None, generator: np.random.Generator) -> Floats:
+        """Counts for each run (rows), none of which lies in the `withheld` range."""
+        counts = self._draw((runs, len(self.mean)), generator)
+        if withheld is None:
+            return counts
+        seldom = 1 - self.chance(withheld) < _SELDOM_SHOWN
+        run, row = np.nonzero((counts >= withheld[0]) & (counts <= withheld[1]) & ~seldom)
+        while len(row):
+            counts[run, row] = again = self.take(row)._draw((len(row),), generator)
+            inside = (again >= withheld[0]) & (again <= withheld[1])
+            run, row = run[inside], row[inside]
+        if seldom.any():
+            # Each row's shares add up to 1, so that one search serves them all.
+            shares = special.softmax(self.take(seldom)._tail(withheld)[1], axis=1)
+            places = np.arange(len(shares)) + generator.uniform(1e-7, 1 - 1e-7, (runs, len(shares)))
+            counts[:, seldom] = np.searchsorted(shares.cumsum(), places) % shares.shape[1]
+        return counts
+
+    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
+        excess = self.dispersion - 1
+        if (excess < 0).any():
+            people = np.ceil(self.mean / np.maximum(-excess, 1e-12) - 1e-6).clip(1)
+            chance = np.minimum(self.mean / people, 1)
+            return generator.binomial(people.astype(np.int64), chance, shape).astype(float)
+        mean = generator.gamma(self.mean / excess, excess, shape) if excess.all() else self.mean
+        return generator.poisson(mean, shape).astype(float)
+
+    def _logs(self, counts: Floats) -> Floats:
+        """The log-probabilities of consecutive counts (columns), less that of the first."""
+        steps = log_steps(counts[:, :-1], self.mean, self.dispersion)
+        return np.column_stack([np.zeros(len(steps)), steps]).cumsum(axis=1)
+
+    def _tail(self, bounds: Range) -> tuple[Floats, Floats]:
+        """Counts from zero to far past a range that holds most of the chance, and their logs."""
+        counts = np.arange(2 * bounds[1] + 20 + np.ceil(10 * self.dispersion.max()))[None]
+        inside = (counts >= bounds[0]) & (counts <= bounds[1])
+        return counts, np.where(inside, -np.inf, self._logs(counts))
+
+
+def _moments(counts: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    shares = special.softmax(logs, axis=1)
+    mean = (shares * counts).sum(axis=1)
+    return mean, (shares * (counts - mean[:, None]) ** 2).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class HiddenTable:
+    """Counts one by one, each from `low` to `high`, in a table of this `shape` (areas, cells).
+
+    Every count in the range `suppressed` is given as that range, and every count in the range
+    `withheld` is left out.
+    """
+
+    area: Ints
+    cell: Ints
+    low: Floats
+    high: Floats
+    population: Floats
+    shape: tuple[int, int]
+    binomial: bool
+    suppressed: Range | None
+    withheld: Range | None
+
+    def take(self, areas: Bools) -> "HiddenTable":
+        """The counts of these areas, in the cells where any of them is known to have a case."""
+        kept = areas[self.area]
+        kept &= np.bincount(self.cell, self.low * kept, self.shape[1])[self.cell] > 0
+        names = ("area", "cell", "low", "high", "population")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+    @property
+    def present(self) -> Bools:
+        """The areas that have counts."""
+        return np.bincount(self.area, minlength=self.shape[0]) > 0
+
+    @property
+    def spare_cases(self) -> float:
+        """Added to each cell: counts that are all as small as can be shown suggest a rate of 0."""
+        return 0.0 if self.withheld is None else 0.5
+
+    def by_area(self, values: Floats) -> Floats:
+        """A value for each count, summed by area."""
+        return np.bincount(self.area, values, self.shape[0]).astype(float)
+
+    def by_cell(self, values: Floats) -> Floats:
+        """A value for each count, summed by area (rows) and cell (columns)."""
+        place = self.area * self.shape[1] + self.cell
+        sums = np.bincount(place, values, self.shape[0] * self.shape[1])
+        return sums.astype(float).reshape(self.shape)
+
+    def law(self, rates: Floats, maf: float) -> Law:
+        """The counts' distribution, were each cell's rate the same in every area."""
+        rate = rates[self.cell]
+        return Law(self.population * rate, 1 - rate if self.binomial else np.full(len(rate), maf))
+
+    def residuals(self, law: Law) -> tuple[Floats, Floats]:
+        """Each count's expected excess over its mean, and the variance that hiding takes from it.
+
+        The square of the first plus the second has the whole count's variance as its mean.
+        """
+        centre, variance = law.outside(self.withheld)
+        count, doubt = law.within(self.low, self.high)
+        return count - centre, law.variance - variance + doubt
+
+    def fit_rates(self, maf: float) -> Floats:
+        """The rates at which each cell's residuals add up to zero, by Newton's method.
+
+        With a MAF of 1 they maximise the likelihood of all that is known of the counts.
+        """
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(self.cell, values, self.shape[1]).astype(float)
+
+        most = 1 - 1e-9 if self.binomial else np.inf
+        rates = divide(total((self.low + self.high) / 2), total(self.population)).clip(None, most)
+        for _ in range(50):
+            here, lower = (
+                total(self.residuals(self.law(rates * share, maf))[0]) for share in (1, 1 - NUDGE)
+            )
+            step = divide(here + self.spare_cases, np.maximum(lower - here, 0) / NUDGE)
+            before, rates = rates, np.minimum(rates * np.exp(step.clip(-0.7, 0.7)), most)
+            if np.allclose(rates, before, rtol=1e-7, atol=0):
+                break
+        return rates

@@ -1,0 +1,154 @@
+"""The test of a whole map with hidden counts, against maps that are hidden in the same way.
+
+Each area adds to X² what its (O − E)² / V is expected to be, given what is known of its counts.
+With nothing hidden that is the usual X².
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from smallarea_geo._arrays import Floats
+from smallarea_geo._parallel import run_tasks
+from smallarea_geo.stats.intervals import divide
+from smallarea_geo.stats.variation.largest_maf import critical_values
+from smallarea_geo.stats.variation.null_maps import NullMaps
+from smallarea_geo.stats.variation.statistics import spearman
+from smallarea_geo.stats.variation.suppressed_counts import NUDGE, HiddenTable, Law
+
+_BATCH = 500_000  # counts held at once
+_MOST_DRAWS = 40_000_000
+_FEWEST_RUNS = 199
+_HIGHEST_TRIAL = 10.0  # larger MAFs are slow to simulate, and far past any that are met with
+_MOST_LOST = 0.25  # the share of its variance that hiding may take from an area in the SCV
+
+
+@dataclass(frozen=True)
+class HiddenMap:
+    """A table at its fitted rates. Arrays run over the areas that have counts.
+
+    `kept` is the share of each area's variance that hiding is expected to leave, or zero if the
+    area is too hidden for the SCV. It goes by expected counts, so it favours no outcome.
+    """
+
+    table: HiddenTable
+    maf: float
+    rates: Floats
+    expected: Floats
+    kept: Floats
+    covariate: Floats | None
+
+    @classmethod
+    def fit(cls, table: HiddenTable, maf: float, covariate: Floats | None = None) -> "HiddenMap":
+        """Fit the rates. `covariate` has a value for each area that has counts."""
+        rates = table.fit_rates(maf)
+        law = table.law(rates, maf)
+        left = law.outside(table.withheld)[1]
+        if table.suppressed is not None:
+            left = left - law.chance(table.suppressed) * law.within(*table.suppressed)[1]
+        expected, left, variance = (
+            table.by_area(values)[table.present] for values in (law.mean, left, law.variance)
+        )
+        kept = divide(left, variance)
+        return cls(table, maf, rates, expected, kept * (abs(kept - 1) <= _MOST_LOST), covariate)
+
+    def observed(self) -> NullMaps:
+        """What the real map gives."""
+        table, law = self.table, self.table.law(self.rates, self.maf)
+        sums = (table.by_area(one)[table.present] for one in (*table.residuals(law), law.variance))
+        return _as_maps(_measure(self, *(one[None] for one in sums)))
+
+    def affordable(self, runs: int) -> int:
+        """Fewer runs for a very large table, since every count has to be drawn."""
+        return min(runs, max(_FEWEST_RUNS, _MOST_DRAWS // len(self.table.area)))
+
+    def simulate(self, runs: int, seed: int, n_jobs: int | None) -> NullMaps:
+        """What maps with equal rates give, once their small counts are hidden too."""
+        size = max(1, _BATCH // len(self.table.area))
+        batches = [min(size, runs - start) for start in range(0, runs, size)]
+        tasks = list(zip(batches, np.random.SeedSequence(seed).spawn(len(batches)), strict=True))
+        here, lower = (
+            _parts(self.table, self.table.law(self.rates * share, self.maf))
+            for share in (1, 1 - NUDGE)
+        )
+        run = partial(_run_batch, self, here, (here - lower) / NUDGE)
+        return _as_maps(np.vstack(run_tasks(run, tasks, "Simulating chance", n_jobs)))
+
+    def mafs(
+        self, maps: NullMaps, targets: Sequence[float], seed: int, n_jobs: int | None
+    ) -> Floats:
+        """The MAFs at which the p-value would reach each target; `maps` are this one's.
+
+        X² over its critical value is found at a few MAFs, and interpolated on log scales.
+        """
+
+        def margins(fitted: HiddenMap, simulated: NullMaps) -> Floats:
+            statistic = max(fitted.observed().statistic[0], 1e-12)
+            return np.log(statistic / critical_values(simulated.statistic, targets))
+
+        known = {self.maf: margins(self, maps)}
+        runs = min(len(maps.statistic), max(_FEWEST_RUNS, int(np.ceil(1 / min(targets)))))
+        for _ in range(0 if self.table.binomial else 5):
+            top = max(known)
+            if known[top].max() > 0 and top < _HIGHEST_TRIAL:
+                trial = min(top * max(float(np.exp(known[top].max())), 1.5), _HIGHEST_TRIAL)
+            elif min(known) > 1 and known[min(known)].min() < 0:
+                trial = 1.0
+            else:
+                break
+            fitted = HiddenMap.fit(self.table, trial)
+            known[trial] = margins(fitted, fitted.simulate(runs, seed, n_jobs))
+        logs = np.log(sorted(known))
+        rising = np.maximum.accumulate([-known[maf] for maf in sorted(known)]).T
+        # Past the MAFs that were tried, X² is taken to go as one over the MAF.
+        return np.exp([np.interp(0, one, logs) - np.clip(0, one[0], one[-1]) for one in rising])
+
+
+def _parts(table: HiddenTable, law: Law) -> Floats:
+    """Each count's mean if shown, variance, loss by withholding, and moments if suppressed."""
+    centre, variance = law.outside(table.withheld)
+    inside = law.within(*table.suppressed or (0, 0))
+    return np.array([centre, law.variance, law.variance - variance, *inside])
+
+
+def _run_batch(
+    fitted: HiddenMap, parts: Floats, slopes: Floats, task: tuple[int, np.random.SeedSequence]
+) -> Floats:
+    """Draw maps, hide their small counts, and refit their rates by one Newton step."""
+    table, generator = fitted.table, np.random.default_rng(task[1])
+    counts = table.law(fitted.rates, fitted.maf).draw(task[0], table.withheld, generator)
+    low, high = table.suppressed or (0, -1)
+    hidden = (counts >= low) & (counts <= high)
+    rows = np.arange(len(table.area))
+    cells = sparse.csr_array((np.ones(len(rows)), (table.cell, rows)), (table.shape[1], len(rows)))
+    place = np.cumsum(table.present)[table.area] - 1
+    areas = sparse.csr_array((np.ones(len(rows)), (place, rows)))
+
+    residual, fall = np.where(hidden, parts[3], counts) - parts[0], slopes[0] - hidden * slopes[3]
+    steps = divide(cells @ residual.T + table.spare_cases, cells @ fall.T).clip(-0.9, 3)
+    growth = steps.T[:, table.cell]
+    lost = parts[2] + slopes[2] * growth + hidden * (parts[4] + slopes[4] * growth)
+    values = residual - fall * growth, lost, parts[1] + slopes[1] * growth
+    return _measure(fitted, *((areas @ one.T).T for one in values))
+
+
+def _measure(fitted: HiddenMap, residual: Floats, lost: Floats, variance: Floats) -> Floats:
+    """X², the SCV and Spearman's correlation for each map (rows) of areas (columns)."""
+    squares, variance = residual**2 + lost, np.maximum(variance, 0)
+    systematic, correlation = np.full((2, len(squares)), np.nan)
+    if np.count_nonzero(clear := fitted.kept > 0) > 1:
+        # Real variation shows in an area's square by the square of the share that is kept.
+        excess = (squares - variance)[:, clear] / fitted.expected[clear] ** 2
+        systematic = excess.sum(axis=1) / (fitted.kept**2).sum()
+    if fitted.covariate is not None:
+        correlation = spearman(divide(residual, np.sqrt(variance)), fitted.covariate)
+    return np.column_stack([divide(squares, variance).sum(axis=1), systematic, correlation])
+
+
+def _as_maps(found: Floats) -> NullMaps:
+    """The CV and the extremal quotient need every count, and so are null."""
+    unknown = np.full((len(found), 2), np.nan)
+    return NullMaps(found[:, 0], np.column_stack([found[:, 1], unknown]), found[:, 2])

@@ -29,7 +29,7 @@ def warn(message: str) -> None:
     warnings.warn(message, SmallAreaWarning, stacklevel=level)
 
 
-def pass_on(sentences: list[str], notes: list[str] | None) -> None:
+def warn_or_collect(sentences: list[str], notes: list[str] | None) -> None:
     """Add sentences to the notes of a caller that will warn once, or else warn now."""
     if notes is not None:
         notes.extend(sentences)

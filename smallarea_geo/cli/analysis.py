@@ -9,7 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 import smallarea_geo as sa
-from smallarea_geo._errors import InputError, pass_on, suggest
+from smallarea_geo._errors import InputError, suggest, warn_or_collect
 from smallarea_geo._options import get_column
 from smallarea_geo.cli.options import add_parameters, given
 from smallarea_geo.inputs.files.layer import load_layer
@@ -139,14 +139,14 @@ def _read_layer(arguments: argparse.Namespace) -> gpd.GeoDataFrame:
         )
     except InputError as error:
         raise InputError(str(error).replace("encoding=", "layer_encoding=")) from None
-    pass_on([note.replace("encoding=", "layer_encoding=") for note in notes], None)
+    warn_or_collect([note.replace("encoding=", "layer_encoding=") for note in notes], None)
     return layer
 
 
 def _read_data(path: str, arguments: argparse.Namespace) -> pd.DataFrame:
     signs = {sign: _meaning(text) for sign, text in arguments.signs or ()}
     table, notes = load_table(path, signs=signs, **given(arguments, arguments.table_options))
-    pass_on(notes, None)
+    warn_or_collect(notes, None)
     wanted: dict[str, list[str]] = {}
     for name, value in arguments.where or ():
         wanted.setdefault(name, []).append(value)

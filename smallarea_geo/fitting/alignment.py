@@ -39,7 +39,7 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
     doubtful = partly_known | (np.bincount(old, minlength=new.max() + 1)[new] > 1)
     if doubtful.any():
         position[doubtful] = _by_place(fitted, gdf.iloc[doubtful], old, new[doubtful], partly_known)
-    _refuse_strangers(gdf, position, key, names)
+    _check_areas_fitted(gdf, position, key, names)
     return gdf, position
 
 
@@ -111,7 +111,7 @@ def _occurrence(points: Floats) -> Ints:
     return pd.DataFrame(points).groupby(list(range(points.shape[1]))).cumcount().to_numpy()
 
 
-def _refuse_strangers(gdf: pd.DataFrame, position: Ints, key: object, names: list) -> None:
+def _check_areas_fitted(gdf: pd.DataFrame, position: Ints, key: object, names: list) -> None:
     strange = (position < 0) | pd.Series(position).duplicated().to_numpy()
     if strange.any():
         labels = area_labels(gdf, key)[strange]  # type: ignore[arg-type]

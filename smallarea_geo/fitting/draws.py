@@ -13,13 +13,13 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import progress, run_tasks
 from smallarea_geo.fitting.alignment import align
-from smallarea_geo.fitting.data.options import Request, check_known, check_request
+from smallarea_geo.fitting.data.options import FitOptions, check_known, check_request
 from smallarea_geo.fitting.result import Fit, check_draws
 from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
-from smallarea_geo.inputs.groups import Group, split_groups
+from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import check_layer
-from smallarea_geo.models.areas.components import Component, area_sizes, chunk_sizes, measure_draws
-from smallarea_geo.results.write import Answer, attach, check_name
+from smallarea_geo.models.areas.components import AreaModel, area_sizes, chunk_sizes, measure_draws
+from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _FEWEST_DRAWS = 40
 _REPORTING = {"within", "per", "level", "seed"}
@@ -37,7 +37,7 @@ class Tally(Protocol):
 
 
 @dataclass(frozen=True)
-class Placed:
+class AlignedFit:
     """A fit on a layer. `position` gives each row's place in the layer that was measured."""
 
     state: FitState
@@ -66,7 +66,7 @@ def place_fit(
     *,
     name: str | None,
     n_jobs: int | None,
-) -> Placed:
+) -> AlignedFit:
     """Find a given fit's areas in the layer, or fit the layer with the options."""
     check_layer(gdf)
     check_name(gdf, verb, name)
@@ -74,8 +74,8 @@ def place_fit(
     if isinstance(cases, Fit) and fit is None:
         fit, cases = cases, "cases"
     if fit is None:
-        state = fit_request(gdf, Request(cases, population, **options), n_jobs)  # type: ignore[arg-type]
-        return Placed(state, state.measured.layer, np.arange(len(state.flags)))
+        state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)  # type: ignore[arg-type]
+        return AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
     if not isinstance(fit, Fit):
         raise InputError(f"fit= takes the result of sa.fit(), not a {type(fit).__name__}.")
     counted: dict[str, Any] = {"cases": cases, "population": population}
@@ -88,7 +88,7 @@ def place_fit(
         )
     changes = {key: value for key, value in options.items() if key not in given}
     state = _adjust(fit._state, changes, n_jobs)
-    return Placed(state, *align(state, gdf))
+    return AlignedFit(state, *align(state, gdf))
 
 
 def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> FitState:
@@ -103,7 +103,7 @@ def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> 
 
 
 def tally_draws(
-    placed: Placed,
+    placed: AlignedFit,
     make_tally: Callable[[Floats], Tally],
     *,
     draws: int,
@@ -147,7 +147,7 @@ def _tally(
     independent: bool,
     seed: int,
     multiplier: float,
-    task: tuple[Sequence[Component], Sequence[Ints]],
+    task: tuple[Sequence[AreaModel], Sequence[Ints]],
 ) -> list[Answer]:
     components, groups = task
     weights, sizes = area_sizes(components), chunk_sizes(components, draws)
@@ -169,7 +169,7 @@ def _flagged(answer: Answer, flags: np.ndarray) -> Answer:
 
 
 def attach_tallies(
-    placed: Placed,
+    placed: AlignedFit,
     verb: str,
     tallied: tuple[Sequence[Group], Sequence[Answer]],
     *,

@@ -12,18 +12,19 @@ from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
-from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.fitting.data.target import Target
-from smallarea_geo.fitting.models import GroupData, GroupModel, Plan, fit_group
+from smallarea_geo.fitting.models import GroupData, GroupModel, ModelPlan, fit_group
 from smallarea_geo.inputs.covariates import (
     covariate_design,
     number_parents,
     read_covariates,
     read_parents,
 )
-from smallarea_geo.inputs.groups import Group, split_groups
+from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
 from smallarea_geo.results.flags import NO_POPULATION, add_flag
+from smallarea_geo.results.write import Group
 
 NO_COVARIATE = "covariate missing"
 NO_PARENT = "parent missing"
@@ -33,7 +34,7 @@ BORROWED = "no data, estimated from "
 
 
 def fit_groups(
-    measured: Measurements, request: Request, target: Target, n_jobs: int | None
+    measured: Measurements, request: FitOptions, target: Target, n_jobs: int | None
 ) -> tuple[list[GroupModel], Texts]:
     """Each ``by`` value's models, and each row's flag. Rows in no model have no result."""
     layer = measured.layer
@@ -58,7 +59,7 @@ def fit_groups(
             "its population or a covariate. Check those columns and the keys in on=, or pool "
             "more years."
         )
-    plan = Plan(
+    plan = ModelPlan(
         target,
         band_names=[band.label for band in measured.bands],
         series_names=[str(name) for name in measured.series_names],

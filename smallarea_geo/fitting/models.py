@@ -11,13 +11,13 @@ from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
 from smallarea_geo.models.areas import structures
 from smallarea_geo.models.areas.age_links import anchor_trends, link_bands
-from smallarea_geo.models.areas.components import Component, Covariates, build_problem, solve
+from smallarea_geo.models.areas.components import AreaModel, Covariates, build_problem, solve
 from smallarea_geo.models.likelihoods import Likelihood, Poisson
 from smallarea_geo.models.problem import Problem, Solution
 
 
 @dataclass(frozen=True)
-class Plan:
+class ModelPlan:
     """What the groups' models share."""
 
     target: Target
@@ -52,31 +52,31 @@ class GroupModel:
 
     by: str
     rows: Ints
-    components: Sequence[Component]
-    linked: Component | None
+    components: Sequence[AreaModel]
+    linked: AreaModel | None
     notes: Sequence[str]
 
-    def drawn(self, posterior: str = "joint") -> Sequence[Component]:
+    def drawn(self, posterior: str = "joint") -> Sequence[AreaModel]:
         """The models to draw from."""
         return self.components if self.linked is None or posterior != "joint" else [self.linked]
 
-    def models(self) -> list[Component]:
+    def models(self) -> list[AreaModel]:
         """Every model that was fitted."""
         return [*self.components, *_links(self.linked)]
 
-    def checked(self) -> Sequence[Component]:
+    def checked(self) -> Sequence[AreaModel]:
         """The models to set beside the data: a time between periods has no observations."""
         drawn = self.drawn()
         return drawn if len(drawn[0].problem.area) else self.components
 
 
-def _links(linked: Component | None) -> list[Component]:
+def _links(linked: AreaModel | None) -> list[AreaModel]:
     if linked is None:
         return []
     return [linked] if linked.anchor is None else [linked, linked.anchor.model]
 
 
-def fit_group(plan: Plan, data: GroupData) -> GroupModel:
+def fit_group(plan: ModelPlan, data: GroupData) -> GroupModel:
     """One model for all age bands, or one for each."""
     target = plan.target
     bands = np.flatnonzero(np.bincount(data.band[target.informs(data.series)]))
@@ -95,7 +95,7 @@ def fit_group(plan: Plan, data: GroupData) -> GroupModel:
     return GroupModel(data.by, data.rows, components, linked, notes)
 
 
-def _fit_all_ages(plan: Plan, data: GroupData, bands: Ints) -> Component:
+def _fit_all_ages(plan: ModelPlan, data: GroupData, bands: Ints) -> AreaModel:
     shape = structures.joint_ages if data.spatial is None else structures.shared_risk
     structure = shape([plan.band_names[band] for band in bands])
     cell, weights = np.searchsorted(bands, data.band), plan.target.band_weights[bands]
@@ -103,10 +103,10 @@ def _fit_all_ages(plan: Plan, data: GroupData, bands: Ints) -> Component:
         structure, data.likelihood, data.area, cell, data.parent, data.covariates
     )
     solved = solve(problem, structure, data.spatial)
-    return Component("", structure, data.covariates, weights, weights, *solved)
+    return AreaModel("", structure, data.covariates, weights, weights, *solved)
 
 
-def _fit_band(plan: Plan, data: GroupData, band: int) -> Component:
+def _fit_band(plan: ModelPlan, data: GroupData, band: int) -> AreaModel:
     structure, wanted = _band_structure(plan)
     rows = np.flatnonzero(data.band == band)
     likelihood, area, cell = data.likelihood.take(rows), data.area[rows], data.series[rows]
@@ -114,12 +114,12 @@ def _fit_band(plan: Plan, data: GroupData, band: int) -> Component:
     label = plan.band_names[band] if len(plan.band_names) > 1 else ""
     marks: Floats = np.eye(len(structure.fixed)) * plan.target.band_weights[band]
     weights, observed = marks[wanted], marks[plan.target.series]
-    return Component(
+    return AreaModel(
         label, structure, data.covariates, weights, observed, *solve(problem, structure)
     )
 
 
-def _band_structure(plan: Plan) -> tuple[structures.Structure, int]:
+def _band_structure(plan: ModelPlan) -> tuple[structures.Structure, int]:
     """The structure of one band's model, and the cell that is wanted of it."""
     elapsed = plan.target.elapsed
     if elapsed is not None:
@@ -131,13 +131,13 @@ def _band_structure(plan: Plan) -> tuple[structures.Structure, int]:
     return structures.cross_section(), 0
 
 
-def for_ages(components: Sequence[Component]) -> str:
+def for_ages(components: Sequence[AreaModel]) -> str:
     """Words that name these models' age bands; empty if they are not age-specific."""
     labels = [each.label for each in components if each.label]
     return f" for ages {name_some(labels)}" if labels else ""
 
 
-def _model_notes(components: Sequence[Component]) -> list[str]:
+def _model_notes(components: Sequence[AreaModel]) -> list[str]:
     notes = []
     if failed := [each for each in components if not each.solution.converged]:
         notes.append(

@@ -11,7 +11,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_whole
 from smallarea_geo.fitting.state import FitState
 from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
-from smallarea_geo.models.areas.components import Component, chunk_sizes, measure_draws
+from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
 
 if TYPE_CHECKING:
     from smallarea_geo.outputs.summary import Summary
@@ -134,11 +134,11 @@ class Fit:
             f"<Fit: {state.model} {state.request.distribution} model, {areas:,} areas, {outcome}>"
         )
 
-    def _components(self) -> list[Component]:
+    def _components(self) -> list[AreaModel]:
         return [each for group in self._state.groups for each in group.components]
 
     def _table(
-        self, read: Callable[[Component], Iterable[tuple]], index: list[str], columns: list[str]
+        self, read: Callable[[AreaModel], Iterable[tuple]], index: list[str], columns: list[str]
     ) -> pd.DataFrame:
         rows = [
             (group.by, each.label, *row)

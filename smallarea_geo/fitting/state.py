@@ -13,7 +13,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.counts import Measurements, measure_counts
 from smallarea_geo.fitting.data.estimates import measure_estimates
-from smallarea_geo.fitting.data.options import Request, check_request
+from smallarea_geo.fitting.data.options import FitOptions, check_request
 from smallarea_geo.fitting.data.target import Target, read_target
 from smallarea_geo.fitting.groups import fit_groups, flag_notes
 from smallarea_geo.fitting.models import GroupModel, for_ages
@@ -24,7 +24,7 @@ from smallarea_geo.inputs.sources import Table
 class FitState:
     """The fitted models, with what they were fitted to. `flags` follow the measured layer."""
 
-    request: Request
+    request: FitOptions
     measured: Measurements
     target: Target
     groups: Sequence[GroupModel]
@@ -133,7 +133,7 @@ class FitState:
         ]
 
 
-def _measure(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
+def _measure(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     return (measure_counts if request.estimate is None else measure_estimates)(gdf, request)
 
 
@@ -146,7 +146,7 @@ def _observations(measured: Measurements) -> Floats:
     return table[:, np.lexsort(table)]
 
 
-def fit_request(gdf: gpd.GeoDataFrame, request: Request, n_jobs: int | None) -> FitState:
+def fit_request(gdf: gpd.GeoDataFrame, request: FitOptions, n_jobs: int | None) -> FitState:
     """Read the data and fit the models."""
     check_request(request)
     measured = _measure(gdf, request)
@@ -159,7 +159,7 @@ def fit_request(gdf: gpd.GeoDataFrame, request: Request, n_jobs: int | None) -> 
     )
 
 
-def fit_measured(measured: Measurements, request: Request, n_jobs: int | None) -> FitState:
+def fit_measured(measured: Measurements, request: FitOptions, n_jobs: int | None) -> FitState:
     """Fit the models to data that have been read."""
     target = read_target(measured, request)
     return FitState(request, measured, target, *fit_groups(measured, request, target, n_jobs))

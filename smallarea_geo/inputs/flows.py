@@ -83,10 +83,10 @@ def _read_stays(
     ranges = read_count_ranges(stays, "stays", suppressed)
     fix = "A blank is never read as zero: write 0, or 'Suppressed', or drop those rows."
     refuse_rows(stays, np.isinf(ranges.high), "stays", "unknown counts", fix)
-    hidden = ranges.low < ranges.high
-    note = f"Taken at the middle of their range: {count_of(int(hidden.sum()), 'suppressed flow')}."
+    ranged = ranges.low < ranges.high
+    note = f"Taken at the middle of their range: {count_of(int(ranged.sum()), 'suppressed flow')}."
     middle = (ranges.low + ranges.high) / 2
-    return middle, middle - ranges.low, [note] if hidden.any() else []
+    return middle, middle - ranges.low, [note] if ranged.any() else []
 
 
 def _find(keys: pd.Series, wanted: pd.Series) -> Ints:

@@ -1,7 +1,6 @@
 """The sets of rows that are analysed together, and an order of rows that the user cannot change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,23 +9,10 @@ from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
 from smallarea_geo.results.area_names import name_column
+from smallarea_geo.results.write import Group
 from smallarea_geo.spatial.centroids import place_keys
 
 _DECIDING = 4
-
-
-@dataclass(frozen=True)
-class Group:
-    """Positions in the layer, with the ``within`` and ``by`` values that they share, in words."""
-
-    rows: Ints
-    within: str = ""
-    by: str = ""
-
-    @property
-    def label(self) -> str:
-        """Both values in words; empty for the whole map."""
-        return ", ".join(filter(None, (self.within, self.by)))
 
 
 def split_groups(

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from smallarea_geo._errors import InputError, pass_on
+from smallarea_geo._errors import InputError, warn_or_collect
 from smallarea_geo._options import as_names
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -21,7 +21,7 @@ def as_table(data: Table, option: str = "data", notes: list[str] | None = None) 
         from smallarea_geo.inputs.files.table import load_table
 
         data, file_notes = load_table(data)
-        pass_on(file_notes, notes)
+        warn_or_collect(file_notes, notes)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"{option}= takes a DataFrame or a path, not a {type(data).__name__}.")
     if data.empty:

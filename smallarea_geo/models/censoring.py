@@ -26,7 +26,7 @@ class Pointwise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PoissonLaw:
+class PoissonDistribution:
     """Poisson counts with these means."""
 
     mean: Floats
@@ -52,7 +52,7 @@ class PoissonLaw:
 
 
 @dataclass(frozen=True)
-class BinomialLaw:
+class BinomialDistribution:
     """Binomial counts. `miss` is 1 - `chance`, given apart to keep its digits."""
 
     trials: Floats
@@ -90,10 +90,10 @@ class BinomialLaw:
         return height, count - centre, -centre * self.miss
 
 
-Law = PoissonLaw | BinomialLaw
+CountDistribution = PoissonDistribution | BinomialDistribution
 
 
-def inside(law: Law, low: Floats, high: Floats) -> Pointwise:
+def inside(law: CountDistribution, low: Floats, high: Floats) -> Pointwise:
     """ln P(low ≤ Y ≤ high) and its derivatives."""
     # Subtracting the two smaller tails keeps the digits.
     upper = law.mean < low
@@ -101,14 +101,14 @@ def inside(law: Law, low: Floats, high: Floats) -> Pointwise:
     return _from_edges(law, mass, low, high + 1)
 
 
-def outside(law: Law, low: Floats, high: Floats) -> Pointwise:
+def outside(law: CountDistribution, low: Floats, high: Floats) -> Pointwise:
     """ln P(Y < low or Y > high) and its derivatives."""
     upper = np.ones(low.shape, dtype=bool)
     mass = law.tail(high + 1, upper) + law.tail(low, ~upper)
     return _from_edges(law, mass, high + 1, low)
 
 
-def _from_edges(law: Law, mass: Floats, entry: Floats, leaving: Floats) -> Pointwise:
+def _from_edges(law: CountDistribution, mass: Floats, entry: Floats, leaving: Floats) -> Pointwise:
     """Derivatives of ln(mass), where mass flows in at the count `entry` and out at `leaving`."""
     edges = law.edge(entry), law.edge(leaving)
     value = np.log(np.maximum(mass, _SMALLEST))

@@ -9,7 +9,14 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo.models.censoring import BinomialLaw, Law, Pointwise, PoissonLaw, inside, outside
+from smallarea_geo.models.censoring import (
+    BinomialDistribution,
+    CountDistribution,
+    Pointwise,
+    PoissonDistribution,
+    inside,
+    outside,
+)
 
 # An optimiser's trial step can go anywhere; beyond this, exp() would overflow or vanish.
 _PREDICTOR_LIMIT = 60.0
@@ -30,7 +37,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def observed(self) -> Floats:
-        """Each observation on the scale of `inverse_link`; its lower bound if it is censored."""
+        """Each observation on the scale of `inverse_link`; its lower bound if it is suppressed."""
 
     @abstractmethod
     def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
@@ -50,22 +57,22 @@ class Likelihood(ABC):
 
 @dataclass(frozen=True)
 class CountLikelihood(Likelihood):
-    """Counts from `low` to `high` (equal unless censored) out of `size`, which is above zero.
+    """Counts from `low` to `high` (equal unless suppressed) out of `size`, which is above zero.
 
-    If `withheld` is set, the likelihood is conditional on each count lying outside that range.
+    If `omitted` is set, the likelihood is conditional on each count lying outside that range.
     """
 
     low: Floats
     high: Floats
     size: Floats
-    withheld: tuple[float, float] | None = None
+    omitted: tuple[float, float] | None = None
 
     @abstractmethod
     def _exact(self, predictor: Floats) -> Pointwise:
         """The likelihood if every count were `low`."""
 
     @abstractmethod
-    def _law(self, predictor: Floats, rows: Ints) -> Law:
+    def _law(self, predictor: Floats, rows: Ints) -> CountDistribution:
         """The distribution of these rows' counts."""
 
     @abstractmethod
@@ -73,15 +80,15 @@ class CountLikelihood(Likelihood):
         """New counts."""
 
     @cached_property
-    def _censored(self) -> Ints:
+    def _suppressed(self) -> Ints:
         return np.flatnonzero(self.high > self.low)
 
     @cached_property
     def _selected(self) -> Ints:
-        """Rows that would have been left out had their count been in the withheld range."""
-        if self.withheld is None:
+        """Rows that would have been left out had their count been in the omitted range."""
+        if self.omitted is None:
             return np.zeros(0, dtype=int)
-        return np.flatnonzero((self.low > self.withheld[1]) | (self.high < self.withheld[0]))
+        return np.flatnonzero((self.low > self.omitted[1]) | (self.high < self.omitted[0]))
 
     @property
     def _middle(self) -> Floats:
@@ -90,16 +97,16 @@ class CountLikelihood(Likelihood):
     def evaluate(self, predictor: Floats) -> Pointwise:
         predictor = np.minimum(np.maximum(predictor, -_PREDICTOR_LIMIT), _PREDICTOR_LIMIT)
         terms = self._exact(predictor)
-        if len(rows := self._censored):
+        if len(rows := self._suppressed):
             ranged = inside(self._law(predictor, rows), self.low[rows], self.high[rows])
             for whole, part in zip(terms, ranged, strict=True):
                 whole[rows] = part
-        if self.withheld is not None and len(rows := self._selected):
-            low, high = (np.full(len(rows), float(bound)) for bound in self.withheld)
+        if self.omitted is not None and len(rows := self._selected):
+            low, high = (np.full(len(rows), float(bound)) for bound in self.omitted)
             shown = outside(self._law(predictor, rows), low, high)
             for whole, part in zip(terms, shown, strict=True):
                 whole[rows] -= part
-        if len(self._censored) or self.withheld is not None:
+        if len(self._suppressed) or self.omitted is not None:
             np.maximum(terms.weight, 0.0, out=terms.weight)  # rounding can take it just below
         return terms
 
@@ -110,15 +117,15 @@ class CountLikelihood(Likelihood):
         """New observations, selected and suppressed as the real ones were."""
         size = np.broadcast_to(self.size, predictor.shape)
         counts = self._sample(predictor, size, rng)
-        if self.withheld is not None:
-            low, high = self.withheld
+        if self.omitted is not None:
+            low, high = self.omitted
             again = np.zeros(predictor.shape, dtype=bool)
             again[:, self._selected] = True
             for _ in range(_MOST_REDRAWS):
                 again &= (counts >= low) & (counts <= high)
                 counts[again] = self._sample(predictor[again], size[again], rng)
             counts[again & (counts >= low) & (counts <= high)] = high + 1  # by far the likeliest
-        if len(rows := self._censored):
+        if len(rows := self._suppressed):
             low, high = float(np.median(self.low[rows])), float(np.median(self.high[rows]))
             counts = np.where((counts >= low) & (counts <= high), low, counts)
         return counts / size
@@ -141,8 +148,8 @@ class Poisson(CountLikelihood):
             self.low * (predictor - best) + (height - mean), self.low - mean, mean, -mean
         )
 
-    def _law(self, predictor: Floats, rows: Ints) -> Law:
-        return PoissonLaw(self.size[rows] * np.exp(predictor[rows]))
+    def _law(self, predictor: Floats, rows: Ints) -> CountDistribution:
+        return PoissonDistribution(self.size[rows] * np.exp(predictor[rows]))
 
     def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
         return rng.poisson(np.minimum(size * self.inverse_link(predictor), 1e15)).astype(float)
@@ -171,9 +178,9 @@ class Binomial(CountLikelihood):
         value = self.low * predictor - self.size * np.log1p(odds) + self._ways
         return Pointwise(value, self.low - mean, weight, weight * (chance - miss))
 
-    def _law(self, predictor: Floats, rows: Ints) -> Law:
+    def _law(self, predictor: Floats, rows: Ints) -> CountDistribution:
         logit = predictor[rows]
-        return BinomialLaw(self.size[rows], special.expit(logit), special.expit(-logit))
+        return BinomialDistribution(self.size[rows], special.expit(logit), special.expit(-logit))
 
     def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
         trials = np.maximum(np.rint(size), 1).astype(np.int64)

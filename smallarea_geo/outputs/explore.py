@@ -19,7 +19,7 @@ from smallarea_geo.outputs.maps.projection import (
     single_shapes,
 )
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme, pick_theme, themes_of
-from smallarea_geo.outputs.rows import Panel, Part, read_part, split_panels
+from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results
 from smallarea_geo.outputs.text.description import cell_texts
 from smallarea_geo.results.find import pick_result
@@ -161,7 +161,7 @@ def _map(theme: Theme, panel: Panel, stem: str) -> dict[str, Any]:
     }
 
 
-def _tooltips(part: Part) -> list[tuple[str, list[str]]]:
+def _tooltips(part: ResultRows) -> list[tuple[str, list[str]]]:
     """A label and every row's text, for each of the result's columns that describes the area."""
     lines = []
     for column in part.result.columns.values():

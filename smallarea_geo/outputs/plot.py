@@ -25,7 +25,7 @@ from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
 from smallarea_geo.outputs.maps.theme import Theme, pick_theme
-from smallarea_geo.outputs.rows import Panel, Part, read_part, split_panels
+from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
 from smallarea_geo.results.find import Result, find_results, pick_result
 
 _KINDS = ("map", "caterpillar", "micromap", "funnel", "maf", "page")
@@ -247,7 +247,7 @@ def _page(layer: gpd.GeoDataFrame, result: Result, title: str) -> Figure:
 
 def _charts(
     layer: gpd.GeoDataFrame,
-    part: Part,
+    part: ResultRows,
     which: str | None,
     kind: str,
     panels: Sequence[Panel],

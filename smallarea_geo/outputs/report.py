@@ -18,7 +18,7 @@ from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.outputs.maps.projection import has_shapes
 from smallarea_geo.outputs.maps.theme import themes_of
 from smallarea_geo.outputs.plot import MOST_PANELS, plot
-from smallarea_geo.outputs.rows import Part, read_part, split_panels
+from smallarea_geo.outputs.rows import ResultRows, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results, summarise
 from smallarea_geo.outputs.text.document import as_html
 from smallarea_geo.results.find import Result
@@ -110,7 +110,7 @@ def _section(layer: gpd.GeoDataFrame, result: Result, label: str | None) -> str:
     return "\n".join(["<section>", findings, *pictures, glossary, "</section>"])
 
 
-def _figures(layer: gpd.GeoDataFrame, part: Part) -> Iterator[tuple[str, str, str]]:
+def _figures(layer: gpd.GeoDataFrame, part: ResultRows) -> Iterator[tuple[str, str, str]]:
     """What to draw: the result or column, the kind of plot, and the picture in words."""
     result, panels = part.result, len(split_panels(layer, part.result))
     if has_shapes(layer) and panels <= MOST_PANELS:

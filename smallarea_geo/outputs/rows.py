@@ -17,7 +17,7 @@ from smallarea_geo.results.spec import VERBS
 
 
 @dataclass(frozen=True)
-class Part:
+class ResultRows:
     """Some rows of one result.
 
     `values` has a column for each suffix (numbers are floats with NaN for null, text has "" for
@@ -77,17 +77,17 @@ class Part:
         return float(next(iter(known), np.nan))
 
 
-def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> Part:
+def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> ResultRows:
     """The whole result. `label` is the layer's column of names, by default the likeliest."""
     if not len(layer):
         raise InputError("The layer has no rows. If you filtered it, no area passed the filter.")
     values, settings = result.values(layer), result.settings(layer)
     shared = _shared(settings)
     values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
-    return Part(result, values, shared)
+    return ResultRows(result, values, shared)
 
 
-def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
+def split_parts(layer: pd.DataFrame, whole: ResultRows) -> list[ResultRows]:
     """One part for each set of rows that was analysed together."""
     settings = whole.result.settings(layer)
     figures = [c.suffix for c in whole.result.columns.values() if c.is_whole_map]
@@ -100,7 +100,7 @@ def split_parts(layer: pd.DataFrame, whole: Part) -> list[Part]:
             numbers = (calls.reindex(group.index, fill_value=0) + 1).astype(str)
             group = group.assign(within=(group["within"] + " analysis " + numbers).str.strip())
         for _, rows in group.groupby("within"):
-            parts.append(Part(whole.result, whole.values.loc[rows.index], _shared(rows)))
+            parts.append(ResultRows(whole.result, whole.values.loc[rows.index], _shared(rows)))
     return sorted(parts, key=lambda part: _natural(part.group))
 
 

@@ -12,7 +12,7 @@ from smallarea_geo._errors import count_of, name_some
 from smallarea_geo.inputs.groups import stable_order
 from smallarea_geo.outputs.maps.classes import is_flat
 from smallarea_geo.outputs.maps.projection import has_shapes
-from smallarea_geo.outputs.rows import Part, read_part, split_parts
+from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
@@ -109,28 +109,28 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
     return [*blocks, _flag_sentences(whole), list(cautions), method_sentences(described)]
 
 
-def describe_groups(layer: pd.DataFrame, whole: Part) -> list[tuple[Part, Description]]:
+def describe_groups(layer: pd.DataFrame, whole: ResultRows) -> list[tuple[ResultRows, Description]]:
     """Each group that has any result, with its verb's description of it."""
     module = import_module(f"smallarea_geo.outputs.views.{whole.result.verb}")
-    describe: Callable[[Part], Description] = module.describe
+    describe: Callable[[ResultRows], Description] = module.describe
     parts = split_parts(layer, whole)
     return [(part, describe(part)) for part in parts if len(part.known) or _model_only(part).any()]
 
 
-def _model_only(part: Part) -> pd.Series:
+def _model_only(part: ResultRows) -> pd.Series:
     """The areas of an atlas that have no observed rate, but have the model's."""
     null = part.values[part.estimate[0]].isna()
     return null & (part.result.verb == "atlas" and modelled(part))
 
 
-def method_sentences(described: Sequence[tuple[Part, Description]]) -> list[str]:
+def method_sentences(described: Sequence[tuple[ResultRows, Description]]) -> list[str]:
     """Each sentence on the method once."""
     sentences = list(dict.fromkeys(text for _, found in described for text in found.method))
     return [f"Method: {sentences[0]}", *sentences[1:]] if sentences else []
 
 
 def _group_table(
-    layer: pd.DataFrame, described: Sequence[tuple[Part, Description]], seed: int
+    layer: pd.DataFrame, described: Sequence[tuple[ResultRows, Description]], seed: int
 ) -> list[Block]:
     rows = []
     for part, description in described[:_MOST_LISTED]:
@@ -147,7 +147,7 @@ def _group_table(
     return [lead, pd.DataFrame(rows, dtype=object).fillna(numbers.NULL)]
 
 
-def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | None:
+def _moran(layer: pd.DataFrame, part: ResultRows, seed: int) -> tuple[float, float] | None:
     """Moran's I of the estimates and its p-value, where the map can give one."""
     known = part.known
     values = known[part.estimate[0]].to_numpy()
@@ -163,7 +163,7 @@ def _moran(layer: pd.DataFrame, part: Part, seed: int) -> tuple[float, float] | 
     return None if np.isnan(statistic) else (statistic, p)
 
 
-def _pattern_sentences(layer: pd.DataFrame, part: Part, seed: int) -> list[str]:
+def _pattern_sentences(layer: pd.DataFrame, part: ResultRows, seed: int) -> list[str]:
     moran = _moran(layer, part, seed)
     if moran is None:
         return []
@@ -178,7 +178,7 @@ def _pattern_sentences(layer: pd.DataFrame, part: Part, seed: int) -> list[str]:
     return [f"Neighbouring areas tend to be alike {figures}{caveat}."]
 
 
-def _flag_sentences(whole: Part) -> list[str]:
+def _flag_sentences(whole: ResultRows) -> list[str]:
     """Count the rows under each reason in the flag column, and name a few."""
     if "flag" not in whole.values:
         return []

@@ -10,9 +10,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Bools, Floats, Texts
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, warn
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.results.find import (
     NAME_LENGTH,
     column_name,
@@ -26,6 +25,20 @@ from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, VERBS, Colu
 
 _NO_GROUP = "no group"
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Positions in the layer, with the ``within`` and ``by`` values that they share, in words."""
+
+    rows: Ints
+    within: str = ""
+    by: str = ""
+
+    @property
+    def label(self) -> str:
+        """Both values in words; empty for the whole map."""
+        return ", ".join(filter(None, (self.within, self.by)))
 
 
 @dataclass(frozen=True)

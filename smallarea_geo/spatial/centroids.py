@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._errors import InputError, name_some, pass_on
+from smallarea_geo._errors import InputError, name_some, warn_or_collect
 
 EARTH_RADIUS = 6371.0088
 LONGITUDE_LATITUDE = "EPSG:4326"
@@ -80,7 +80,7 @@ def locate(
     A guess about the CRS is added to `notes` if they are given, and is otherwise a warning.
     """
     shapes = shapes_to_locate(layer, centroids)
-    pass_on(crs_notes(shapes), notes)
+    warn_or_collect(crs_notes(shapes), notes)
     return centroid_points(shapes)
 
 

@@ -1,4 +1,4 @@
-"""Expected values for suppressed counts, and for populations that were withheld with them."""
+"""Expected values for suppressed counts, and for populations that were omitted with them."""
 
 import numpy as np
 from scipy.special import gammaln
@@ -37,14 +37,18 @@ def impute_counts(
 ) -> tuple[Floats, Floats]:
     """Each count's expected value and variance within its range, at the rate of its pool.
 
-    A pool's rate maximises the likelihood of its exact and censored counts together. Half a
+    A pool's rate maximises the likelihood of its exact and suppressed counts together. Half a
     case is added, so that a pool with only suppressed counts has a rate above zero.
     """
-    hidden = low < high
+    suppressed = low < high
     pools = int(pool.max()) + 1
     people = np.maximum(np.bincount(pool, population, pools), 1e-300)
-    given = np.bincount(pool[~hidden], low[~hidden], pools) + 0.5
-    ranges, sizes, places = (low[hidden], high[hidden]), population[hidden], pool[hidden]
+    given = np.bincount(pool[~suppressed], low[~suppressed], pools) + 0.5
+    ranges, sizes, places = (
+        (low[suppressed], high[suppressed]),
+        population[suppressed],
+        pool[suppressed],
+    )
     below, above = (np.log(given + np.bincount(places, end, pools)) for end in ranges)
     for _ in range(_HALVINGS):
         middle = (below + above) / 2
@@ -52,7 +56,7 @@ def impute_counts(
         too_low = given + np.bincount(places, mean, pools) > np.exp(middle)
         below, above = np.where(too_low, middle, below), np.where(too_low, above, middle)
     counts, variances = low.copy(), np.zeros(len(low))
-    counts[hidden], variances[hidden] = mean, variance
+    counts[suppressed], variances[suppressed] = mean, variance
     return counts, variances
 
 

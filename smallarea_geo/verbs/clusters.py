@@ -10,13 +10,12 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints, Texts
 from smallarea_geo._options import check_choice, check_level, check_whole
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.results.flags import add_flag
-from smallarea_geo.results.write import Answer
+from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
 from smallarea_geo.spatial.neighbours import adjacency, graph_notes
 from smallarea_geo.stats.intervals import divide
@@ -97,7 +96,7 @@ def clusters(
     check_choice("adjust", adjust, (*ADJUSTMENTS, "none"))
     check_level(level)
     check_whole("seed", seed, 0)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard, expected=expected,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
@@ -117,7 +116,7 @@ def _find_clusters(
     adjust: str,
     level: float,
     seed: int,
-    counts: Counts,
+    counts: CountArrays,
     group: Group,
 ) -> Answer:
     links = neighbours[source[group.rows]][:, source[group.rows]]
@@ -138,12 +137,12 @@ def _find_clusters(
     return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value}, notes=notes)
 
 
-def _is_sparse(counts: Counts) -> bool:
+def _is_sparse(counts: CountArrays) -> bool:
     """Among zeros, a stabilised rate mirrors the population, and so do its clusters."""
     return bool(np.median(counts.cases[counts.usable].sum(axis=1)) < 1)
 
 
-def _stabilise(rates: Floats, counts: Counts) -> Floats:
+def _stabilise(rates: Floats, counts: CountArrays) -> Floats:
     """(rate − overall rate) / √(variance between areas + the rate's own chance variance).
 
     This is the index of Assunção and Reis (1999), with the chance variance of an age-adjusted

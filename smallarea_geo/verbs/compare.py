@@ -8,7 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some, warn
-from smallarea_geo.fitting.draws import Placed, tally_draws
+from smallarea_geo.fitting.draws import AlignedFit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import FitState
 from smallarea_geo.models.areas.checks import area_scores, area_totals, score_gap
@@ -59,7 +59,7 @@ def compare(
     states = _named(fits)
     rows = []
     for state in states.values():
-        placed = Placed(state, state.measured.layer, np.arange(len(state.flags)))
+        placed = AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
         count = placed.usual_draws if draws is None else draws
         tally = partial(RankTally, count, 0.95, quantiles, True, seed)
         answers = tally_draws(

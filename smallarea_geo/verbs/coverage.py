@@ -11,8 +11,8 @@ from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import InputError, count_of, name_some, warn
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo._parallel import run_tasks
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.spatial.centroids import Centroids, locate
@@ -97,7 +97,7 @@ def coverage(
     check_variogram(variogram)
     check_level(level)
     check_whole("seed", seed, 0)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
@@ -138,7 +138,7 @@ def coverage(
     return tables[""] if "" in tables else pd.concat(tables, names=["group"])
 
 
-def _true_means(counts: Counts) -> Floats:
+def _true_means(counts: CountArrays) -> Floats:
     cases, population = counts.known_cases, counts.known_population
     expected = population * divide(cases.sum(axis=0), population.sum(axis=0))
     # Without the halves, an area that happened to have no cases could never have any.

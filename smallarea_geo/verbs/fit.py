@@ -6,7 +6,7 @@ from typing import Unpack
 import geopandas as gpd
 
 from smallarea_geo._errors import warn
-from smallarea_geo.fitting.data.options import ModelOptions, Request, check_known
+from smallarea_geo.fitting.data.options import FitKeywords, FitOptions, check_known
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import fit_request
 from smallarea_geo.verbs.shared.docstrings import model_options
@@ -19,7 +19,7 @@ def fit(
     population: str | Sequence[str] = "population",
     *,
     n_jobs: int | None = None,
-    **options: Unpack[ModelOptions],
+    **options: Unpack[FitKeywords],
 ) -> Fit:
     """Fit a model in which each area borrows strength from the others, for `rank` or `smooth`.
 
@@ -50,7 +50,7 @@ def fit(
     0.4
     """
     check_known(options, ["n_jobs"])
-    state = fit_request(gdf, Request(cases, population, **options), n_jobs)
+    state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)
     if notes := [*state.notes(), *state.estimate_notes()]:
         warn(f"fit: {' '.join(notes)}")
     return Fit(state)

@@ -12,12 +12,12 @@ import pandas as pd
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo._options import check_whole, get_column
-from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
+from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
 from smallarea_geo.results.find import find_results
 from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
-from smallarea_geo.results.write import Answer, attach, check_name
+from smallarea_geo.results.write import Answer, Group, attach, check_name
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.stats.headbang import default_neighbors, find_triples, head_bang
 

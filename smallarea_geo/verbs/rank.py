@@ -9,7 +9,7 @@ import geopandas as gpd
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import check_whole
-from smallarea_geo.fitting.data.options import ModelOptions
+from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.results.write import Answer
@@ -33,7 +33,7 @@ def rank(
     draws: int | None = None,
     name: str | None = None,
     n_jobs: int | None = None,
-    **options: Unpack[ModelOptions],
+    **options: Unpack[FitKeywords],
 ) -> gpd.GeoDataFrame:
     """Rank the areas, and say how certain each rank is.
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
 from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
-from smallarea_geo.results.write import Answer, classify
+from smallarea_geo.results.write import Answer, Group, classify
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import Variogram
@@ -113,7 +112,7 @@ def rate_ratio(
     check_level(level)
     check_positive("per", per)
     check_whole("seed", seed, 0)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
@@ -153,7 +152,7 @@ class _Comparison:
     per: float
     seed: int
 
-    def __call__(self, counts: Counts, group: Group) -> Answer:
+    def __call__(self, counts: CountArrays, group: Group) -> Answer:
         ratios = ratios_of(counts, self.in_reference[group.rows], self.dispersion[group.rows])
         shown = counts.usable & ~ratios.is_whole_reference & (ratios.reference_rate > 0)
         flags = _flags(counts, ratios, self.in_reference[group.rows])
@@ -208,7 +207,7 @@ class _Comparison:
         return values
 
 
-def _flags(counts: Counts, ratios: RateRatios, in_reference: Bools) -> Texts:
+def _flags(counts: CountArrays, ratios: RateRatios, in_reference: Bools) -> Texts:
     if not counts.known_population[in_reference].any():
         return add_flag(counts.flags, counts.usable, "no reference area")
     if not ratios.reference_rate:

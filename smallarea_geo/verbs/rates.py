@@ -7,13 +7,12 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._options import check_choice, check_level, check_positive
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.results.flags import UNRELIABLE, add_flag
-from smallarea_geo.results.write import Answer
+from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import (
     RATE_INTERVALS,
     RELIABILITY_RULES,
@@ -89,13 +88,13 @@ def rates(
     check_choice("reliability", reliability, RELIABILITY_RULES)
     check_level(level)
     check_positive("per", per)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
     dispersions = read_dispersion(study, dispersion)
 
-    def compute(counts: Counts, group: Group) -> Answer:
+    def compute(counts: CountArrays, group: Group) -> Answer:
         estimate = partial(
             adjusted_rate,
             counts.cases,

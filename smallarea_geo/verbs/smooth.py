@@ -9,8 +9,8 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._options import as_names, check_choice, check_positive
-from smallarea_geo.fitting.data.options import ModelOptions
-from smallarea_geo.fitting.draws import Placed, attach_tallies, place_fit, tally_draws
+from smallarea_geo.fitting.data.options import FitKeywords
+from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.results.flags import add_flag
@@ -33,7 +33,7 @@ def smooth(
     draws: int = 4000,
     name: str | None = None,
     n_jobs: int | None = None,
-    **options: Unpack[ModelOptions],
+    **options: Unpack[FitKeywords],
 ) -> gpd.GeoDataFrame:
     """Estimates that borrow strength from other areas, and the chance that each is raised.
 
@@ -84,7 +84,7 @@ def smooth(
     return attach_tallies(placed, "smooth", tallied, name=name, info=info, notes=notes)
 
 
-def _partial_notes(placed: Placed) -> list[str]:
+def _partial_notes(placed: AlignedFit) -> list[str]:
     """A note if the relative risks are against only some of the areas that were fitted."""
     measured, request = placed.state.measured, placed.state.request
     if len(placed.layer) == len(measured.layer):

@@ -6,13 +6,12 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._options import check_level
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.results.flags import NO_POPULATION, add_flag
-from smallarea_geo.results.write import Answer
+from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
 from smallarea_geo.verbs.shared.counts import answer_by_group, count_options
 
@@ -72,13 +71,13 @@ def smr(
     [189.0, 194.57, 0.97]
     """
     check_level(level)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, expected=expected, data=data, on=on, age=age, standard=standard,
         strata=strata if expected is None else None,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
 
-    def compute(counts: Counts, group: Group) -> Answer:
+    def compute(counts: CountArrays, group: Group) -> Answer:
         overall = divide(counts.known_cases.sum(axis=0), counts.known_population.sum(axis=0))
         expect = (counts.population * (overall if expected is None else 1)).sum(axis=1)
         flags = add_flag(counts.flags, counts.usable & (expect == 0), _NONE_EXPECTED)

@@ -9,14 +9,14 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole
-from smallarea_geo.inputs.groups import Group, area_labels
+from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.survey.covariates import is_unexplained
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
 from smallarea_geo.models.survey.estimators import ESTIMATORS, Estimates, Survey
 from smallarea_geo.models.survey.fixed_effects import WEAK_PRIOR
 from smallarea_geo.results.flags import add_flag
-from smallarea_geo.results.write import Answer, attach, check_name
+from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _DESIGN_BASED = ("direct", "assisted")
 _OVERDISPERSED = 1.5

@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._errors import InputError, count_of, name_some, pass_on
+from smallarea_geo._errors import InputError, count_of, name_some, warn_or_collect
 from smallarea_geo._options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import check_layer
@@ -78,7 +78,7 @@ def variogram(
     if (unused := np.isnan(values + points[:, 0])).any():
         areas, names = count_of(int(unused.sum()), "area"), name_some(area_labels(gdf)[unused])
         notes.append(f"Left out, having no value or no geometry: {areas} ({names}).")
-    pass_on([*notes, RANGE_AT_BOUND] if fitted.at_bound else notes, None)
+    warn_or_collect([*notes, RANGE_AT_BOUND] if fitted.at_bound else notes, None)
     return fitted
 
 

@@ -1,4 +1,4 @@
-# The frozen values of tests/test_chisq.py and tests/test_admissions.py.
+# The frozen values of tests/verbs/test_chisq.py and tests/verbs/test_admissions.py.
 options(digits = 12)
 table <- data.frame(
   area = rep(c("a", "b", "c", "d"), each = 3),

@@ -1,4 +1,4 @@
-# Moran's I of North Carolina's sudden infant death rates, 1974-78, for tests/test_clusters.py.
+# Moran's I of North Carolina's sudden infant death rates, 1974-78, for tests/verbs/test_clusters.py.
 # Rscript tests/reference/moran_spdep.R <path of libpysal's sids2.shp>
 library(spdep)
 counties <- sf::st_read(commandArgs(TRUE)[1], quiet = TRUE)

@@ -1,4 +1,4 @@
-# Writes survey.json for tests/test_survey.py. Run from the checkout, beside ../shared/data.
+# Writes survey.json for tests/verbs/test_survey.py. Run from the checkout, beside ../shared/data.
 suppressMessages({ library(survey); library(lme4); library(jsonlite) })
 control <- glmerControl(optimizer = "bobyqa", tolPwrss = 1e-11, optCtrl = list(rhoend = 1e-9))
 

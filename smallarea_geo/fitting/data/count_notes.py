@@ -5,8 +5,8 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._options import as_names, get_column
-from smallarea_geo.fitting.data.options import Request
-from smallarea_geo.inputs.counts.arrays import Counts, Observations
+from smallarea_geo.fitting.data.options import FitOptions
+from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.values.numbers import read_count_ranges
 from smallarea_geo.results.flags import UNKNOWN
 
@@ -15,24 +15,24 @@ _HIGHEST_LIMIT, _MANY_ABOVE = 30, 8
 _SEVERAL = 3
 
 
-def withheld_counts(seen: Observations, request: Request) -> tuple[float, float] | None:
+def omitted_counts(seen: Observations, request: FitOptions) -> tuple[float, float] | None:
     """The counts for which rows were left out. Unless stated, their top is read from the rest."""
-    stated = tuple(request.suppressed) != Request.suppressed or request.missing == "zero"
-    if seen.withheld is None or stated or (seen.low < seen.high).any():
-        return seen.withheld
-    return seen.withheld[0], _limit(seen.low, seen.withheld[1])
+    stated = tuple(request.suppressed) != FitOptions.suppressed or request.missing == "zero"
+    if seen.omitted is None or stated or (seen.low < seen.high).any():
+        return seen.omitted
+    return seen.omitted[0], _limit(seen.low, seen.omitted[1])
 
 
 def count_notes(
-    counts: Counts, withheld: tuple[float, float] | None, request: Request
+    counts: CountArrays, omitted: tuple[float, float] | None, request: FitOptions
 ) -> list[str]:
     """Sentences on what was assumed of the counts, and on likely mistakes in them."""
     seen, notes = counts.observations, []
-    if withheld is not None:
-        low, high = withheld
-        hidden = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
+    if omitted is not None:
+        low, high = omitted
+        sizes = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
         notes.append(
-            f"Some rows are absent and none shows {hidden}, so the model allows for such rows "
+            f"Some rows are absent and none shows {sizes}, so the model allows for such rows "
             "having been left out. If the limits were different, give suppressed=."
         )
     if request.distribution == "poisson" and 2 * (seen.low % 1 > 1e-6).sum() > len(seen.low):
@@ -40,12 +40,12 @@ def count_notes(
             "Most counts are not whole numbers. If they are rates or weighted estimates, give "
             "them as estimate=, with se=."
         )
-    if request.distribution == "binomial" and request.per != Request.per:
+    if request.distribution == "binomial" and request.per != FitOptions.per:
         notes.append("per= was not used: binomial estimates are proportions, from 0 to 1.")
     return notes
 
 
-def gap_notes(table: pd.DataFrame, counts: Counts, request: Request) -> list[str]:
+def gap_notes(table: pd.DataFrame, counts: CountArrays, request: FitOptions) -> list[str]:
     """Sentences on suppressed or empty cells that the table's other counts seem to contradict."""
     read = [
         read_count_ranges(get_column(table, name, "cases"), "cases", request.suppressed)
@@ -58,8 +58,8 @@ def gap_notes(table: pd.DataFrame, counts: Counts, request: Request) -> list[str
             np.concatenate([read_count_ranges(table[n], "population").low for n in people]) > 0
         )
         low, high = low[peopled], high[peopled]
-    shown, hidden = low[low == high], (low < high) & np.isfinite(high)
-    notes = _range_notes(shown, low[hidden], high[hidden], request.suppressed)
+    shown, suppressed = low[low == high], (low < high) & np.isfinite(high)
+    notes = _range_notes(shown, low[suppressed], high[suppressed], request.suppressed)
     if np.isinf(high).sum() >= _SEVERAL and _nulls_look_small(shown, counts):
         notes.append(
             "The empty counts are where few cases are expected. If they were suppressed or zero, "
@@ -98,7 +98,7 @@ def _range_notes(
     ]
 
 
-def _nulls_look_small(shown: Floats, counts: Counts) -> bool:
+def _nulls_look_small(shown: Floats, counts: CountArrays) -> bool:
     """Would the unknown counts mostly be smaller than any that is shown, or about as small?"""
     seen, cells = counts.observations, counts.cases.shape[1]
     unknown = np.array([UNKNOWN in flag for flag in counts.flags])

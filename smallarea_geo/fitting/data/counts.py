@@ -11,17 +11,17 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names
-from smallarea_geo.fitting.data.count_notes import count_notes, gap_notes, withheld_counts
-from smallarea_geo.fitting.data.offsets import has_gaps, weigh_rows
-from smallarea_geo.fitting.data.options import Request
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import TOO_MANY_CASES, Study, read_counts
+from smallarea_geo.fitting.data.count_notes import count_notes, gap_notes, omitted_counts
+from smallarea_geo.fitting.data.offsets import apply_row_offsets, has_gaps
+from smallarea_geo.fitting.data.options import FitOptions
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import TOO_MANY_CASES, Study, read_study
 from smallarea_geo.inputs.sources import as_table
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 from smallarea_geo.results import flags as reasons
 
-CENSORED = "suppressed counts modelled"
+SUPPRESSED_MODELLED = "suppressed counts modelled"
 INCOMPLETE = "some data missing"
 
 
@@ -61,7 +61,7 @@ class Measurements:
     empty: Bools
 
 
-def series_labels(request: Request, columns: Sequence[str]) -> list[object] | None:
+def series_labels(request: FitOptions, columns: Sequence[str]) -> list[object] | None:
     """The period or outcome of each column, if they run across columns and not down a table."""
     option, value = request.series
     if value is None or (isinstance(value, str) and len(columns) == 1):
@@ -80,7 +80,7 @@ def series_labels(request: Request, columns: Sequence[str]) -> list[object] | No
     return labels
 
 
-def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
+def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     """Read counts. Suppressed ones keep their ranges whatever ``missing=`` says."""
     labels = series_labels(request, as_names(request.cases))
     study, lacking = _read_study(gdf, request, labels)
@@ -93,19 +93,19 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
     elif request.series[1] is not None:
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
-    withheld = withheld_counts(seen, request)
+    omitted = omitted_counts(seen, request)
     if request.distribution == "binomial":
         likelihood: Likelihood = Binomial(
-            seen.low, seen.high, np.maximum(seen.population, seen.low), withheld
+            seen.low, seen.high, np.maximum(seen.population, seen.low), omitted
         )
     else:
-        likelihood = Poisson(seen.low, seen.high, seen.population, withheld)
+        likelihood = Poisson(seen.low, seen.high, seen.population, omitted)
     return Measurements(
         layer=study.layer,
         order=study.order,
         labels=study.labels,
         info=info,
-        notes=[*study.notes, *count_notes(counts, withheld, request)],
+        notes=[*study.notes, *count_notes(counts, omitted, request)],
         likelihood=likelihood,
         area=seen.area,
         band=band,
@@ -120,12 +120,12 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
 
 
 def _read_study(
-    gdf: gpd.GeoDataFrame, request: Request, labels: Sequence[object] | None
+    gdf: gpd.GeoDataFrame, request: FitOptions, labels: Sequence[object] | None
 ) -> tuple[Study, Bools]:
     """The counts, with observations that allow for unlike rows, and the areas that lack one."""
     notes: list[str] = []
     table = None if request.data is None else as_table(request.data, notes=notes)
-    study = read_counts(
+    study = read_study(
         gdf,
         request.cases,
         request.population if request.expected is None else request.expected,
@@ -144,13 +144,13 @@ def _read_study(
         _check_trials(study.counts, study.labels)
     # Expected counts across columns are read as populations, and cases may well exceed them.
     notes += [note for note in study.notes if request.expected is None or note != TOO_MANY_CASES]
-    weighed, lacking = weigh_rows(study, request.missing, request.suppressed)
+    weighed, lacking = apply_row_offsets(study, request.missing, request.suppressed)
     if has_gaps(study.counts):
         notes += gap_notes(gdf if table is None else table, study.counts, request)
     return replace(weighed, notes=notes), lacking
 
 
-def _check_trials(counts: Counts, labels: Texts) -> None:
+def _check_trials(counts: CountArrays, labels: Texts) -> None:
     seen = counts.observations
     over = np.unique(seen.area[seen.low > seen.population])
     if len(over):
@@ -161,13 +161,13 @@ def _check_trials(counts: Counts, labels: Texts) -> None:
         )
 
 
-def _flags(counts: Counts, lacking: Bools) -> Texts:
+def _flags(counts: CountArrays, lacking: Bools) -> Texts:
     """The reader's flags as they bear on a model, which imputes nothing and drops nothing."""
     seen, size = counts.observations, len(counts.flags)
     flagged = partial(reasons.has_flag, counts.flags)
-    censored = np.bincount(seen.area[seen.high > seen.low], minlength=size) > 0
+    suppressed = np.bincount(seen.area[seen.high > seen.low], minlength=size) > 0
     gaps = flagged(reasons.UNKNOWN, reasons.ABSENT, reasons.UNKNOWN_POPULATION, reasons.UNEVEN)
-    gaps |= flagged(reasons.IMPUTED, reasons.SUPPRESSED) & ~censored
-    flags = reasons.add_flag(np.full(size, "", dtype=object), censored, CENSORED)
+    gaps |= flagged(reasons.IMPUTED, reasons.SUPPRESSED) & ~suppressed
+    flags = reasons.add_flag(np.full(size, "", dtype=object), suppressed, SUPPRESSED_MODELLED)
     flags = reasons.add_flag(flags, gaps | lacking, INCOMPLETE)
     return reasons.add_flag(flags, flagged(reasons.POPULATION_RAISED), reasons.POPULATION_RAISED)

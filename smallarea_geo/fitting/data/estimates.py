@@ -11,7 +11,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.counts import INCOMPLETE, Measurements, series_labels
-from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.placement import place_layer, place_table
 from smallarea_geo.inputs.counts.records import distinct_rows
 from smallarea_geo.inputs.groups import area_labels, stable_order
@@ -34,7 +34,7 @@ class _Series(NamedTuple):
     notes: list[str]
 
 
-def measure_estimates(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
+def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     """Read estimates from the layer or a long table."""
     check_layer(gdf)
     by, notes = as_names(request.by), list[str]()
@@ -87,7 +87,7 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: Request) -> Measurements:
 
 
 def _read_all(
-    table: pd.DataFrame, area: Ints, request: Request
+    table: pd.DataFrame, area: Ints, request: FitOptions
 ) -> tuple[list[object], list[_Series]]:
     """The names of the periods or outcomes, and the values of each."""
     where = "layer" if request.data is None else "table"
@@ -126,7 +126,7 @@ def _estimates(column: pd.Series) -> Floats:
 
 
 def _read_series(
-    columns: dict[str, pd.Series], area: Ints, request: Request, above_one: bool
+    columns: dict[str, pd.Series], area: Ints, request: FitOptions, above_one: bool
 ) -> _Series:
     estimate = _estimates(columns["estimate"])
     known = ~np.isnan(estimate)

@@ -14,12 +14,12 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.counts import gaps, summed_rows
-from smallarea_geo.inputs.counts.arrays import Counts, Observations
+from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.counts.placement import Placement
 from smallarea_geo.inputs.counts.read import Rows, Study
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.standards import CommonBands
-from smallarea_geo.inputs.counts.tabulate import Grid, assemble
+from smallarea_geo.inputs.counts.tabulate import AreaCells, assemble
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.models.offsets import part_rates
 from smallarea_geo.results import flags as reasons
@@ -31,15 +31,17 @@ _VERY_UNLIKE, _MANY_PEOPLE, _MANY_AREAS = 10.0, 0.25, 0.1
 _MOSTLY = 0.9
 
 
-def has_gaps(counts: Counts) -> bool:
+def has_gaps(counts: CountArrays) -> bool:
     """Is any count of an area with people suppressed, unknown or absent?"""
     seen, peopled = counts.observations, counts.flags != reasons.NO_POPULATION
     unseen = np.bincount(seen.area, minlength=len(peopled)) == 0
     flagged = (counts.flags != "") | unseen
-    return bool(flagged[peopled].any() or seen.withheld is not None)
+    return bool(flagged[peopled].any() or seen.omitted is not None)
 
 
-def weigh_rows(study: Study, missing: str, suppressed: tuple[float, float]) -> tuple[Study, Bools]:
+def apply_row_offsets(
+    study: Study, missing: str, suppressed: tuple[float, float]
+) -> tuple[Study, Bools]:
     """The study with observations that a likelihood can use, and the areas that lack a count."""
     weighed = _weigh(study, missing, suppressed) if has_gaps(study.counts) else None
     if weighed is None:
@@ -63,25 +65,25 @@ def _weigh(
         people = counts.population[area, 0] / np.bincount(area)[area]
         records = replace(records, population=people)
     records = gaps.bound_absent(records, missing, suppressed)
-    withheld = gaps.withheld_range(records, missing, suppressed, False)
+    omitted = gaps.omitted_range(records, missing, suppressed, False)
 
     seen = np.isfinite(records.high) & (records.population > 0)
     if not seen.any():
         return None
-    shown = Poisson(records.low[seen], records.high[seen], records.population[seen], withheld)
+    shown = Poisson(records.low[seen], records.high[seen], records.population[seen], omitted)
     rate = part_rates(shown, area[seen], pool[seen], cell_of_pool)
-    grid = Grid(area, cell_of_part[records.cell], counts.cases.shape)
+    grid = AreaCells(area, cell_of_part[records.cell], counts.cases.shape)
     people = records.population
-    if withheld is not None:
+    if omitted is not None:
         people = estimate_population(people, records.unit, pool)
         unlike = _spread(rate, cell_of_pool)[pool] > _VERY_UNLIKE
         _refuse_guesswork(np.where(unlike, people, 0), people, records, area, summed)
     scale = _relative(rate[pool], np.nan_to_num(people), grid)
     records = replace(records, cell=grid.cell, population=records.population * scale)
-    return _observe(records, grid, counts, withheld), grid.any_in_area(~seen & (people != 0))
+    return _observe(records, grid, counts, omitted), grid.any_in_area(~seen & (people != 0))
 
 
-def _split_parts(rows: Rows, counts: Counts) -> tuple[Records, Ints, list[str]]:
+def _split_parts(rows: Rows, counts: CountArrays) -> tuple[Records, Ints, list[str]]:
     """Records whose `cell` is their kind of row; each kind's cell; the columns that are summed."""
     records = rows.records
     labels = pd.DataFrame(index=range(len(records.unit))) if rows.summed is None else rows.summed
@@ -133,7 +135,7 @@ def _kinds(records: Records, labels: pd.DataFrame) -> tuple[Ints, list[str]]:
     return choose(list(filter(is_balanced, codes)))
 
 
-def _cells(start: Floats, values: pd.DataFrame, counts: Counts) -> Ints:
+def _cells(start: Floats, values: pd.DataFrame, counts: CountArrays) -> Ints:
     """The cell of `counts` for each first age and stratum of the table, or -1."""
     starts, stops = np.array([(band.start, band.stop) for band in counts.bands]).T[:, counts.band]
     within = (starts <= start[:, None]) & (start[:, None] < stops)
@@ -175,14 +177,14 @@ def _refuse_guesswork(
         )
 
 
-def _relative(rate: Floats, people: Floats, grid: Grid) -> Floats:
+def _relative(rate: Floats, people: Floats, grid: AreaCells) -> Floats:
     """Each record's rate over the mean rate of its area and cell."""
     total, cases = (grid.total(each)[grid.area, grid.cell] for each in (people, people * rate))
     return rate * np.divide(total, cases, out=np.zeros(len(rate)), where=cases > 0)
 
 
 def _observe(
-    records: Records, grid: Grid, counts: Counts, withheld: tuple[float, float] | None
+    records: Records, grid: AreaCells, counts: CountArrays, omitted: tuple[float, float] | None
 ) -> Observations:
     return assemble(
         records,
@@ -192,5 +194,5 @@ def _observe(
         band=counts.band,
         strata=counts.strata,
         uneven=np.zeros(len(records.unit), dtype=bool),
-        withheld=withheld,
+        omitted=omitted,
     ).observations

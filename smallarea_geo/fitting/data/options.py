@@ -16,8 +16,8 @@ Names = str | Sequence[str]
 _COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", "se", "lower", "upper")
 
 
-class ModelOptions(TypedDict, total=False):
-    """The keywords of `Request`, in the form that editors and type checkers read."""
+class FitKeywords(TypedDict, total=False):
+    """The keywords of `FitOptions`, in the form that editors and type checkers read."""
 
     data: Table | None
     on: Names | None
@@ -51,7 +51,7 @@ class ModelOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class FitOptions:
     """What the user asked to have fitted."""
 
     cases: Names = "cases"
@@ -113,7 +113,7 @@ class Request:
 
 def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> None:
     """Refuse a misspelt option. `others` are the caller's own."""
-    known = [*(field.name for field in fields(Request)), *others]
+    known = [*(field.name for field in fields(FitOptions)), *others]
     if "strata" in options:
         raise InputError(
             "A model has no option strata=. To allow for sex or race, take the expected counts "
@@ -124,7 +124,7 @@ def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> No
             raise InputError(f"There is no option {name}=. {suggest(name, known)}")
 
 
-def check_request(request: Request) -> None:
+def check_request(request: FitOptions) -> None:
     """Refuse options that make no sense, alone or together."""
     check_choice("family", request.distribution, ("poisson", "binomial", "lognormal"))
     check_choice("measure", request.measure, ("rate", "ypll75"))
@@ -146,7 +146,7 @@ def check_request(request: Request) -> None:
             raise InputError(message)
 
 
-def _conflicts(request: Request) -> list[tuple[bool, str]]:
+def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
     given = {name for name, value in vars(request).items() if value is not None}
     family, has_series = request.distribution, request.series[1] is not None
     surveyed, counted = "estimate" in given, "estimate" not in given

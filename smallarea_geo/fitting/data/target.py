@@ -12,7 +12,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo.fitting.data.counts import Measurements
-from smallarea_geo.fitting.data.options import Request
+from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.values.keys import normal_key
 
 _YPLL_AGE = 75
@@ -40,7 +40,7 @@ class Target:
         return (series == self.series) | (self.elapsed is not None)
 
 
-def read_target(measured: Measurements, request: Request) -> Target:
+def read_target(measured: Measurements, request: FitOptions) -> Target:
     """Check ``at=``, ``target=`` and ``measure=`` against the data."""
     weights = _ypll_weights(measured) if request.measure == "ypll75" else measured.weights
     names, (option, value) = measured.series_names, request.series

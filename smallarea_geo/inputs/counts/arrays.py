@@ -17,7 +17,7 @@ class Observations:
     is suppressed. An area and cell may have none, or several. They are in order of area.
     Where a cell sums unlike rows, a model needs them weighed first: see `unlike_rows`.
 
-    `withheld` is the range of counts whose rows the source left out, population and all. If it
+    `omitted` is the range of counts whose rows the source left out, population and all. If it
     is set, each observation is known only because its count fell outside that range.
     """
 
@@ -26,11 +26,11 @@ class Observations:
     low: Floats
     high: Floats
     population: Floats
-    withheld: tuple[float, float] | None = None
+    omitted: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountArrays:
     """Counts by area (rows) and cell (columns). A cell is one age band in one stratum.
 
     Attributes
@@ -65,7 +65,7 @@ class Counts:
     strata: pd.DataFrame
     observations: Observations
 
-    def take(self, areas: Ints) -> "Counts":
+    def take(self, areas: Ints) -> "CountArrays":
         """The counts of these areas, in this order."""
         seen = self.observations
         first = np.searchsorted(seen.area, np.arange(len(self.cases) + 1))
@@ -77,7 +77,7 @@ class Counts:
             seen.low[kept],
             seen.high[kept],
             seen.population[kept],
-            seen.withheld,
+            seen.omitted,
         )
         by_area = {name: getattr(self, name)[areas] for name in _BY_AREA}
         return replace(self, observations=observations, **by_area)

@@ -34,7 +34,7 @@ def bound_absent(records: Records, missing: str, suppressed: tuple[float, float]
     return replace(records, low=low, high=np.where(nobody, 0, high))
 
 
-def withheld_range(
+def omitted_range(
     records: Records, missing: str, suppressed: tuple[float, float], uneven: bool
 ) -> tuple[float, float] | None:
     """The counts for which the source seems to have left out rows, judged by those it shows."""
@@ -60,12 +60,12 @@ def fill(records: Records, missing: str, pool: Ints) -> Filled:
     imputed = np.zeros(len(exact), dtype=bool)
     if missing == "zero":
         population[records.absent & lost] = 0
-    elif missing == "impute" and (hidden := ~exact & np.isfinite(records.high)).any():
+    elif missing == "impute" and (ranged := ~exact & np.isfinite(records.high)).any():
         # A guessed population hardly moves an adjusted rate, but a crude one is no better than it.
-        if (hidden & lost).any() and not records.age.any():
-            population[hidden] = estimate_population(population, records.unit, pool)[hidden]
-        used = (exact | hidden) & ~np.isnan(population)
-        if (imputed := hidden & used).any():
+        if (ranged & lost).any() and not records.age.any():
+            population[ranged] = estimate_population(population, records.unit, pool)[ranged]
+        used = (exact | ranged) & ~np.isnan(population)
+        if (imputed := ranged & used).any():
             cases[used], variance[used] = impute_counts(
                 records.low[used], records.high[used], population[used], pool[used]
             )

@@ -11,7 +11,7 @@ from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, get_column
 from smallarea_geo.inputs.counts import gaps, summed_rows
-from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.placement import Placement, place_layer, place_table
 from smallarea_geo.inputs.counts.records import (
     Records,
@@ -20,11 +20,12 @@ from smallarea_geo.inputs.counts.records import (
     split_strata,
 )
 from smallarea_geo.inputs.counts.standards import CommonBands, Standard, match_standard, pool_bands
-from smallarea_geo.inputs.counts.tabulate import Grid, assemble
-from smallarea_geo.inputs.groups import Group, area_labels, split_groups, stable_order
+from smallarea_geo.inputs.counts.tabulate import AreaCells, assemble
+from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges
+from smallarea_geo.results.write import Group
 
 TOO_MANY_CASES = (
     "There are more cases than people. Check that cases= and population= are not swapped, "
@@ -64,7 +65,7 @@ class Study:
 
     layer: gpd.GeoDataFrame
     source: Ints
-    counts: Counts
+    counts: CountArrays
     order: Ints
     groups: Sequence[Group]
     labels: Texts
@@ -73,7 +74,7 @@ class Study:
     rows: Rows
 
 
-def read_counts(
+def read_study(
     layer: gpd.GeoDataFrame,
     cases: str | Sequence[str],
     population: str | Sequence[str],
@@ -182,7 +183,7 @@ def _tabulate(
     uneven: Bools,
     missing: str,
     suppressed: tuple[float, float],
-) -> tuple[Counts, list[str]]:
+) -> tuple[CountArrays, list[str]]:
     """Fill the gaps in the table's own bands, then merge those to the standard's."""
     notes = []
     records = records.take(common.position[cell_band[records.cell]] >= 0)
@@ -194,7 +195,9 @@ def _tabulate(
     cells["band"] = common.position[cell_band]
     merged = cells[cells["band"] >= 0].drop_duplicates()
     cell = pd.MultiIndex.from_frame(merged).get_indexer(pd.MultiIndex.from_frame(cells))
-    grid = Grid(place.unit_row[records.unit], cell[records.cell], (len(place.layer), len(merged)))
+    grid = AreaCells(
+        place.unit_row[records.unit], cell[records.cell], (len(place.layer), len(merged))
+    )
     counts = assemble(
         records,
         filled,
@@ -203,7 +206,7 @@ def _tabulate(
         band=merged["band"].to_numpy(),
         strata=cell_strata.loc[merged.index].reset_index(drop=True),
         uneven=uneven[records.unit],
-        withheld=gaps.withheld_range(records, missing, suppressed, bool(uneven.any())),
+        omitted=gaps.omitted_range(records, missing, suppressed, bool(uneven.any())),
     )
     unsized = records.absent & np.isnan(records.population) & counts.usable[grid.area]
     if missing == "zero" and unsized.any():
@@ -218,7 +221,7 @@ def _tabulate(
             "for an adjusted rate, or add the populations with sa.join_counts()."
         )
     youngest = common.bands[0].start
-    if youngest and counts.observations.withheld and common.weights is not None:
+    if youngest and counts.observations.omitted and common.weights is not None:
         notes.append(
             f"The table leaves out small counts and has no rows below age {youngest:g}, so the "
             f"rates are for ages {youngest:g} and over, and higher than rates for all ages."

@@ -9,9 +9,9 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, get_column
-from smallarea_geo.inputs.counts.totals import is_total
 from smallarea_geo.inputs.values.ages import AgeBand, is_all_ages, is_bare_age, read_ages
 from smallarea_geo.inputs.values.numbers import read_count_ranges
+from smallarea_geo.inputs.values.totals import is_total
 
 _PARTS = ("low", "high", "absent")
 _FEW_BANDS = 5

@@ -10,8 +10,9 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo.inputs.counts.records import Records
-from smallarea_geo.inputs.counts.totals import is_time, rows_counted_once
+from smallarea_geo.inputs.counts.totals import rows_counted_once
 from smallarea_geo.inputs.values.ages import read_ages
+from smallarea_geo.inputs.values.periods import is_time
 
 _MOSTLY = 0.8
 _AGE_COLUMN = re.compile(r"(?<![a-z])(age|idade|edad|faixa)", re.IGNORECASE)

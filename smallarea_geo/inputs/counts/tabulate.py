@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo.inputs.counts.arrays import Counts, Observations
+from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.counts.gaps import Filled
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.standards import CommonBands
@@ -14,7 +14,7 @@ from smallarea_geo.results import flags as reasons
 
 
 @dataclass(frozen=True)
-class Grid:
+class AreaCells:
     """Each record's area and cell, in an array of this shape."""
 
     area: Ints
@@ -35,14 +35,14 @@ class Grid:
 def assemble(
     records: Records,
     filled: Filled,
-    grid: Grid,
+    grid: AreaCells,
     *,
     common: CommonBands,
     band: Ints,
     strata: pd.DataFrame,
     uneven: Bools,
-    withheld: tuple[float, float] | None,
-) -> Counts:
+    omitted: tuple[float, float] | None,
+) -> CountArrays:
     """The counts by area and cell, with each area's flags. `uneven` marks records."""
     known = ~np.isnan(filled.cases) & ~np.isnan(filled.population)
     cases, population = grid.total(filled.cases), grid.total(filled.population)
@@ -61,7 +61,7 @@ def assemble(
     if weights is None:
         pooled = np.bincount(band, grid.total(np.nan_to_num(filled.population)).sum(axis=0))
         weights = pooled / pooled.sum() if pooled.any() else np.full(len(pooled), 1 / len(pooled))
-    return Counts(
+    return CountArrays(
         cases=cases,
         population=population,
         imputed_variance=grid.total(filled.variance),
@@ -74,11 +74,13 @@ def assemble(
         band=band,
         weights=weights,
         strata=strata,
-        observations=_observations(records, grid, raised, withheld),
+        observations=_observations(records, grid, raised, omitted),
     )
 
 
-def _flags(records: Records, filled: Filled, grid: Grid, peopled: Bools, uneven: Bools) -> Texts:
+def _flags(
+    records: Records, filled: Filled, grid: AreaCells, peopled: Bools, uneven: Bools
+) -> Texts:
     no_count, no_population = np.isnan(filled.cases), np.isnan(filled.population)
     bounded = np.isfinite(records.high)
     left_out = records.absent & ~filled.imputed & (records.low < records.high)
@@ -99,7 +101,7 @@ def _flags(records: Records, filled: Filled, grid: Grid, peopled: Bools, uneven:
 
 
 def _observations(
-    records: Records, grid: Grid, raised: Bools, withheld: tuple[float, float] | None
+    records: Records, grid: AreaCells, raised: Bools, omitted: tuple[float, float] | None
 ) -> Observations:
     """Exact counts are summed within a cell, unless each was selected for its size."""
     if records.age.any():
@@ -109,7 +111,7 @@ def _observations(
         return Observations(area, cell, low[area, cell], high[area, cell], people[area, cell])
     seen = np.isfinite(records.high) & ~np.isnan(records.population)
     apart = seen & (records.population > 0)
-    if withheld is None:
+    if omitted is None:
         apart &= records.low < records.high
     summed = seen & ~apart & (records.low == records.high)
     cases = grid.total(np.where(summed, records.low, 0))
@@ -118,7 +120,7 @@ def _observations(
     area, cell = np.nonzero(filled)
     cases, people = cases[filled], people[filled]
     if not apart.any():
-        return Observations(area, cell, cases, cases, people, withheld)
+        return Observations(area, cell, cases, cases, people, omitted)
     parts: list[np.ndarray] = [
         np.concatenate(pair)
         for pair in (
@@ -131,4 +133,4 @@ def _observations(
     ]
     order = np.lexsort(parts[::-1])
     areas, cells, low, high, population = (part[order] for part in parts)
-    return Observations(areas, cells, low, high, population, withheld)
+    return Observations(areas, cells, low, high, population, omitted)

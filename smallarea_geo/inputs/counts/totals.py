@@ -1,6 +1,5 @@
 """Rows that add up other rows, and how to avoid counting their people twice."""
 
-import re
 from collections.abc import Callable, Collection, Hashable
 from numbers import Real
 
@@ -10,55 +9,9 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.counts.subtotals import find_subtotals
+from smallarea_geo.inputs.values.periods import is_time, years_in
 from smallarea_geo.inputs.values.text import fold
-
-_TOTAL = re.compile(
-    r"((grand |sub[- ]?)?totals?( geral| general)?|insgesamt|gesamt|totale|totaal)\W*"
-)
-_NAMED_TOTAL = re.compile(r"(sub[- ]?)?total\b.+|.+\b(sub[- ]?)?total\W*")
-_ALL = re.compile(
-    r"all|both|persons|overall|ensemble|_t|tod[oa]s|ambos|ambos (os )?sexos"
-    r"|both (sexes|genders)( combined)?|m ?\+ ?f|f ?\+ ?m"
-    r"|(males?|men) (and|&|\+) (females?|women)|females? (and|&|\+) males?"
-    r"|(all|total)[ ,:-]+(all )?(ages?|age groups|races?|sexes|genders|persons|people|population"
-    r"|years|causes|(cancer )?sites|cancers|ethnicities|ethnic groups|origins)"
-    r"( combined| of death| \(.*\)|(/| and )(ethnicities|origins))*"
-)
-_MAYBE_ALL = re.compile(r"all (?!other|else|remaining).+")
-_TIME = re.compile(r"\b(years?|yr|period|date|month|quarter|week|ano|año)\b")
-_YEARS = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)(?:\d{4}| ?(?:-|/|to) ?((?:19|20)?\d\d)(?![-/\d]))?(?!\d)"
-)
-
-
-def is_total(label: object) -> bool:
-    """Does this label stand for all the others in its column?
-
-    >>> [is_total(label) for label in ("Total", "Both sexes", "All other races", "Total hip")]
-    [True, True, False, False]
-    """
-    return _matches(_TOTAL, _ALL)(label)
-
-
-def is_time(name: object) -> bool:
-    """Does this column's name speak of a year or date?"""
-    words = fold(str(name)).replace("_", " ")
-    return bool(_TIME.search(words)) and not re.search(r"\b(age|birth)|\d", words)
-
-
-def years_in(label: object) -> range:
-    """The year, or the span of years, that a label or date names.
-
-    >>> [list(years_in(label)) for label in ("2018-20", "2011-12-31", "Total")]
-    [[2018, 2019, 2020], [2011], []]
-    """
-    found = _YEARS.search(fold(str(label)))
-    if not found:
-        return range(0)
-    first, end = int(found[1]), found[2] or found[1]
-    last = int(found[1][: 4 - len(end)] + end)
-    is_month = len(end) == 2 and int(end) <= 12
-    return range(first, (first if is_month else max(first, last)) + 1)
+from smallarea_geo.inputs.values.totals import MAYBE_ALL, NAMED_TOTAL, TOTAL, is_total, label_test
 
 
 def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
@@ -70,16 +23,16 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
     labels = table[[name for name in table if _holds_labels(table[name])]]
     dropped = np.zeros(len(table), dtype=bool)
     if "Notes" in labels:
-        dropped |= _where(labels["Notes"], _matches(_TOTAL))
+        dropped |= _where(labels["Notes"], label_test(TOTAL))
     for name in labels:
-        for pattern in (_TOTAL, _NAMED_TOTAL):
-            total = _where(labels[name], _matches(pattern)) & ~dropped
+        for pattern in (TOTAL, NAMED_TOTAL):
+            total = _where(labels[name], label_test(pattern)) & ~dropped
             parts = ~total & ~dropped
             if not (total.any() and parts.any()):
                 continue
             always_given = labels.columns[labels[parts].notna().all()]
             unlabelled = total & labels[always_given].isna().any(axis=1).to_numpy()
-            alone = pattern is _TOTAL and total.sum() == 1 and name == labels.columns[0]
+            alone = pattern is TOTAL and total.sum() == 1 and name == labels.columns[0]
             dropped |= total if alone or _adds_up(table, total, parts) else unlabelled
     unnamed = labels.isna().all(axis=1).to_numpy() & ~dropped
     if labels.shape[1] and unnamed.sum() == 1 and _adds_up(table, unnamed, ~unnamed & ~dropped):
@@ -157,7 +110,7 @@ def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -
 
 def _doubts(column: pd.Series, group: Ints, kept: Bools) -> list[str]:
     """A note on labels such as ``All malignant neoplasms``, which may or may not be totals."""
-    maybe = _where(column, _matches(_NAMED_TOTAL, _MAYBE_ALL)) & kept
+    maybe = _where(column, label_test(NAMED_TOTAL, MAYBE_ALL)) & kept
     if is_time(column.name):
         maybe |= _spans_of_listed_years(column, kept)
     if not (maybe.any() and (kept & ~maybe & _shares_group(group, maybe)).any()):
@@ -177,14 +130,6 @@ def _spans_of_listed_years(column: pd.Series, kept: Bools) -> Bools:
         return len(years) > 1 and any(str(year) in listed for year in years)
 
     return _where(column, is_span) & kept
-
-
-def _matches(*patterns: re.Pattern[str]) -> Callable[[object], bool]:
-    def matches(label: object) -> bool:
-        text = fold(label) if isinstance(label, str) and not label.isdecimal() else ""
-        return bool(text) and any(pattern.fullmatch(text) for pattern in patterns)
-
-    return matches
 
 
 def _holds_labels(column: pd.Series) -> bool:

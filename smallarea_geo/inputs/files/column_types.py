@@ -10,8 +10,8 @@ import pandas as pd
 from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.files.footnotes import mention_suppression
-from smallarea_geo.inputs.files.grid import Grid, Kind, as_text
-from smallarea_geo.inputs.files.layout import Layout
+from smallarea_geo.inputs.files.grid import CellGrid, Kind, as_text
+from smallarea_geo.inputs.files.layout import TableLayout
 from smallarea_geo.inputs.values.ages import restore_dates
 from smallarea_geo.inputs.values.text import fold, is_dash, is_unknown, parse_number
 
@@ -50,7 +50,11 @@ class _Column:
 
 
 def build_frame(
-    grid: Grid, layout: Layout, decimal: str | None, signs: Mapping[str, object], notes: list[str]
+    grid: CellGrid,
+    layout: TableLayout,
+    decimal: str | None,
+    signs: Mapping[str, object],
+    notes: list[str],
 ) -> pd.DataFrame:
     """The typed table, indexed by the file's row numbers. `signs` says what some cells mean."""
     columns = []
@@ -103,7 +107,7 @@ def _marks_shown(column: _Column) -> set[str]:
     return shown
 
 
-def _decimal_mark(grid: Grid, column: _Column, shown: set[str]) -> str:
+def _decimal_mark(grid: CellGrid, column: _Column, shown: set[str]) -> str:
     """The mark that the column, or else the file, proves; an error where 1.234 is in doubt."""
     if len(shown) == 1:
         return next(iter(shown))

@@ -1,4 +1,4 @@
-"""What a table's own titles and footnotes say about its signs and its hidden rows."""
+"""What a table's own titles and footnotes say about its signs and its omitted rows."""
 
 import re
 
@@ -78,12 +78,12 @@ def with_stated_bounds(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
         numbers = [cell for cell in cells if not isinstance(cell, str)]
         if numbers and all(isinstance(each, int) and not 0 < each <= high for each in numbers):
             signs = [cell for cell in cells if isinstance(cell, str)]
-            hidden = table[name].isin([sign for sign in signs if is_suppressed(sign)])
-            table[name] = table[name].mask(hidden, f"{low}-{high}" if low else f"<{high + 1}")
+            suppressed = table[name].isin([sign for sign in signs if is_suppressed(sign)])
+            table[name] = table[name].mask(suppressed, f"{low}-{high}" if low else f"<{high + 1}")
     return table
 
 
-def hidden_rows_note(name: str, remarks: list[str]) -> list[str]:
+def omitted_rows_note(name: str, remarks: list[str]) -> list[str]:
     """Warn where CDC WONDER left out rows of more cases than the verbs assume by default."""
     high = _stated_bounds(remarks)[1]
     if high == _USUAL[1] or "Show Suppressed: False" not in remarks:

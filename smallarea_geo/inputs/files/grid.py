@@ -33,7 +33,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows that are not empty.
 
     `codes` has one entry a cell, which points into `cells` (clean text, or a float where a
@@ -58,7 +58,7 @@ class Grid:
 
 def build_grid(
     name: str, rows: Iterable[tuple[int, Sequence[object]]], delimiter: str | None = None
-) -> Grid:
+) -> CellGrid:
     """Gather numbered rows of any length into a grid."""
     code_of: Mapping[object, int] = defaultdict(count(1).__next__, {"": 0})
     flat, lengths, lines = array("i"), array("i"), array("i")
@@ -75,7 +75,7 @@ def build_grid(
     filled = kinds[codes] != Kind.EMPTY
     kept = filled.any(axis=1)
     codes = codes[kept][:, filled.any(axis=0)]
-    return Grid(name, codes, cells, kinds, np.asarray(lines)[kept], delimiter)
+    return CellGrid(name, codes, cells, kinds, np.asarray(lines)[kept], delimiter)
 
 
 def as_text(cell: object) -> str:

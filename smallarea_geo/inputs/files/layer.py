@@ -17,7 +17,7 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
-from smallarea_geo._errors import InputError, name_some, pass_on
+from smallarea_geo._errors import InputError, name_some, warn_or_collect
 from smallarea_geo.inputs.files import geojson, paths
 from smallarea_geo.inputs.files.paths import members_of, pick_name
 from smallarea_geo.inputs.files.text import check_encoding, legacy_note
@@ -66,7 +66,7 @@ def read_layer(
     (100, 'NAD27')
     """
     frame, notes = load_layer(path, layer, encoding, crs)
-    pass_on(notes, None)
+    warn_or_collect(notes, None)
     return frame
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.files.grid import Grid, Kind
+from smallarea_geo.inputs.files.grid import CellGrid, Kind
 
 _TOP_ROWS = 300
 _REMARK = re.compile(
@@ -23,7 +23,7 @@ _FOOTNOTE = re.compile(r"[#*†‡^~]|//|---|```|page \d|\(?\d+ rows", re.IGNORE
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The grid's rows and columns that hold data, their names, and the prose around them."""
 
     rows: Ints
@@ -32,7 +32,9 @@ class Layout:
     remarks: list[str]
 
 
-def find_layout(grid: Grid, header_row: int | Sequence[int] | None, notes: list[str]) -> Layout:
+def find_layout(
+    grid: CellGrid, header_row: int | Sequence[int] | None, notes: list[str]
+) -> TableLayout:
     """Find the header, and the rows of data below it."""
     if not len(grid.codes):
         raise InputError(f"{grid.name} is empty.")
@@ -63,7 +65,7 @@ def find_layout(grid: Grid, header_row: int | Sequence[int] | None, notes: list[
     columns = np.flatnonzero(named | (kinds[rows] != Kind.EMPTY).any(axis=0))
     around = np.setdiff1d(np.arange(len(kinds)), np.r_[header, rows], assume_unique=True)
     remarks = [grid.sentence(row) for row in around[:_TOP_ROWS]]
-    return Layout(rows, columns, _names(grid, header, columns), remarks)
+    return TableLayout(rows, columns, _names(grid, header, columns), remarks)
 
 
 def _numeric_columns(kinds: Ints) -> Bools:
@@ -72,7 +74,7 @@ def _numeric_columns(kinds: Ints) -> Bools:
     return (kinds == Kind.NUMBER).sum(axis=0) > (kinds == Kind.WORDS).sum(axis=0)
 
 
-def _given_header(grid: Grid, header_row: int | Sequence[int]) -> list[int]:
+def _given_header(grid: CellGrid, header_row: int | Sequence[int]) -> list[int]:
     lines = list(header_row) if isinstance(header_row, list | tuple) else [header_row]
     if not lines or not all(isinstance(line, Integral) and line in grid.lines for line in lines):
         raise InputError(
@@ -82,7 +84,7 @@ def _given_header(grid: Grid, header_row: int | Sequence[int]) -> list[int]:
     return np.flatnonzero(np.isin(grid.lines, lines)).tolist()
 
 
-def _find_header(grid: Grid, kinds: Ints) -> list[int]:
+def _find_header(grid: CellGrid, kinds: Ints) -> list[int]:
     """The first row that spans the table, with the row of group headings above it, if any."""
     kinds = kinds[:_TOP_ROWS]
     filled = kinds != Kind.EMPTY
@@ -103,7 +105,7 @@ def _find_header(grid: Grid, kinds: Ints) -> list[int]:
     return [row - 1, row] if row and _has_headings(grid, filled, needed, row) else [row]
 
 
-def _is_caption(grid: Grid, row: int) -> bool:
+def _is_caption(grid: CellGrid, row: int) -> bool:
     texts = [text for text in grid.texts(row) if text]
     return len(texts) < 4 and (texts[0].endswith(":") or texts[0].startswith("# "))
 
@@ -115,7 +117,7 @@ def _is_header_with_gaps(filled: Bools, worded: Bools, needed: Ints, row: int) -
     return bool(row and filled[row].sum() > 1 and filled[row - 1 : row + 1, needed].any(0).all())
 
 
-def _gives_way(grid: Grid, filled: Bools, worded: Bools, row: int) -> bool:
+def _gives_way(grid: CellGrid, filled: Bools, worded: Bools, row: int) -> bool:
     """Is this row a title or a row of headings, rather than the header of what follows?"""
     texts = [text for text in grid.texts(row) if text]
     fuller_below = filled[row + 1].sum() > len(texts)
@@ -123,7 +125,7 @@ def _gives_way(grid: Grid, filled: Bools, worded: Bools, row: int) -> bool:
     return not worded[row] or fuller_below or gap_below or len(set(texts)) < len(texts)
 
 
-def _has_headings(grid: Grid, filled: Bools, needed: Ints, row: int) -> bool:
+def _has_headings(grid: CellGrid, filled: Bools, needed: Ints, row: int) -> bool:
     """Do names in this row repeat or lack, and does the row above tell them apart?"""
     texts = [text for text in grid.texts(row) if text]
     unnamed = filled[row - 1] & ~filled[row] & filled[row + 1 :].any(axis=0)
@@ -140,7 +142,7 @@ def _describes_columns(kinds: Ints, rows: Ints, numeric: Bools) -> bool:
     return unlabelled or (numeric.sum() > 1 and (first[numeric] == Kind.WORDS).all())
 
 
-def _below_header(grid: Grid, kinds: Ints, header: list[int]) -> Ints:
+def _below_header(grid: CellGrid, kinds: Ints, header: list[int]) -> Ints:
     """The rows below the header, without its repeats and without rules made of dashes."""
     rows = np.arange(header[-1] + 1, len(kinds))
     for row in header:
@@ -152,7 +154,9 @@ def _below_header(grid: Grid, kinds: Ints, header: list[int]) -> Ints:
     return rows[~is_rule[grid.codes[rows]].all(axis=1)]
 
 
-def _second_table(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools) -> int:
+def _second_table(
+    grid: CellGrid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools
+) -> int:
     """The row where another table starts, whose numbers would be added to the first's; or 0.
 
     Its header is words above numbers, after a gap or a title, or starting as the first one does.
@@ -167,7 +171,9 @@ def _second_table(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeri
     return 0
 
 
-def _are_remarks(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools) -> Bools:
+def _are_remarks(
+    grid: CellGrid, kinds: Ints, rows: Ints, header: list[int], numeric: Bools
+) -> Bools:
     """Which of the rows are comments or belong to the footer."""
     named = (kinds[header] != Kind.EMPTY).any(axis=0)
     is_remark = np.zeros(len(rows), dtype=bool)
@@ -192,7 +198,7 @@ def _are_remarks(grid: Grid, kinds: Ints, rows: Ints, header: list[int], numeric
     return is_remark
 
 
-def _is_remark(grid: Grid, row: int, header: int, counted: bool) -> bool:
+def _is_remark(grid: CellGrid, row: int, header: int, counted: bool) -> bool:
     texts = grid.texts(row)
     filled = [column for column, text in enumerate(texts) if text]
     # CDC WONDER keeps a column for its footer.
@@ -201,7 +207,7 @@ def _is_remark(grid: Grid, row: int, header: int, counted: bool) -> bool:
     return bool(_REMARK.match(texts[0]) or (not counted and _FOOTNOTE.match(texts[0])))
 
 
-def _check_row_lengths(grid: Grid, kinds: Ints, rows: Ints, named: Bools) -> None:
+def _check_row_lengths(grid: CellGrid, kinds: Ints, rows: Ints, named: Bools) -> None:
     """In text, a cell beyond the header means that a stray delimiter has shifted its row."""
     last = np.flatnonzero(named)[-1]
     beyond = rows[(kinds[rows, last + 1 :] != Kind.EMPTY).any(axis=1)]
@@ -213,7 +219,7 @@ def _check_row_lengths(grid: Grid, kinds: Ints, rows: Ints, named: Bools) -> Non
         )
 
 
-def _names(grid: Grid, header: list[int], columns: Ints) -> list[str]:
+def _names(grid: CellGrid, header: list[int], columns: Ints) -> list[str]:
     """Each column's own name; one that repeats gets its heading, as in ``Men: Deaths``."""
     names = [grid.texts(header[-1])[column] for column in columns]
     for row in reversed(header[:-1]):

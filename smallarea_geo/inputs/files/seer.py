@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.files.grid import Grid, Kind
+from smallarea_geo.inputs.files.grid import CellGrid, Kind
 from smallarea_geo.inputs.files.text import decode
 
 _DELIMITERS = {"tab": "\t", "comma": ",", "semi-colon": ";", "semicolon": ";", "space": " "}
@@ -46,7 +46,7 @@ def find_dictionary(path: Path) -> Dictionary | None:
     return Dictionary(names, labels, delimiter, options.get("Variable names included") == "true")
 
 
-def with_dictionary(grid: Grid, dictionary: Dictionary) -> Grid:
+def with_dictionary(grid: CellGrid, dictionary: Dictionary) -> CellGrid:
     """The grid with a header and with labels for codes: age code 2 is not two years of age."""
     body = grid.codes[int(dictionary.has_header) :].copy()
     if body.shape[1] != len(dictionary.names):

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from smallarea_geo._errors import InputError, pass_on
+from smallarea_geo._errors import InputError, warn_or_collect
 from smallarea_geo._options import check_choice
 from smallarea_geo.inputs.counts.totals import drop_redundant_totals
 from smallarea_geo.inputs.files import footnotes, paths, seer
 from smallarea_geo.inputs.files.column_types import build_frame
-from smallarea_geo.inputs.files.grid import Grid, as_text
+from smallarea_geo.inputs.files.grid import CellGrid, as_text
 from smallarea_geo.inputs.files.layer import read_attributes
 from smallarea_geo.inputs.files.layout import find_layout
 from smallarea_geo.inputs.files.paths import read_content
@@ -84,7 +84,7 @@ def read_table(
         signs=signs,
         totals=totals,
     )
-    pass_on(notes, None)
+    warn_or_collect(notes, None)
     return table.reset_index(drop=True)
 
 
@@ -117,7 +117,7 @@ def load_table(
         meanings = footnotes.signs_in(layout.remarks) | meanings
         table = build_frame(grid, layout, decimal, meanings, notes)
         table = footnotes.with_stated_bounds(table, layout.remarks)
-        notes += footnotes.hidden_rows_note(path.name, layout.remarks)
+        notes += footnotes.omitted_rows_note(path.name, layout.remarks)
     if not totals:
         table = drop_redundant_totals(table)
     if "Notes" in table and table["Notes"].isna().all():
@@ -147,7 +147,7 @@ def _read_grid(
     encoding: str | None,
     delimiter: str | None,
     notes: list[str],
-) -> Grid:
+) -> CellGrid:
     if is_workbook(content):
         return read_workbook(path.name, content, sheet, notes)
     if sheet is not None:

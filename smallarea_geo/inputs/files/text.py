@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from smallarea_geo._errors import InputError
-from smallarea_geo.inputs.files.grid import Grid, build_grid
+from smallarea_geo.inputs.files.grid import CellGrid, build_grid
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = {
@@ -30,7 +30,7 @@ _SAMPLE_ROWS = 200
 
 def read_text(
     name: str, content: bytes, encoding: str | None, delimiter: str | None, notes: list[str]
-) -> Grid:
+) -> CellGrid:
     """The cells of a text file."""
     text = decode(name, content, encoding, notes)
     _check_is_table(name, text[:4096])

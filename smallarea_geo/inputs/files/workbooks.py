@@ -10,7 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.files import paths
-from smallarea_geo.inputs.files.grid import Grid, Kind, as_text, build_grid
+from smallarea_geo.inputs.files.grid import CellGrid, Kind, as_text, build_grid
 from smallarea_geo.inputs.files.paths import pick_name
 
 _SAMPLE_ROWS = 300
@@ -25,7 +25,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(name: str, content: bytes, sheet: str | int | None, notes: list[str]) -> Grid:
+def read_workbook(name: str, content: bytes, sheet: str | int | None, notes: list[str]) -> CellGrid:
     """The cells of the sheet asked for, or of the only visible one that holds numbers."""
     try:
         if content.startswith(b"PK"):
@@ -64,7 +64,7 @@ def _only_table(name: str, book: Any) -> Any:
     return tables[0]
 
 
-def _holds_numbers(grid: Grid) -> bool:
+def _holds_numbers(grid: CellGrid) -> bool:
     """Has some column numbers, other than years, in three rows or in all below the first?"""
     enough = max(min(3, len(grid.codes) - 1), 1)
     for codes in grid.codes.T:
@@ -74,7 +74,7 @@ def _holds_numbers(grid: Grid) -> bool:
     return False
 
 
-def _grid(name: str, sheet: Any, most_rows: int | None = None) -> Grid:
+def _grid(name: str, sheet: Any, most_rows: int | None = None) -> CellGrid:
     paths.check_cells(name, sheet.total_height, sheet.total_width)
     rows = sheet.to_python(skip_empty_area=False, nrows=most_rows)
     merged = sheet.merged_cell_ranges or []

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from smallarea_geo._errors import InputError, pass_on
+from smallarea_geo._errors import InputError, warn_or_collect
 from smallarea_geo._options import as_names, check_choice
 from smallarea_geo.inputs.counts.subtotals import one_row_of
 from smallarea_geo.inputs.join.areas import match_units
@@ -111,7 +111,7 @@ def join_counts(
     people_sums = add_up(people, people_summed, units.of_people, people_peers, bands)
     joined["cases"] = case_cells(case_sums, missing, suppressed, notes)
     joined["population"] = population_cells(people_sums, units.people, notes)
-    pass_on(notes, None)
+    warn_or_collect(notes, None)
     return joined
 
 

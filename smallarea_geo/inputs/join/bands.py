@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.inputs.join.tables import Side
+from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.ages import AgeBand, join_bands
 
 ALL_AGES = [AgeBand(0)]
 
 
-def common_bands(cases: Side, people: Side, complete: bool, notes: list[str]) -> list[AgeBand]:
+def common_bands(
+    cases: JoinTable, people: JoinTable, complete: bool, notes: list[str]
+) -> list[AgeBand]:
     """The population's bands, joined wherever one band of cases reaches into two of them.
 
     Ages beyond those of the cases stay only if the cases are `complete`: no row means no case.
@@ -68,7 +70,7 @@ def _check_cover(cases: list[AgeBand], people: list[AgeBand], notes: list[str]) 
         notes.append(f"Left out, having no population: the cases aged {_labels(outside)}.")
 
 
-def _heaped_ages(cases: Side, bands: list[AgeBand]) -> list[str]:
+def _heaped_ages(cases: JoinTable, bands: list[AgeBand]) -> list[str]:
     """A note if many cases have a few ages far apart, with whole bands empty between them."""
     span = cases.bands[-1].stop - cases.bands[0].start
     heaped = len(cases.row) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)

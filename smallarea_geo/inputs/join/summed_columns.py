@@ -14,10 +14,11 @@ import pandas as pd
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import name_some
 from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
-from smallarea_geo.inputs.counts.totals import is_time, is_total, years_in
-from smallarea_geo.inputs.join.tables import Side
+from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.keys import normal_key
+from smallarea_geo.inputs.values.periods import is_time, years_in
 from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
+from smallarea_geo.inputs.values.totals import is_total
 
 _MOST_LEVELS = 200
 _FEW_LEVELS = 12
@@ -37,7 +38,7 @@ _NOT_STATED = ("u", "unk", "notstated", "unspecified")
 
 
 @dataclass(frozen=True)
-class Summed:
+class SummedColumn:
     """A column that is summed over. `parts` are the labels of rows that gave way to totals."""
 
     name: Hashable
@@ -84,14 +85,14 @@ class Summed:
         return len(self.levels.labels) <= _MOST_LEVELS and not _PLACE.search(self.words)
 
 
-def summed_columns(side: Side, unit_of_row: Ints) -> list[Summed]:
+def summed_columns(side: JoinTable, unit_of_row: Ints) -> list[SummedColumn]:
     """The columns of labels that the call does not name."""
     unit, columns = unit_of_row + 1, []
     for name in side.table.columns.drop_duplicates(keep=False):
         if name not in side.named and (levels := levels_of(side.table[name])):
             varies = ((levels.code != levels.code[one_row_of(unit)][unit]) & (unit > 0)).any()
             parts = frozenset(_texts(side.parts[name].drop_duplicates()))
-            columns.append(Summed(name, levels, parts, bool(varies)))
+            columns.append(SummedColumn(name, levels, parts, bool(varies)))
     return columns
 
 
@@ -126,7 +127,7 @@ def _years(name: Hashable, labels: set[str]) -> set[range]:
 
 
 def absent_rows(
-    columns: list[Summed], row: Ints, unit: Ints, band: Ints, peers: Ints, bands: int
+    columns: list[SummedColumn], row: Ints, unit: Ints, band: Ints, peers: Ints, bands: int
 ) -> Ints:
     """By unit and band, how many rows are absent that the unit's peers have.
 
@@ -152,7 +153,9 @@ def absent_rows(
     return absent
 
 
-def _classifications(columns: list[Summed], row: Ints, slot: Ints) -> Iterator[tuple[str, Ints]]:
+def _classifications(
+    columns: list[SummedColumn], row: Ints, slot: Ints
+) -> Iterator[tuple[str, Ints]]:
     """Each count's year; its year and sex; and all its labels, if they leave one row for each.
 
     The last is what tells a table by race from tracts that are marked urban or rural.
@@ -174,7 +177,9 @@ def _classifications(columns: list[Summed], row: Ints, slot: Ints) -> Iterator[t
             yield "other", label
 
 
-def unmatched_columns(cases: list[Summed], people: list[Summed], by_year: bool) -> list[str]:
+def unmatched_columns(
+    cases: list[SummedColumn], people: list[SummedColumn], by_year: bool
+) -> list[str]:
     """Notes on years and other columns that are summed over, but differ between the tables."""
     notes = [] if by_year else _unmatched_years(cases, people)
     for ours in cases:
@@ -189,7 +194,7 @@ def has_years(table: pd.DataFrame, names: list[str]) -> bool:
     return any(_years(name, _texts(table[name].drop_duplicates())) for name in names)
 
 
-def _unmatched_years(cases: list[Summed], people: list[Summed]) -> list[str]:
+def _unmatched_years(cases: list[SummedColumn], people: list[SummedColumn]) -> list[str]:
     ours, theirs = ([each for each in side if each.years] for side in (cases, people))
     if ours and theirs:
         # Cases add up over a span of years, but a span's population may be its mean.
@@ -212,11 +217,11 @@ def _unmatched_years(cases: list[Summed], people: list[Summed]) -> list[str]:
     return []
 
 
-def _each_year(column: Summed) -> set[int]:
+def _each_year(column: SummedColumn) -> set[int]:
     return {year for span in column.years for year in span}
 
 
-def _are_one_thing(ours: Summed, theirs: Summed) -> bool:
+def _are_one_thing(ours: SummedColumn, theirs: SummedColumn) -> bool:
     if ours.is_sex and theirs.is_sex:
         return True
     if not (ours.is_class and theirs.is_class) or ours.years or theirs.years:
@@ -231,7 +236,7 @@ def _are_one_thing(ours: Summed, theirs: Summed) -> bool:
     return bool(common) and is_few and (ours.varies or theirs.varies)
 
 
-def _differ(ours: Summed, theirs: Summed) -> bool:
+def _differ(ours: SummedColumn, theirs: SummedColumn) -> bool:
     if not (ours.keys and theirs.keys):  # a total alone matches anything but a single part
         return any(
             one.totals and not one.keys and len(other.keys) == 1 and not other.totals
@@ -241,7 +246,7 @@ def _differ(ours: Summed, theirs: Summed) -> bool:
     return ours.keys != theirs.keys and not (recoded and ours.keys | theirs.keys != {"f", "m"})
 
 
-def _difference(ours: Summed, theirs: Summed) -> str:
+def _difference(ours: SummedColumn, theirs: SummedColumn) -> str:
     by = ours.name if ours.name == theirs.name else (ours.name, theirs.name)
     shown = [name_some(sorted(each.labels or each.totals)) for each in (ours, theirs)]
     return (

@@ -1,4 +1,4 @@
-"""Adding counts up to common bands without ever taking a hidden count for zero."""
+"""Adding counts up to common bands without ever taking a suppressed count for zero."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import count_of
 from smallarea_geo.inputs.join.bands import ALL_AGES, is_covered
-from smallarea_geo.inputs.join.summed_columns import Summed, absent_rows
-from smallarea_geo.inputs.join.tables import Side
+from smallarea_geo.inputs.join.summed_columns import SummedColumn, absent_rows
+from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import ABSENT_MARK
 
@@ -29,7 +29,11 @@ class Sums:
 
 
 def add_up(
-    side: Side, summed: list[Summed], unit_of_row: Ints, peers: Ints, bands: list[AgeBand]
+    side: JoinTable,
+    summed: list[SummedColumn],
+    unit_of_row: Ints,
+    peers: Ints,
+    bands: list[AgeBand],
 ) -> Sums:
     """Sum a table's counts by unit and common band. Units that are `peers` need the same rows."""
     units = len(peers)
@@ -54,7 +58,7 @@ def add_up(
     return Sums(low, high, rows @ belongs, lacking, cell.reshape(low.shape))
 
 
-def _has_gap(side: Side, bands: list[AgeBand]) -> Bools:
+def _has_gap(side: JoinTable, bands: list[AgeBand]) -> Bools:
     """Which common bands hold ages, between the table's first and last, that it never lists?"""
     first, last = side.bands[0].start, side.bands[-1].stop
     inner = [AgeBand(max(band.start, first), min(band.stop, last)) for band in bands]

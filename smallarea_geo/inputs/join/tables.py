@@ -1,6 +1,5 @@
 """One of the two tables of `join_counts`, in any layout, as a list of counts with their ages."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,17 +13,21 @@ from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, suggest
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.counts.totals import rows_counted_once
-from smallarea_geo.inputs.values.ages import AgeBand, is_all_ages, is_bare_age, parse_age, read_ages
+from smallarea_geo.inputs.values.ages import (
+    AgeBand,
+    are_single_years,
+    is_all_ages,
+    parse_age,
+    read_ages,
+    with_open_end,
+)
 from smallarea_geo.inputs.values.numbers import CountRanges, read_count_ranges
 
 Columns: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
-_OPEN_FROM = 85  # a table of single years that ends here or later puts all older people last
-_USUAL_STARTS = (1, 2, 6, 12, 13, 16, 18, 19, 21)  # of bands, besides the multiples of five
-
 
 @dataclass(frozen=True)
-class Side:
+class JoinTable:
     """One entry for each count: its `row` in `table`, its `band` among `bands`, its `cell`.
 
     `parts` are the rows that gave way to their totals; `named`, the columns that the call uses.
@@ -49,7 +52,7 @@ def read_side(
     kept_apart: Sequence[str],
     suppressed: tuple[float, float],
     notes: list[str],
-) -> Side:
+) -> JoinTable:
     """Read the cases or the populations. With no `columns`, each row is one case."""
     where = f"table of {option}"
     for name in kept_apart:
@@ -70,10 +73,10 @@ def read_side(
     else:
         code, distinct = pd.factorize(_ages(table, age, where, columns), use_na_sentinel=False)
         labels = list(distinct)
-    exact = option == "cases" and not across and _are_exact(labels, code, columns is None)
+    exact = option == "cases" and not across and are_single_years(labels, code, columns is None)
     label_bands = read_ages(labels, exact=exact)
     if option == "population":
-        label_bands = _with_open_end(labels, label_bands)
+        label_bands = with_open_end(labels, label_bands)
     bands = sorted({band for band in label_bands if band is not None})
     band = np.array([-1 if each is None else bands.index(each) for each in label_bands])[code]
     unstated = (band < 0) & ~np.array([is_all_ages(label) for label in labels])[code]
@@ -90,7 +93,9 @@ def read_side(
     counts = read_count_ranges(cells.rename(name_some(names, 2)), option, suppressed)
     row = np.tile(np.arange(len(table)), len(parts) or 1)[band >= 0]
     cell = cells.to_numpy(dtype=object)
-    return Side(table, left_out, [*apart, *names], row, band[band >= 0], bands, cell, counts, exact)
+    return JoinTable(
+        table, left_out, [*apart, *names], row, band[band >= 0], bands, cell, counts, exact
+    )
 
 
 def _ages(table: pd.DataFrame, age: str, where: str, columns: Columns | None) -> pd.Series:
@@ -142,33 +147,3 @@ def _labels_in(names: list[str], option: str) -> list[object]:
 def _shared_start(texts: list[str]) -> str:
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
     return "".join(letters[0] for letters in alike)
-
-
-def _are_exact(labels: Sequence[object], code: Ints, are_records: bool) -> bool:
-    """Are the cases' bare numbers single years, rather than the starts of bands?
-
-    In a table of counts, ages with gaps between them start bands, as they do for the verbs,
-    unless they are odd ages that hardly repeat. Records need many rows at 0, 5, 10 and so on.
-    """
-    bare = {
-        position: band.start
-        for position, label in enumerate(labels)
-        if is_bare_age(label) and (band := parse_age(label))
-    }
-    if not bare:
-        return False
-    repeated = np.median(np.bincount(code)[list(bare)]) > 1
-    if are_records:
-        by_fives = all(age % 5 == 0 or age == 1 for age in bare.values())
-        return not (len(bare) > 2 and by_fives and repeated)
-    usual = all(age % 5 == 0 or age in _USUAL_STARTS for age in bare.values())
-    return not (repeated or usual) or read_ages(labels) == read_ages(labels, exact=True)
-
-
-def _with_open_end(labels: Sequence[object], bands: list[AgeBand | None]) -> list[AgeBand | None]:
-    """Let the last band hold everyone older, where it is ``85`` alone or reaches 99."""
-    last = max(band for band in bands if band is not None)
-    is_bare = is_bare_age(labels[bands.index(last)])
-    if last.stop < 100 and not (is_bare and last.start >= _OPEN_FROM):
-        return bands
-    return [AgeBand(last.start, math.inf) if band == last else band for band in bands]

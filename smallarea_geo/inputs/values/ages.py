@@ -6,11 +6,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
+from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.inputs.counts.totals import is_total
 from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
+from smallarea_geo.inputs.values.totals import is_total
 
 _OLDEST = 130
 _OPEN_BAND_YEARS = 10  # the atlas's convention: 85+ is centred on 90
@@ -39,6 +41,8 @@ _ISO_DATE = re.compile(r"(?:19|20)(\d\d)-(\d\d)-(\d\d)(?: 00:00:00)?")
 _SLASHED_DATE = re.compile(r"(\d\d?)/(\d\d?)/(?:19|20)?(\d\d)")
 _INTERVAL = re.compile(r"([\[(])(\d+)(?:\.0)?, ?(\d+|inf)(?:\.0)?([\])])")
 _NUMBER = re.compile(r"(\d+)(?:\.0+)?")
+_OPEN_FROM = 85  # a table of single years that ends here or later puts all older people last
+_USUAL_STARTS = (1, 2, 6, 12, 13, 16, 18, 19, 21)  # of bands, besides the multiples of five
 
 
 @dataclass(frozen=True, order=True)
@@ -213,3 +217,33 @@ def _check_overlap(labels: Sequence[object], bands: Sequence[AgeBand], option: s
                 "some people would count twice. Keep one set of bands, and write each with its "
                 "last age: '0-4', then '5-9'."
             )
+
+
+def are_single_years(labels: Sequence[object], code: Ints, are_records: bool) -> bool:
+    """Are the cases' bare numbers single years, rather than the starts of bands?
+
+    In a table of counts, ages with gaps between them start bands, as they do for the verbs,
+    unless they are odd ages that hardly repeat. Records need many rows at 0, 5, 10 and so on.
+    """
+    bare = {
+        position: band.start
+        for position, label in enumerate(labels)
+        if is_bare_age(label) and (band := parse_age(label))
+    }
+    if not bare:
+        return False
+    repeated = np.median(np.bincount(code)[list(bare)]) > 1
+    if are_records:
+        by_fives = all(age % 5 == 0 or age == 1 for age in bare.values())
+        return not (len(bare) > 2 and by_fives and repeated)
+    usual = all(age % 5 == 0 or age in _USUAL_STARTS for age in bare.values())
+    return not (repeated or usual) or read_ages(labels) == read_ages(labels, exact=True)
+
+
+def with_open_end(labels: Sequence[object], bands: list[AgeBand | None]) -> list[AgeBand | None]:
+    """Let the last band hold everyone older, where it is ``85`` alone or reaches 99."""
+    last = max(band for band in bands if band is not None)
+    is_bare = is_bare_age(labels[bands.index(last)])
+    if last.stop < 100 and not (is_bare and last.start >= _OPEN_FROM):
+        return bands
+    return [AgeBand(last.start, math.inf) if band == last else band for band in bands]

@@ -15,7 +15,7 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.models.areas.components import (
     Anchor,
-    Component,
+    AreaModel,
     Covariates,
     build_problem,
     solve,
@@ -35,7 +35,7 @@ _ENOUGH_AREAS = 6000
 _Part = tuple[CountLikelihood, Ints]
 
 
-def link_bands(components: Sequence[Component]) -> Component:
+def link_bands(components: Sequence[AreaModel]) -> AreaModel:
     """One model of the bands' values in the period or outcome that is wanted.
 
     Its `problem` holds the real observations of that period or outcome, if there are any.
@@ -65,7 +65,7 @@ def link_bands(components: Sequence[Component]) -> Component:
     fitted = problem_of([_equivalent(each) for each in components]) if several_cells else observed
     solution, held = _solve_thinned(fitted, structure)
     weights = np.array([each.weights.sum() for each in components])
-    return Component("", structure, first.covariates, weights, weights, observed, solution, held)
+    return AreaModel("", structure, first.covariates, weights, weights, observed, solution, held)
 
 
 def _solve_thinned(problem: Problem, structure: Structure) -> tuple[Solution, Bools]:
@@ -89,12 +89,12 @@ def _solve_thinned(problem: Problem, structure: Structure) -> tuple[Solution, Bo
     return extend(solution, replace(problem, **prior)), held  # type: ignore[arg-type]
 
 
-def _mode(component: Component) -> Mode:
+def _mode(component: AreaModel) -> Mode:
     assert isinstance(component.solution, MixedSolution)
     return component.solution.centre.mode.unpack()
 
 
-def _loadings(components: Sequence[Component]) -> Floats:
+def _loadings(components: Sequence[AreaModel]) -> Floats:
     """Each band's sd between areas, drawn toward the bands' common sd, as a share of it."""
     cell, variances, weights = int(components[0].weights.argmax()), np.zeros(len(components)), []
     for band, mode in enumerate(map(_mode, components)):
@@ -109,14 +109,14 @@ def _loadings(components: Sequence[Component]) -> Floats:
     return np.sqrt((own * variances / pooled + _POOLING) / (own + _POOLING))
 
 
-def _observed(component: Component) -> _Part:
+def _observed(component: AreaModel) -> _Part:
     problem = component.problem
     rows = np.flatnonzero(component.weights[problem.cell])
     assert isinstance(problem.likelihood, CountLikelihood)
     return problem.likelihood.take(rows), problem.area[rows]
 
 
-def _equivalent(component: Component) -> _Part:
+def _equivalent(component: AreaModel) -> _Part:
     """For each area, the one count that says as much about the wanted cell as all its data do."""
     predictor, score, weight = _evidence(component)
     area = np.flatnonzero(weight > 1e-8)
@@ -130,7 +130,7 @@ def _equivalent(component: Component) -> _Part:
     return Poisson(cases, cases, weight / np.exp(predictor)), area
 
 
-def _evidence(component: Component) -> tuple[Floats, Floats, Floats]:
+def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
     """The wanted cell's predictor in each area, and the score and weight that the data give it.
 
     They are what is left of the area's posterior, given its parent, when the prior is taken out.
@@ -154,7 +154,7 @@ def _evidence(component: Component) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def anchor_trends(components: Sequence[Component]) -> Anchor:
+def anchor_trends(components: Sequence[AreaModel]) -> Anchor:
     """The model of each area's cases over those that the bands' fixed effects would give it."""
     first = components[0]
     cells, areas = len(first.weights), first.problem.areas
@@ -170,20 +170,20 @@ def anchor_trends(components: Sequence[Component]) -> Anchor:
         parts.append((counts.low, counts.high, expected, problem.cell * areas + problem.area))  # type: ignore[operator]
         shares.append(np.bincount(problem.area, expected, areas))
         usual.append(rates[wanted])
-        withheld = counts.withheld
+        omitted = counts.omitted
     low, high, expected, slot = map(np.concatenate, zip(*parts, strict=True))
-    pooled, slot = _pooled(Poisson(low, high, expected, withheld), slot)
+    pooled, slot = _pooled(Poisson(low, high, expected, omitted), slot)
     none = Covariates(np.zeros((areas, 0)), (), np.zeros(0), np.zeros(0))
     cell, area = np.divmod(slot, areas)
     problem = build_problem(first.structure, pooled, area, cell, first.problem.parent, none)
     weights = np.eye(cells)[wanted]
-    model = Component("", first.structure, none, weights, weights, *solve(problem, first.structure))
+    model = AreaModel("", first.structure, none, weights, weights, *solve(problem, first.structure))
     return Anchor(model, _normalised(np.array(shares)) / np.array(usual))
 
 
 def _pooled(counts: Poisson, slot: Ints) -> tuple[Poisson, Ints]:
     """Exact counts in one slot are added up, unless each was selected for its size."""
-    apart = (counts.low < counts.high) | (counts.withheld is not None)
+    apart = (counts.low < counts.high) | (counts.omitted is not None)
     slots, member = np.unique(slot[~apart], return_inverse=True)
     arrays = {
         name: np.append(np.bincount(member, values[~apart], len(slots)), values[apart])

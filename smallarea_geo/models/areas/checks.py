@@ -8,7 +8,7 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import progress
-from smallarea_geo.models.areas.components import Component, chunk_sizes
+from smallarea_geo.models.areas.components import AreaModel, chunk_sizes
 from smallarea_geo.models.likelihoods import CountLikelihood
 
 _NODES = 15
@@ -61,12 +61,12 @@ def score_gap(scores: Floats, reference: Floats) -> ScoreGap:
     return ScoreGap(float(gaps.sum()), float(se))
 
 
-def _measured_rows(component: Component) -> Ints:
+def _measured_rows(component: AreaModel) -> Ints:
     """The observations of the period or outcome that is ranked."""
     return np.flatnonzero(component.observed_weights[component.problem.cell])
 
 
-def predictive_check(components: Sequence[Component], draws: int, seed: int) -> Floats:
+def predictive_check(components: Sequence[AreaModel], draws: int, seed: int) -> Floats:
     """For each of `STATISTICS`: the observed value, its mean in replicates, and the p-value.
 
     The statistics are of the areas' direct estimates of the measure. The p-value is two-sided.
@@ -94,7 +94,7 @@ def predictive_check(components: Sequence[Component], draws: int, seed: int) -> 
     return np.column_stack([observed, replicated.mean(axis=1), p])
 
 
-def _to_areas(component: Component, rows: Ints) -> sparse.csr_array:
+def _to_areas(component: AreaModel, rows: Ints) -> sparse.csr_array:
     """The matrix that turns observations into each area's direct estimate."""
     problem = component.problem
     area, cell = problem.area[rows], problem.cell[rows]  # type: ignore[index]
@@ -114,7 +114,7 @@ def _statistics(values: Floats) -> Floats:
     return np.array([high - low, skew])
 
 
-def area_scores(components: Sequence[Component]) -> Floats:
+def area_scores(components: Sequence[AreaModel]) -> Floats:
     """Each area's leave-one-out log score, summed over its observations of the measure."""
     total = np.zeros(components[0].problem.areas)
     for each in components:
@@ -127,7 +127,7 @@ def area_scores(components: Sequence[Component]) -> Floats:
     return total
 
 
-def area_totals(components: Sequence[Component]) -> Floats:
+def area_totals(components: Sequence[AreaModel]) -> Floats:
     """For each area, totals that show whether two models saw the same data: (areas, 3)."""
     totals = np.zeros((components[0].problem.areas, 3))
     for each in components:

@@ -34,7 +34,7 @@ class Covariates:
 
 
 @dataclass(frozen=True)
-class Component:
+class AreaModel:
     """One model. The measure takes each cell's rate, proportion or mean times its weight.
 
     `observed_weights` are the same, but on the nearest cells that can have observations.
@@ -77,7 +77,7 @@ class Component:
         drawn = np.linalg.norm(np.hstack(solution.centre.mode.roots), axis=1)
         return bool((fitted > np.maximum(1.5 * drawn, _NOTABLE_SD)).any())
 
-    def bands(self) -> Iterator[tuple[str, "Component"]]:
+    def bands(self) -> Iterator[tuple[str, "AreaModel"]]:
         """Each age band's label, and the model with that band's own rate as its measure."""
         cells = np.flatnonzero(self.observed_weights)
         for cell in cells:
@@ -110,7 +110,7 @@ class Component:
 class Anchor:
     """A better model of one weighted sum of another's cells, with `shares` as (cells, areas)."""
 
-    model: Component
+    model: AreaModel
     shares: Floats
 
     def moved(
@@ -124,7 +124,7 @@ class Anchor:
 
 
 def _values(
-    component: Component, sizes: Sequence[int], rng: np.random.Generator, independent: bool
+    component: AreaModel, sizes: Sequence[int], rng: np.random.Generator, independent: bool
 ) -> Iterator[Floats]:
     """Chunks of draws of the rate, proportion or mean of the cells that the measure takes."""
     predictors = component.predictors(sizes, rng, np.flatnonzero(component.weights), independent)
@@ -206,7 +206,7 @@ def _pooled_level(likelihood: Likelihood, count: int) -> float:
     return float(low)
 
 
-def chunk_sizes(components: Sequence[Component], draws: int, copies: int = 1) -> list[int]:
+def chunk_sizes(components: Sequence[AreaModel], draws: int, copies: int = 1) -> list[int]:
     """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
     width = sum(int(np.count_nonzero(each.weights)) * each.problem.areas for each in components)
     pairs, width = (draws + 1) // 2, width * copies
@@ -217,7 +217,7 @@ def chunk_sizes(components: Sequence[Component], draws: int, copies: int = 1) ->
 
 
 def measure_draws(
-    components: Sequence[Component], sizes: Sequence[int], seed: int, independent: bool = False
+    components: Sequence[AreaModel], sizes: Sequence[int], seed: int, independent: bool = False
 ) -> Iterator[Floats]:
     """Chunks of draws of each area's measure, as (draws, areas): cells are added draw by draw."""
     rngs = np.random.default_rng(seed).spawn(len(components))
@@ -232,7 +232,7 @@ def measure_draws(
         yield total
 
 
-def area_sizes(components: Sequence[Component]) -> Floats:
+def area_sizes(components: Sequence[AreaModel]) -> Floats:
     """Each area's weight in a mean over the map: its people or expected cases, else 1."""
     total = np.zeros(components[0].problem.areas)
     for each in components:

@@ -107,7 +107,7 @@ def pool_by_band(counts: Poisson, band: Ints) -> tuple[Ints, Floats, Floats]:
     """
     bands, position = np.unique(band, return_inverse=True)
     cases, people = (np.bincount(position, one).astype(float) for one in (counts.low, counts.size))
-    if counts.withheld is None and (counts.low == counts.high).all():
+    if counts.omitted is None and (counts.low == counts.high).all():
         return bands, cases, people
     rows = np.arange(len(band))
     design = sparse.csr_array((np.ones(len(band)), (rows, position)))
@@ -214,9 +214,9 @@ def _cells(
     mean = counts.size * np.exp(fit.log_rate[region.area, region.band])
     exact = counts.low == counts.high
     # Counts near the suppressed range are seen only when high, so they are not a fair sample.
-    hidden = [] if counts.withheld is None else [counts.withheld[1]]
-    hidden += [] if exact.all() else [np.median((counts.high - counts.low)[~exact])]
-    fair = exact & (mean - 3 * np.sqrt(mean) > max(hidden, default=-np.inf))
+    limits = [] if counts.omitted is None else [counts.omitted[1]]
+    limits += [] if exact.all() else [np.median((counts.high - counts.low)[~exact])]
+    fair = exact & (mean - 3 * np.sqrt(mean) > max(limits, default=-np.inf))
 
     observed, expected = np.zeros((2, *fit.log_rate.shape))
     np.add.at(observed, (region.area, region.band), counts.low * fair)

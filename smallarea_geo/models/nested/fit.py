@@ -11,8 +11,8 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo.models.nested.laplace import (
-    Layout,
     Mode,
+    ObservationIndex,
     PackedMode,
     Tangent,
     coefficient_information,
@@ -35,7 +35,7 @@ _NO_FREEDOM = 1e-3
 def fit_mixed(problem: Problem) -> MixedSolution:
     """Fit a problem. The fixed design must have full rank, or a prior."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        search = _Search(Layout(problem))
+        search = _Search(ObservationIndex(problem))
         start, reach = search.start(), search.reach()
         label = "fit" if len(problem.area) > _MANY_OBSERVATIONS else None
         optimum = minimise(search.objective, start, search.curvature, reach, label=label)
@@ -53,7 +53,7 @@ def extend(solution: MixedSolution, problem: Problem) -> MixedSolution:
     """A solution for a larger problem of the same shape, which keeps the variances."""
     centre = solution.centre.mode
     start = problem.design @ centre.coefficients
-    found = refit(Layout(problem), centre.coefficients, centre.roots, start)
+    found = refit(ObservationIndex(problem), centre.coefficients, centre.roots, start)
     if found is None:
         return fit_mixed(problem)
     return MixedSolution(*found, solution.levels, solution.spreads, solution.converged)
@@ -62,7 +62,7 @@ def extend(solution: MixedSolution, problem: Problem) -> MixedSolution:
 class _Search:
     """The likelihood as a function of one vector. Each mode starts from the last good one."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ObservationIndex) -> None:
         problem = layout.problem
         self.layout = layout
         self.levels = [problem.area_effects or Effects(np.zeros((layout.shape[0], 0)), ())]

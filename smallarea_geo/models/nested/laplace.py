@@ -25,7 +25,7 @@ _MODE_TOLERANCE = 1e-4  # the last step is applied to first order, which leaves 
 _MOST_NEWTON_STEPS = 100
 
 
-class Layout:
+class ObservationIndex:
     """Where a problem's observations fall on the grid of cells by areas."""
 
     def __init__(self, problem: Problem) -> None:
@@ -92,7 +92,7 @@ class Mode:
     the predictor one Newton step earlier.
     """
 
-    layout: Layout
+    layout: ObservationIndex
     coefficients: Floats
     roots: Sequence[Floats]
     tangent: Tangent
@@ -165,7 +165,7 @@ class Mode:
 class PackedMode:
     """A mode in one array, where it takes some twenty: for keeping, as large maps need."""
 
-    layout: Layout
+    layout: ObservationIndex
     coefficients: Floats
     roots: Sequence[Floats]
     predictor: Floats
@@ -180,12 +180,12 @@ class PackedMode:
         return newton_step(self.layout, self.coefficients, self.roots, tangent)
 
 
-def response(layout: Layout, factor: Factor, weight: Floats, direction: Floats) -> Floats:
+def response(layout: ObservationIndex, factor: Factor, weight: Floats, direction: Floats) -> Floats:
     """How far the effects fall back when the coefficients move along `direction`."""
     return factor.solve(layout.to_grid(weight * (layout.problem.design @ direction)))
 
 
-def coefficient_information(layout: Layout, factor: Factor, weight: Floats) -> Floats:
+def coefficient_information(layout: ObservationIndex, factor: Factor, weight: Floats) -> Floats:
     """X'MX with the prior's precision, a column at a time so that nothing large is held."""
     problem = layout.problem
     rows = []
@@ -204,7 +204,7 @@ def coefficient_reach(problem: Problem) -> Floats:
 
 
 def newton_step(
-    layout: Layout,
+    layout: ObservationIndex,
     coefficients: Floats,
     roots: Sequence[Floats],
     tangent: Tangent,
@@ -218,7 +218,9 @@ def newton_step(
     return Mode(layout, coefficients, roots, tangent, factor, effects, score)
 
 
-def find_mode(layout: Layout, coefficients: Floats, roots: Sequence[Floats], guess: Floats) -> Mode:
+def find_mode(
+    layout: ObservationIndex, coefficients: Floats, roots: Sequence[Floats], guess: Floats
+) -> Mode:
     """Damped Newton steps from a guess at the predictor, such as an earlier mode's."""
     problem = layout.problem
     tangent = Tangent.at(problem, guess)

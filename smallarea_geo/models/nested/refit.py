@@ -6,7 +6,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo.models.nested.laplace import (
-    Layout,
+    ObservationIndex,
     PackedMode,
     coefficient_information,
     coefficient_reach,
@@ -18,7 +18,7 @@ _CLOSE_ENOUGH = 0.005  # in log-likelihood, which is a tenth of a standard error
 
 
 def refit(
-    layout: Layout,
+    layout: ObservationIndex,
     coefficients: Floats,
     roots: Sequence[Floats],
     predictor: Floats,
@@ -37,7 +37,11 @@ def refit(
 
 class _Search:
     def __init__(
-        self, layout: Layout, roots: Sequence[Floats], predictor: Floats, quasi: Floats | None
+        self,
+        layout: ObservationIndex,
+        roots: Sequence[Floats],
+        predictor: Floats,
+        quasi: Floats | None,
     ) -> None:
         self._layout, self._roots, self._predictor = layout, roots, predictor
         self._quasi, self._first_guess = quasi is not None, quasi

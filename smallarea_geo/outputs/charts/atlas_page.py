@@ -15,7 +15,7 @@ from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_title, draw_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
 from smallarea_geo.outputs.maps.theme import Theme, themes_of
-from smallarea_geo.outputs.rows import Part, read_part
+from smallarea_geo.outputs.rows import ResultRows, read_part
 from smallarea_geo.outputs.views.atlas import tied_ages
 from smallarea_geo.results.find import Result, parse_info
 
@@ -78,7 +78,7 @@ def _draw_beside_legend(
         legend.set_in_layout(False)
 
 
-def _read_curves(part: Part) -> list[Curve]:
+def _read_curves(part: ResultRows) -> list[Curve]:
     """Each region's curve, from the highest to the lowest."""
     if not all(suffix in part.values for suffix in ("reg", *_CURVE_SUFFIXES)):
         return []
@@ -92,7 +92,7 @@ def _read_curves(part: Part) -> list[Curve]:
     return sorted(curves, key=lambda curve: (-np.log(curve.rate).mean(), curve.region))
 
 
-def _draw_curves(panel: SubFigure, part: Part) -> None:
+def _draw_curves(panel: SubFigure, part: ResultRows) -> None:
     """The curves, and beside them their ratios: rates span so much that regions look alike."""
     curves = _read_curves(part)
     rates_ax = panel.add_subplot(1, 2 if len(curves) > 1 else 1, 1)

@@ -16,7 +16,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_title, plain
 from smallarea_geo.outputs.maps.theme import scale_words
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.results.spec import HIGHER, LOWER
 
 MOST_NAMED = 120
@@ -42,7 +42,7 @@ class Scale:
     reference: float = np.nan
 
 
-def scale_of(part: Part, which: str | None = None) -> Scale:
+def scale_of(part: ResultRows, which: str | None = None) -> Scale:
     """A result's estimate and limits. For ranks, the rank, unless `which` is the estimate."""
     verb = part.result.verb
     if verb == "rank" and which != part.result.name("est"):
@@ -58,7 +58,7 @@ def scale_of(part: Part, which: str | None = None) -> Scale:
     return Scale(value, low, high, label, is_share=verb == "survey", reference=reference)
 
 
-def in_order(part: Part, suffix: str) -> pd.DataFrame:
+def in_order(part: ResultRows, suffix: str) -> pd.DataFrame:
     """The rows that have a value, lowest first."""
     rows = part.values.dropna(subset=suffix).sort_values([suffix, "area"])
     if rows.empty:
@@ -111,7 +111,7 @@ def _verdicts(rows: pd.DataFrame, scale: Scale) -> np.ndarray:
     return np.where(higher, HIGHER, np.where(lower, LOWER, ""))
 
 
-def draw_caterpillar(ax: Axes, part: Part, scale: Scale, title: str | None = None) -> None:
+def draw_caterpillar(ax: Axes, part: ResultRows, scale: Scale, title: str | None = None) -> None:
     """Draw named rows for up to `MOST_NAMED` areas, and unnamed columns for more."""
     rows = in_order(part, scale.value)
     named, ends = len(rows) <= MOST_NAMED, axis_range(rows, scale)

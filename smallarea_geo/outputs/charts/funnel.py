@@ -9,7 +9,7 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo.outputs.maps.colours import EDGE, INK, MUTED, VERDICTS
 from smallarea_geo.outputs.maps.draw import add_title, plain
-from smallarea_geo.outputs.rows import Part, read_part, split_parts
+from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.views.chisq import significance_level
 from smallarea_geo.results.find import Result
@@ -50,8 +50,8 @@ def draw_funnel(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     ax.set(xlabel="Expected cases", ylabel="Observed over expected")
     maf = whole.whole("maf")
     allowance = f"The limits allow for a MAF of {numbers.number(maf)}" if abs(maf - 1) > 0 else ""
-    hidden = len(whole.known) - len(points)
-    omission = f"Not shown, having imputed counts: {count_of(hidden, 'area')}" if hidden else ""
+    imputed = len(whole.known) - len(points)
+    omission = f"Not shown, having imputed counts: {count_of(imputed, 'area')}" if imputed else ""
     subtitle = ". ".join(filter(None, (allowance, omission)))
     add_title(ax, whole.titled("Variation against chance"), subtitle)
     ax.spines[["top", "right"]].set_visible(False)
@@ -86,7 +86,7 @@ def funnel_limits(
     return np.where(low > 0, lower, np.nan), upper
 
 
-def _points(whole: Part) -> pd.DataFrame:
+def _points(whole: ResultRows) -> pd.DataFrame:
     rows = whole.known.copy()
     if whole.result.verb == "smr":
         side = np.select([rows["lo"] > 1, rows["hi"] < 1], [HIGHER, LOWER], NOT_DIFFERENT)
@@ -102,13 +102,13 @@ def _points(whole: Part) -> pd.DataFrame:
     return rows
 
 
-def _dispersion(whole: Part) -> float:
+def _dispersion(whole: ResultRows) -> float:
     if whole.settings.get("family") == "binomial":
         return 1 - float(whole.settings.get("share", 0))
     return float(np.nan_to_num(whole.whole("maf"), nan=1.0))
 
 
-def _map_size(layer: pd.DataFrame, whole: Part) -> tuple[int, float]:
+def _map_size(layer: pd.DataFrame, whole: ResultRows) -> tuple[int, float]:
     """The areas tested together and their cases: 0 and infinity where no one figure serves."""
     parts = [part for part in split_parts(layer, whole) if len(part.known)]
     if whole.result.verb != "chisq" or len(parts) != 1:

@@ -10,7 +10,7 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.maps.colours import INK, MUTED
 from smallarea_geo.outputs.maps.draw import add_title, plain
-from smallarea_geo.outputs.rows import Part, read_part, split_parts
+from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.views.chisq import significance_level
 from smallarea_geo.results.find import Result
@@ -48,7 +48,7 @@ def draw_sensitivity(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     ax.legend(frameon=False, fontsize=9, loc="lower right")
 
 
-def p_curve(part: Part, mafs: Floats) -> tuple[Floats, Floats]:
+def p_curve(part: ResultRows, mafs: Floats) -> tuple[Floats, Floats]:
     """MAFs and their p-values: by formula at `mafs`, or else the points that the test recorded."""
     recorded = [pair.split(":") for pair in part.settings.get("curve", "").split()]
     if not recorded:
@@ -58,5 +58,5 @@ def p_curve(part: Part, mafs: Floats) -> tuple[Floats, Floats]:
     return np.sort(list(points.values())), np.sort(list(points))
 
 
-def _maf_used(part: Part) -> float:
+def _maf_used(part: ResultRows) -> float:
     return float(np.nan_to_num(part.whole("maf"), nan=1.0))

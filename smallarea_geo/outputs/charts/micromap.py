@@ -25,7 +25,7 @@ from smallarea_geo.outputs.charts.caterpillar import (
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import fill_areas, frame_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.results.find import find_results
 
 _PER_MAP = len(colours.LINKS)
@@ -36,7 +36,7 @@ _SEEN, _UNSEEN = "#cfcfcf", "#f6f6f6"
 
 def draw_micromap(
     layer: gpd.GeoDataFrame,
-    part: Part,
+    part: ResultRows,
     scale: Scale,
     columns: Sequence[str] = (),
     sort: str | None = None,
@@ -72,8 +72,8 @@ def draw_micromap(
 
 
 def _add_columns(
-    layer: pd.DataFrame, part: Part, scale: Scale, columns: Sequence[str], sort: str | None
-) -> tuple[Part, dict[str, Scale]]:
+    layer: pd.DataFrame, part: ResultRows, scale: Scale, columns: Sequence[str], sort: str | None
+) -> tuple[ResultRows, dict[str, Scale]]:
     """The part with the further columns to plot, and a scale for each by the user's name for it."""
     values, scales = part.values.copy(), {}
     if "lo_ns" in values and not values["lo_ns"].equals(values["lo"]):

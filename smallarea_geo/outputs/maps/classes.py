@@ -11,7 +11,7 @@ import numpy as np
 from smallarea_geo._arrays import Floats
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.rules import Rule, between, equals
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 
 PERCENTILES = (10, 20, 40, 60, 80, 90)  # those of the NCHS Atlas of United States Mortality
@@ -35,7 +35,11 @@ class Shade:
 
 
 def cut_at(
-    part: Part, suffix: str, breaks: Sequence[float], labels: Sequence[str], fills: Sequence[str]
+    part: ResultRows,
+    suffix: str,
+    breaks: Sequence[float],
+    labels: Sequence[str],
+    fills: Sequence[str],
 ) -> list[Shade]:
     """A class between each two breaks and beyond both ends, listed from the highest down."""
     ranges = pairwise([-math.inf, *breaks, math.inf])
@@ -46,13 +50,13 @@ def cut_at(
 
 
 def by_category(
-    part: Part, suffix: str, labels: Mapping[str, str], fills: Mapping[str, str]
+    part: ResultRows, suffix: str, labels: Mapping[str, str], fills: Mapping[str, str]
 ) -> list[Shade]:
     """A class for each text value."""
     return [Shade(labels[key], fill, equals(part, suffix, key)) for key, fill in fills.items()]
 
 
-def by_ratio(part: Part, suffix: str) -> list[Shade]:
+def by_ratio(part: ResultRows, suffix: str) -> list[Shade]:
     """Seven classes that mirror each other about 1 on the log scale, as wide as the data need."""
     values = part.values[suffix].to_numpy()
     distances = np.abs(np.log(values[(values > 0) & np.isfinite(values)]))
@@ -70,7 +74,7 @@ def by_ratio(part: Part, suffix: str) -> list[Shade]:
     return cut_at(part, suffix, breaks, labels, colours.DIVERGING)
 
 
-def by_percentile(part: Part, suffix: str, as_percent: bool = False) -> list[Shade]:
+def by_percentile(part: ResultRows, suffix: str, as_percent: bool = False) -> list[Shade]:
     """Seven classes cut at `PERCENTILES`, or fewer where ties would leave some empty."""
     values = part.values[suffix].to_numpy()
     values = np.sort(values[np.isfinite(values)])

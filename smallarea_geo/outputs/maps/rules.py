@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 from smallarea_geo._arrays import Bools
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ def quote_text(text: str) -> str:
     return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
-def _field(part: Part, suffix: str) -> str:
+def _field(part: ResultRows, suffix: str) -> str:
     return quote_name(part.result.name(suffix))
 
 
-def between(part: Part, suffix: str, low: float = -math.inf, high: float = math.inf) -> Rule:
+def between(part: ResultRows, suffix: str, low: float = -math.inf, high: float = math.inf) -> Rule:
     """From `low` up to, but not including, `high`. A null is never in the range."""
     values, field = part.values[suffix].to_numpy(), _field(part, suffix)
     rows = (values >= low) & ((values < high) | math.isinf(high))
@@ -45,28 +45,28 @@ def between(part: Part, suffix: str, low: float = -math.inf, high: float = math.
     return Rule(rows, " AND ".join(tests) or f"{field} IS NOT NULL")
 
 
-def above(part: Part, suffix: str, limit: float) -> Rule:
+def above(part: ResultRows, suffix: str, limit: float) -> Rule:
     """Strictly above the limit."""
     return Rule(part.values[suffix].to_numpy() > limit, f"{_field(part, suffix)} > {limit!r}")
 
 
-def at_most(part: Part, suffix: str, limit: float) -> Rule:
+def at_most(part: ResultRows, suffix: str, limit: float) -> Rule:
     """At or below the limit."""
     return Rule(part.values[suffix].to_numpy() <= limit, f"{_field(part, suffix)} <= {limit!r}")
 
 
-def equals(part: Part, suffix: str, value: str | int) -> Rule:
+def equals(part: ResultRows, suffix: str, value: str | int) -> Rule:
     """Equal to a text or a whole number."""
     literal = quote_text(value) if isinstance(value, str) else value
     return Rule((part.values[suffix] == value).to_numpy(), f"{_field(part, suffix)} = {literal}")
 
 
-def is_false(part: Part, suffix: str) -> Rule:
+def is_false(part: ResultRows, suffix: str) -> Rule:
     """False, and not null. QGIS does not count a GeoPackage's false as equal to 0."""
     return Rule((part.values[suffix] == 0).to_numpy(), f"NOT {_field(part, suffix)}")
 
 
-def contains(part: Part, suffix: str, words: str) -> Rule:
+def contains(part: ResultRows, suffix: str, words: str) -> Rule:
     """Text that holds these words."""
     rows = part.values[suffix].astype(str).str.contains(words, regex=False).to_numpy(dtype=bool)
     return Rule(rows, f"strpos({_field(part, suffix)}, {quote_text(words)}) > 0")

@@ -19,7 +19,7 @@ from smallarea_geo.outputs.maps.rules import (
     equals,
     is_false,
 )
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.results.flags import NO_DATA, UNRELIABLE
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
@@ -59,12 +59,12 @@ class Theme:
         return self.hatch.rule.rows if self.hatch else np.zeros(size, bool)
 
 
-def themes_of(part: Part) -> dict[str, Theme]:
+def themes_of(part: ResultRows) -> dict[str, Theme]:
     """A result's maps, by the suffix of the column that each shows. The first is the main one."""
     return _BUILDERS[part.result.verb](part)
 
 
-def pick_theme(part: Part, which: str | None) -> Theme:
+def pick_theme(part: ResultRows, which: str | None) -> Theme:
     """The map of the column called `which`; the main map for a stem, a verb or None."""
     themes, column = themes_of(part), part.result.columns.get(which or "")
     if column is None or which == part.result.stem or column.suffix in ("quart", "cert"):
@@ -80,7 +80,7 @@ def pick_theme(part: Part, which: str | None) -> Theme:
     )
 
 
-def scale_words(part: Part) -> str:
+def scale_words(part: ResultRows) -> str:
     """What a rate or a model's estimate is measured in; empty on the input's own scale."""
     standard, words = part.settings.get("standard"), [part.unit]
     if part.settings.get("measure") == "ypll75":
@@ -96,27 +96,27 @@ def _sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def _against(part: Part, reference: str) -> str:
+def _against(part: ResultRows, reference: str) -> str:
     return f"{reference} of its own group" if part.is_within else reference
 
 
-def _flagged(part: Part, suffix: str, words: str, label: str) -> Hatch:
+def _flagged(part: ResultRows, suffix: str, words: str, label: str) -> Hatch:
     """Hatch the areas that have a value, and these words in their flag."""
     return Hatch(label, contains(part, "flag", words) & between(part, suffix))
 
 
-def _unreliable(part: Part, suffix: str = "value") -> Hatch:
+def _unreliable(part: ResultRows, suffix: str = "value") -> Hatch:
     return _flagged(part, suffix, UNRELIABLE, "Unreliable: few cases or a wide interval")
 
 
-def _unobserved(part: Part, suffix: str = "value") -> Hatch:
+def _unobserved(part: ResultRows, suffix: str = "value") -> Hatch:
     return _flagged(part, suffix, NO_DATA, "No data: from the model alone")
 
 
 _VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}
 
 
-def _verdict_theme(part: Part, reference: str, hatch: Hatch | None = None) -> Theme:
+def _verdict_theme(part: ResultRows, reference: str, hatch: Hatch | None = None) -> Theme:
     """Higher, lower or neither, from the class column or else from the limits of a ratio."""
     if "class" in part.values:
         shades = by_category(part, "class", _VERDICT_LABELS, colours.VERDICTS)
@@ -134,17 +134,17 @@ def _verdict_theme(part: Part, reference: str, hatch: Hatch | None = None) -> Th
     return Theme(f"{part.title}: areas that differ by more than chance", subtitle, shades, hatch)
 
 
-def _rate_theme(part: Part, suffix: str) -> Theme:
+def _rate_theme(part: ResultRows, suffix: str) -> Theme:
     title = "Age-adjusted rate" if part.settings.get("standard") else "Rate"
     shades = by_percentile(part, suffix)
     return Theme(part.titled(title), scale_words(part), shades, _unreliable(part, suffix))
 
 
-def _rates(part: Part) -> dict[str, Theme]:
+def _rates(part: ResultRows) -> dict[str, Theme]:
     return {"value": _rate_theme(part, "value")}
 
 
-def _smr(part: Part) -> dict[str, Theme]:
+def _smr(part: ResultRows) -> dict[str, Theme]:
     subtitle = "Observed cases over expected cases"
     return {
         "value": Theme(part.title, subtitle, by_ratio(part, "value"), _unreliable(part)),
@@ -152,7 +152,7 @@ def _smr(part: Part) -> dict[str, Theme]:
     }
 
 
-def _rate_ratio(part: Part) -> dict[str, Theme]:
+def _rate_ratio(part: ResultRows) -> dict[str, Theme]:
     hatch = Hatch("Verdict depends on the spatial assumption", is_false(part, "agree"))
     subtitle = f"Each area's rate over {_against(part, 'the reference rate')}"
     return {
@@ -161,7 +161,7 @@ def _rate_ratio(part: Part) -> dict[str, Theme]:
     }
 
 
-def _chisq(part: Part) -> dict[str, Theme]:
+def _chisq(part: ResultRows) -> dict[str, Theme]:
     labels = ["Over 3 below", "2 to 3 below", "1 to 2 below", "Within 1"]
     labels += ["1 to 2 above", "2 to 3 above", "3 or more above"]
     shades = cut_at(part, "z", (-3, -2, -1, 1, 2, 3), labels, colours.DIVERGING)
@@ -172,7 +172,7 @@ def _chisq(part: Part) -> dict[str, Theme]:
     }
 
 
-def _rank(part: Part) -> dict[str, Theme]:
+def _rank(part: ResultRows) -> dict[str, Theme]:
     largest = np.nan_to_num(part.values["quart"].max())
     groups = int(part.settings.get("quantiles") or max(largest, 4))
     subtitle = "Ranked within each group" if part.is_within else "Ranked among all areas"
@@ -190,7 +190,7 @@ def _rank(part: Part) -> dict[str, Theme]:
     return {"value": ranks, "est": estimates}
 
 
-def _rank_shades(part: Part, groups: int) -> list[Shade]:
+def _rank_shades(part: ResultRows, groups: int) -> list[Shade]:
     """A hue for each quantile group, and a saturation for each certainty."""
     descending = part.settings.get("ascending", "").lower() == "false"
     fraction = _FRACTIONS.get(groups, f"of {groups} groups")
@@ -212,7 +212,7 @@ def _rank_shades(part: Part, groups: int) -> list[Shade]:
     ]
 
 
-def _smooth(part: Part) -> dict[str, Theme]:
+def _smooth(part: ResultRows) -> dict[str, Theme]:
     hatch, threshold = _unobserved(part), part.settings.get("threshold")
     subject = "the estimate" if part.settings.get("threshold_on") == "rate" else "the relative risk"
     limit = f"{float(threshold):,.6g}" if threshold else "the threshold"
@@ -232,7 +232,7 @@ def _smooth(part: Part) -> dict[str, Theme]:
     }
 
 
-def _atlas(part: Part) -> dict[str, Theme]:
+def _atlas(part: ResultRows) -> dict[str, Theme]:
     themes = {"rate": _rate_theme(part, "rate"), "class": _verdict_theme(part, "the overall rate")}
     for column in part.result.columns.values():
         if re.fullmatch(r"[am]\d+", column.suffix):
@@ -241,13 +241,13 @@ def _atlas(part: Part) -> dict[str, Theme]:
     return themes
 
 
-def _headbang(part: Part) -> dict[str, Theme]:
+def _headbang(part: ResultRows) -> dict[str, Theme]:
     column = part.settings.get("column", "The column")
     subtitle = f"{column}, smoothed by the medians of its neighbours"
     return {"value": Theme(part.title, subtitle, by_percentile(part, "value"))}
 
 
-def _clusters(part: Part) -> dict[str, Theme]:
+def _clusters(part: ResultRows) -> dict[str, Theme]:
     labels = {
         "high-high": "High, among high neighbours",
         "high-low": "High, among low neighbours",
@@ -259,7 +259,7 @@ def _clusters(part: Part) -> dict[str, Theme]:
     return {"class": Theme(part.title, "Local Moran's I of the rates", shades)}
 
 
-def _survey(part: Part) -> dict[str, Theme]:
+def _survey(part: ResultRows) -> dict[str, Theme]:
     estimator = part.settings.get("estimator")
     subtitle = f"From the {estimator} estimator" if estimator else ""
     unsampled = equals(part, "n", 0) & between(part, "value")
@@ -268,7 +268,7 @@ def _survey(part: Part) -> dict[str, Theme]:
     return {"value": Theme(part.title, subtitle, shades, hatch)}
 
 
-_BUILDERS: dict[str, Callable[[Part], dict[str, Theme]]] = {
+_BUILDERS: dict[str, Callable[[ResultRows], dict[str, Theme]]] = {
     "rates": _rates,
     "smr": _smr,
     "rate_ratio": _rate_ratio,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.results.find import describe_column
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
@@ -32,7 +32,7 @@ class Description:
     method: Sequence[str] = ()
 
 
-def verdict_counts(part: Part, suffix: str = "class") -> dict[str, int]:
+def verdict_counts(part: ResultRows, suffix: str = "class") -> dict[str, int]:
     """How many areas are higher, lower and not different."""
     return {
         verdict: int((part.values[suffix] == verdict).sum())
@@ -56,7 +56,7 @@ def verdict_sentence(counts: Mapping[str, int], reference: str) -> str:
     )
 
 
-def range_sentence(part: Part, suffix: str, subject: str, unit: str = "") -> str:
+def range_sentence(part: ResultRows, suffix: str, subject: str, unit: str = "") -> str:
     """Such as ``Rates run from 1.20 (Ashe) to 9.55 (Anson) per 1,000; the median is 2.02.``"""
     rows = part.values.dropna(subset=suffix).sort_values([suffix, "area"])
     if rows.empty:
@@ -79,7 +79,7 @@ def extremes(rows: pd.DataFrame, suffix: str, each: int = 5) -> pd.DataFrame:
 
 
 def area_table(
-    part: Part, rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]]
+    part: ResultRows, rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]]
 ) -> pd.DataFrame:
     """A table of text: the areas' names, then a column for each suffix or pair of limits."""
     table = {"Area": list(rows["area"])}
@@ -94,7 +94,7 @@ def area_table(
     return pd.DataFrame(table, dtype=object)
 
 
-def cell_texts(part: Part, rows: pd.DataFrame, suffix: str) -> list[str]:
+def cell_texts(part: ResultRows, rows: pd.DataFrame, suffix: str) -> list[str]:
     """One column's values as they are printed, which depends on what the column holds."""
     column = describe_column(part.result.verb, suffix)
     kind = column.kind if column else "text" if rows[suffix].dtype.kind == "O" else "number"

@@ -1,6 +1,6 @@
 """A fitted model in words, for the summaries of the verbs that draw from one."""
 
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 
 _FAMILIES = {"poisson": "Poisson", "lognormal": "log-normal"}
 _MODELS = {"spatial": "spatial (BYM2)"}
@@ -14,7 +14,7 @@ _DETAILS = {
 }
 
 
-def model_words(part: Part) -> str:
+def model_words(part: ResultRows) -> str:
     """Such as ``the cross-sectional Poisson mixed model, with areas nested in STATE``."""
     settings = part.settings
     family = _FAMILIES.get(name := settings.get("family", ""), name)

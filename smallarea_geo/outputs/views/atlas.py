@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
     Description,
@@ -19,7 +19,7 @@ from smallarea_geo.outputs.text.description import (
 )
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """The rates against the overall rate, the dispersion, and the check of the model."""
     counts, overall = verdict_counts(part), part.whole("ref")
     reference = "the overall rate"
@@ -76,12 +76,12 @@ def describe(part: Part) -> Description:
     )
 
 
-def modelled(part: Part) -> pd.Series:
+def modelled(part: ResultRows) -> pd.Series:
     """Which areas have rates from the model, as they may with no observed rate."""
     return part.values.filter(regex=r"^([am]\d+|sd)$").notna().any(axis=1)
 
 
-def tied_ages(part: Part) -> str:
+def tied_ages(part: ResultRows) -> str:
     """A sentence if the model leaves the mapped ages no room to differ in pattern, or else ""."""
     if sum(bool(re.fullmatch(r"a\d+", suffix)) for suffix in part.values) < 2:
         return ""
@@ -102,7 +102,7 @@ def tied_ages(part: Part) -> str:
     )
 
 
-def _dispersion_sentence(part: Part) -> str:
+def _dispersion_sentence(part: ResultRows) -> str:
     dispersion = part.whole("phi")
     source = "was set to" if "dispersion" in part.settings else "is"
     if dispersion == 1:
@@ -114,7 +114,7 @@ def _dispersion_sentence(part: Part) -> str:
     )
 
 
-def _method(part: Part) -> list[str]:
+def _method(part: ResultRows) -> list[str]:
     method = ["Observed rates with gamma intervals, scaled by the dispersion."]
     if spline := part.settings.get("spline"):
         knots = part.settings.get("knots", "").split()

@@ -2,7 +2,7 @@
 
 import math
 
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
     Description,
@@ -24,7 +24,7 @@ _MEASURES = (
 )
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """The overall verdict, how far it depends on the MAF, and the areas that stand out."""
     counts, p_value = verdict_counts(part), part.whole("p_all")
     alpha = significance_level(part)
@@ -55,12 +55,12 @@ def describe(part: Part) -> Description:
     )
 
 
-def significance_level(part: Part) -> float:
+def significance_level(part: ResultRows) -> float:
     """The p-value at or under which the result counts as significant."""
     return round(1 - float(part.settings.get("level", 0.95)), 12)
 
 
-def _simulation_sentences(part: Part, p_value: float, alpha: float) -> list[str]:
+def _simulation_sentences(part: ResultRows, p_value: float, alpha: float) -> list[str]:
     if "simulations" not in part.settings:
         return []
     runs = int(part.settings["simulations"])
@@ -71,7 +71,7 @@ def _simulation_sentences(part: Part, p_value: float, alpha: float) -> list[str]
     return []
 
 
-def _maf_sentences(part: Part, significant: bool) -> list[str]:
+def _maf_sentences(part: ResultRows, significant: bool) -> list[str]:
     if part.settings.get("family") == "binomial":
         return []
     largest = numbers.number(part.whole("maxmaf"))
@@ -89,7 +89,7 @@ def _maf_sentences(part: Part, significant: bool) -> list[str]:
     ]
 
 
-def _measure_sentences(part: Part) -> list[str]:
+def _measure_sentences(part: ResultRows) -> list[str]:
     sentences, clear = [], part.settings.get("clear")
     for subject, *suffixes in _MEASURES:
         value, low, high = map(part.whole, suffixes)
@@ -114,7 +114,7 @@ def _measure_sentences(part: Part) -> list[str]:
     return sentences
 
 
-def _cautions(part: Part) -> list[str]:
+def _cautions(part: ResultRows) -> list[str]:
     cautions = []
     if "clear" in part.settings:
         cautions.append(
@@ -131,7 +131,7 @@ def _cautions(part: Part) -> list[str]:
     return cautions
 
 
-def _method(part: Part) -> list[str]:
+def _method(part: ResultRows) -> list[str]:
     settings = part.settings
     if "test" not in settings:
         return []

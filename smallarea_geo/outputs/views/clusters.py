@@ -3,7 +3,7 @@
 import math
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table
 
@@ -16,7 +16,7 @@ _ADJUSTED = {
 }
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """Whether the map has a pattern, and where."""
     rows, statistic, p_value = part.known, part.whole("i"), part.whole("p_all")
     high, low = (int((rows["class"] == each).sum()) for each in ("high-high", "low-low"))
@@ -61,7 +61,7 @@ def _overall(statistic: float, p_value: float, level: float) -> list[str]:
     return [f"{finding} (Moran's I {numbers.number(statistic, 2)}, {numbers.p_value(p_value)})."]
 
 
-def _method(part: Part) -> str:
+def _method(part: ResultRows) -> str:
     settings = part.settings
     rates = "age-adjusted rates" if settings.get("standard") else "rates"
     if settings.get("rates") == "stabilised":

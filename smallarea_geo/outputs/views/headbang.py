@@ -1,12 +1,12 @@
 """A head-banged column in words."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """What was smoothed, and the range that is left."""
     column, weights = part.settings.get("column", "The column"), part.settings.get("weights")
     smoothed, areas = part.known["value"], count_of(len(part.known), "area")

@@ -1,7 +1,7 @@
 """Ranks in words."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.outputs.views._model import model_words
@@ -14,7 +14,7 @@ _MEASURES = {
 }
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """How certain the ranks are, and the areas at both ends."""
     rows, settings = part.known, part.settings
     group = _GROUPS.get(settings.get("quantiles", "4"), "group")
@@ -56,7 +56,7 @@ def describe(part: Part) -> Description:
     )
 
 
-def _method(part: Part, group: str) -> list[str]:
+def _method(part: ResultRows, group: str) -> list[str]:
     return [
         f"Ranks of the posterior mean ranks in {model_words(part)}.",
         f"Certainty is high if the probability of the {group} is 0.75 or more, and low if it is "

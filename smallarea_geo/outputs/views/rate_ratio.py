@@ -1,7 +1,7 @@
 """The summary of `rate_ratio`."""
 
 from smallarea_geo._errors import count_of, name_some
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
     Description,
@@ -21,7 +21,7 @@ _METHODS = {
 }
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """How many areas differ from the reference, and which verdicts rest on an assumption."""
     rows, counts = part.known, verdict_counts(part)
     reference = "the reference rate" if part.settings.get("reference") else "the overall rate"
@@ -69,7 +69,7 @@ def describe(part: Part) -> Description:
     )
 
 
-def _method(part: Part) -> list[str]:
+def _method(part: ResultRows) -> list[str]:
     interval = _INTERVALS.get(part.settings.get("interval", ""))
     method = _METHODS.get(part.settings.get("method", ""))
     if not (interval and method):

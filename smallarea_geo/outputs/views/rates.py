@@ -1,7 +1,7 @@
 """The summary of `rates`."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.results.flags import UNRELIABLE
@@ -9,7 +9,7 @@ from smallarea_geo.results.flags import UNRELIABLE
 _INTERVALS = {"gamma": "Fay–Feuer gamma", "tiwari": "Tiwari's gamma", "dobson": "Dobson's"}
 
 
-def adjustment(part: Part) -> list[str]:
+def adjustment(part: ResultRows) -> list[str]:
     """The method's sentences on age adjustment and dispersion."""
     standard, dispersion = part.settings.get("standard"), part.settings.get("dispersion")
     sentences = [f"Rates are age-adjusted to the {standard} standard."] if standard else []
@@ -22,7 +22,7 @@ def adjustment(part: Part) -> list[str]:
     return sentences
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """The range of the rates, and how many rest on too few cases."""
     rows = part.known
     unreliable = int(rows["flag"].str.contains(UNRELIABLE).sum())

@@ -1,7 +1,7 @@
 """Smoothed estimates in words."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.outputs.views._model import model_words
@@ -9,7 +9,7 @@ from smallarea_geo.outputs.views._model import model_words
 _VERY_LIKELY = 0.95
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """The range of the estimates, and how many areas are very likely past the threshold."""
     rows, settings = part.known, part.settings
     chances = rows["exceed"].dropna()
@@ -47,7 +47,7 @@ def describe(part: Part) -> Description:
     )
 
 
-def _threshold(part: Part) -> str:
+def _threshold(part: ResultRows) -> str:
     settings = part.settings
     if not settings.get("threshold"):
         return "the one that was chosen"

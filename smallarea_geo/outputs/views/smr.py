@@ -1,6 +1,6 @@
 """The summary of `smr`."""
 
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import (
     Description,
     area_table,
@@ -11,7 +11,7 @@ from smallarea_geo.outputs.text.description import (
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """How many areas have more or fewer cases than expected."""
     rows = part.known
     higher, lower = int((rows["lo"] > 1).sum()), int((rows["hi"] < 1).sum())

@@ -1,7 +1,7 @@
 """Survey proportions in words."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.rows import Part
+from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 
@@ -32,7 +32,7 @@ _CAUTIONS = {
 }
 
 
-def describe(part: Part) -> Description:
+def describe(part: ResultRows) -> Description:
     """The range of the proportions, how much sample they rest on, and how sure they are."""
     known, estimator = part.known, part.settings.get("estimator", "")
     sampled = known["n"][known["n"] > 0]

@@ -6,19 +6,19 @@ from scipy import special
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._parallel import progress
 from smallarea_geo.stats.variation.admissions import OBSERVED, POISSON_BERNOULLI, Readmissions
-from smallarea_geo.stats.variation.statistics import SMALL, Table, corrected
+from smallarea_geo.stats.variation.statistics import SMALL, AreaCounts, corrected
 
 _BLOCK = 2**19  # probabilities held at once
 _FFT_FLOOR = 1e-12  # below this, a tail found by FFT is rounding noise
 
 
-def z_scores(table: Table, maf: float, continuity: bool = False) -> Floats:
+def z_scores(table: AreaCounts, maf: float, continuity: bool = False) -> Floats:
     """Observed less expected, in standard deviations. With one cell, z² is the 2 × 2 X²."""
     difference = corrected(table.observed - table.expected, continuity * maf / 2)
     return difference / np.sqrt(maf * table.rest_variance)
 
 
-def needs_exact(table: Table, maf: float, alpha: float | None) -> Bools:
+def needs_exact(table: AreaCounts, maf: float, alpha: float | None) -> Bools:
     """The areas for which the normal curve will not do, by their own counts or the rest's.
 
     With no `alpha` this is the rule of five. That rule is made for a 5% test; the verdict on
@@ -36,7 +36,7 @@ def needs_exact(table: Table, maf: float, alpha: float | None) -> Bools:
     return least < enough
 
 
-def area_p_values(table: Table, model: Readmissions, scores: Floats, exact: Bools) -> Floats:
+def area_p_values(table: AreaCounts, model: Readmissions, scores: Floats, exact: Bools) -> Floats:
     """Two-sided p-values: twice the smaller tail, given the map's total where `exact`.
 
     The exact test is the binomial test for Poisson counts, Fisher's for binomial counts and
@@ -109,3 +109,11 @@ def _two_tails(counts: Floats, weights: Floats, observed: Floats) -> Floats:
     below = weights.sum(axis=1, where=counts <= np.ceil(observed - 1e-9))
     above = weights.sum(axis=1, where=counts >= np.floor(observed + 1e-9))
     return 2 * np.minimum(below, above) / weights.sum(axis=1)
+
+
+def upper_tail(count: Floats, mean: Floats, maf: float) -> Floats:
+    """P(at least `count`), Poisson or negative binomial, continued between whole counts."""
+    count = np.maximum(count, 1e-9)
+    if maf <= 1:
+        return special.gammainc(count, mean)
+    return special.betainc(count, mean / (maf - 1), 1 - 1 / maf)

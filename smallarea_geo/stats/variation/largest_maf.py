@@ -8,13 +8,13 @@ from scipy import special
 from smallarea_geo._arrays import Floats
 from smallarea_geo.stats.variation.admissions import Readmissions
 from smallarea_geo.stats.variation.null_maps import affordable_runs, simulate_null
-from smallarea_geo.stats.variation.statistics import Table, corrected, pearson
+from smallarea_geo.stats.variation.statistics import AreaCounts, corrected, pearson
 
 _CLOSE = 0.1  # a simulation stands for MAFs within about this share of its own
 _MOST_STEPS = 6
 
 
-def corrected_mafs(table: Table, targets: Sequence[float]) -> Floats:
+def corrected_mafs(table: AreaCounts, targets: Sequence[float]) -> Floats:
     """For the continuity-corrected test, whose correction grows with the MAF."""
     from scipy.optimize import brentq
 
@@ -29,7 +29,7 @@ def corrected_mafs(table: Table, targets: Sequence[float]) -> Floats:
 
 
 def simulated_mafs(
-    table: Table,
+    table: AreaCounts,
     model: Readmissions,
     simulated: Floats,
     targets: Sequence[float],

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.admissions import NEGATIVE_BINOMIAL, POISSON, Readmissions
-from smallarea_geo.stats.variation.statistics import Table, pearson, spearman, spread
+from smallarea_geo.stats.variation.statistics import (
+    AreaCounts,
+    pearson,
+    spearman,
+    spread,
+)
 
 _BATCH = 500_000  # area totals held at once
 _MOST_CELLS = 5_000  # larger tables are simulated as area totals
@@ -38,7 +44,7 @@ class _World:
 
 
 def simulate_null(
-    table: Table,
+    table: AreaCounts,
     model: Readmissions,
     runs: int,
     seed: int,
@@ -59,12 +65,12 @@ def simulated_p(observed: float, simulated: Floats) -> float:
     return float(1 + np.count_nonzero(simulated >= observed * (1 - 1e-9))) / (1 + len(simulated))
 
 
-def affordable_runs(table: Table, runs: int) -> int:
+def affordable_runs(table: AreaCounts, runs: int) -> int:
     """Runs for a side result: fewer on a very large map, whose statistics vary little."""
     return min(runs, max(199, 5_000_000 // len(table.observed)))
 
 
-def _world(table: Table, model: Readmissions, covariate: Floats | None) -> _World:
+def _world(table: AreaCounts, model: Readmissions, covariate: Floats | None) -> _World:
     if table.cases.size <= _MOST_CELLS or len(table.rates) == 1:
         people = table.population if table.binomial else None
         return _World(table.population * table.rates, people, model, covariate)
@@ -132,3 +138,21 @@ def _draw_cell(world: _World, cell: int, runs: int, generator: np.random.Generat
         shares = weights / weights.sum(axis=1, keepdims=True)
     totals = np.floor(round(total, 6) + generator.random(runs)).astype(np.int64)
     return generator.multinomial(totals, shares)
+
+
+def correlation_test(scores: Floats, covariate: Floats, maps: NullMaps) -> dict[str, float]:
+    """Spearman's correlation and its two-sided p-value.
+
+    The z-scores of small areas are skewed, so by chance alone they correlate with anything that
+    follows population size. The simulated maps share that bias, and so allow for it.
+    """
+    rho, df = float(spearman(scores, covariate)), np.count_nonzero(~np.isnan(covariate)) - 2
+    if np.isnan(maps.correlation).all():
+        return {"rho": rho, "rho_p": float(special.betainc(df / 2, 0.5, max(1 - rho**2, 0)))}
+    return simulated_correlation(rho, maps)
+
+
+def simulated_correlation(rho: float, maps: NullMaps) -> dict[str, float]:
+    """The correlation, and twice its smaller tail among the simulated maps."""
+    tails = (simulated_p(2 + side * rho, 2 + side * maps.correlation) for side in (1, -1))
+    return {"rho": rho, "rho_p": min(2 * min(tails), 1.0)}

@@ -12,7 +12,7 @@ SMALL = 5  # Cain and Diehr's rule: an expected count under this many times the 
 
 
 @dataclass(frozen=True)
-class Table:
+class AreaCounts:
     """Cases and people by area (rows) and cell (columns), with what equal rates would give.
 
     Variances here are before the MAF. `variance` is that of an area's total; `rest_variance`
@@ -29,7 +29,7 @@ class Table:
     rest_variance: Floats
 
     @classmethod
-    def build(cls, cases: Floats, population: Floats, binomial: bool) -> "Table":
+    def build(cls, cases: Floats, population: Floats, binomial: bool) -> "AreaCounts":
         """Work out the expected counts. Cells with no cases anywhere say nothing and are cut."""
         kept = cases.sum(axis=0) > 0
         cases, population = cases[:, kept], population[:, kept]
@@ -40,9 +40,9 @@ class Table:
         totals = (cases.sum(axis=1), population @ rates, population @ per_person, rest_variance)
         return cls(cases, population, binomial, rates, *totals)
 
-    def take(self, areas: Ints | Bools) -> "Table":
+    def take(self, areas: Ints | Bools) -> "AreaCounts":
         """The table of these areas alone, with rates of their own."""
-        return Table.build(self.cases[areas], self.population[areas], self.binomial)
+        return AreaCounts.build(self.cases[areas], self.population[areas], self.binomial)
 
     @property
     def people(self) -> Floats:
@@ -98,7 +98,7 @@ def spearman(scores: Floats, covariate: Floats) -> Floats:
     return divide(first @ second, np.sqrt((first**2).sum(axis=-1) * (second @ second)))
 
 
-def likelihood_ratio(table: Table) -> float:
+def likelihood_ratio(table: AreaCounts) -> float:
     """G², twice the gain in log-likelihood from giving each area a level of its own.
 
     The larger model has one effect for each area and one for each cell, on the log scale or,

@@ -1,6 +1,6 @@
 """Counts of which the small ones are hidden, and what equal rates would make of them.
 
-A suppressed count is known to lie in a range. A withheld one is left out with its population, so
+A suppressed count is known to lie in a range. An omitted one is left out with its population, so
 that the others are known only for being outside its range. Counts are Poisson, binomial, or
 negative binomial with a variance of MAF times the mean.
 """
@@ -21,15 +21,15 @@ _SELDOM_SHOWN = 0.1
 
 
 @dataclass(frozen=True)
-class Law:
+class DispersedCounts:
     """The distribution of each count, by its mean and its variance over its mean."""
 
     mean: Floats
     dispersion: Floats
 
-    def take(self, rows: Ints | Bools) -> "Law":
+    def take(self, rows: Ints | Bools) -> "DispersedCounts":
         """These counts alone."""
-        return Law(self.mean[rows], self.dispersion[rows])
+        return DispersedCounts(self.mean[rows], self.dispersion[rows])
 
     @property
     def variance(self) -> Floats:
@@ -67,20 +67,20 @@ class Law:
             mean[seldom], variance[seldom] = _moments(*self.take(seldom)._tail(bounds))
         return mean, variance
 
-    def draw(self, runs: int, withheld: Range | None, generator: np.random.Generator) -> Floats:
-        """Counts for each run (rows), none of which lies in the `withheld` range."""
+    def draw(self, runs: int, omitted: Range | None, generator: np.random.Generator) -> Floats:
+        """Counts for each run (rows), none of which lies in the `omitted` range."""
         counts = self._draw((runs, len(self.mean)), generator)
-        if withheld is None:
+        if omitted is None:
             return counts
-        seldom = 1 - self.chance(withheld) < _SELDOM_SHOWN
-        run, row = np.nonzero((counts >= withheld[0]) & (counts <= withheld[1]) & ~seldom)
+        seldom = 1 - self.chance(omitted) < _SELDOM_SHOWN
+        run, row = np.nonzero((counts >= omitted[0]) & (counts <= omitted[1]) & ~seldom)
         while len(row):
             counts[run, row] = again = self.take(row)._draw((len(row),), generator)
-            inside = (again >= withheld[0]) & (again <= withheld[1])
+            inside = (again >= omitted[0]) & (again <= omitted[1])
             run, row = run[inside], row[inside]
         if seldom.any():
             # Each row's shares add up to 1, so that one search serves them all.
-            shares = special.softmax(self.take(seldom)._tail(withheld)[1], axis=1)
+            shares = special.softmax(self.take(seldom)._tail(omitted)[1], axis=1)
             places = np.arange(len(shares)) + generator.uniform(1e-7, 1 - 1e-7, (runs, len(shares)))
             counts[:, seldom] = np.searchsorted(shares.cumsum(), places) % shares.shape[1]
         return counts
@@ -113,11 +113,11 @@ def _moments(counts: Floats, logs: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class HiddenTable:
+class SuppressedCounts:
     """Counts one by one, each from `low` to `high`, in a table of this `shape` (areas, cells).
 
     Every count in the range `suppressed` is given as that range, and every count in the range
-    `withheld` is left out.
+    `omitted` is left out.
     """
 
     area: Ints
@@ -128,9 +128,9 @@ class HiddenTable:
     shape: tuple[int, int]
     binomial: bool
     suppressed: Range | None
-    withheld: Range | None
+    omitted: Range | None
 
-    def take(self, areas: Bools) -> "HiddenTable":
+    def take(self, areas: Bools) -> "SuppressedCounts":
         """The counts of these areas, in the cells where any of them is known to have a case."""
         kept = areas[self.area]
         kept &= np.bincount(self.cell, self.low * kept, self.shape[1])[self.cell] > 0
@@ -145,7 +145,7 @@ class HiddenTable:
     @property
     def spare_cases(self) -> float:
         """Added to each cell: counts that are all as small as can be shown suggest a rate of 0."""
-        return 0.0 if self.withheld is None else 0.5
+        return 0.0 if self.omitted is None else 0.5
 
     def by_area(self, values: Floats) -> Floats:
         """A value for each count, summed by area."""
@@ -157,17 +157,19 @@ class HiddenTable:
         sums = np.bincount(place, values, self.shape[0] * self.shape[1])
         return sums.astype(float).reshape(self.shape)
 
-    def law(self, rates: Floats, maf: float) -> Law:
+    def law(self, rates: Floats, maf: float) -> DispersedCounts:
         """The counts' distribution, were each cell's rate the same in every area."""
         rate = rates[self.cell]
-        return Law(self.population * rate, 1 - rate if self.binomial else np.full(len(rate), maf))
+        return DispersedCounts(
+            self.population * rate, 1 - rate if self.binomial else np.full(len(rate), maf)
+        )
 
-    def residuals(self, law: Law) -> tuple[Floats, Floats]:
+    def residuals(self, law: DispersedCounts) -> tuple[Floats, Floats]:
         """Each count's expected excess over its mean, and the variance that hiding takes from it.
 
         The square of the first plus the second has the whole count's variance as its mean.
         """
-        centre, variance = law.outside(self.withheld)
+        centre, variance = law.outside(self.omitted)
         count, doubt = law.within(self.low, self.high)
         return count - centre, law.variance - variance + doubt
 

@@ -17,7 +17,7 @@ from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.largest_maf import critical_values
 from smallarea_geo.stats.variation.null_maps import NullMaps
 from smallarea_geo.stats.variation.statistics import spearman
-from smallarea_geo.stats.variation.suppressed_counts import NUDGE, HiddenTable, Law
+from smallarea_geo.stats.variation.suppressed_counts import NUDGE, DispersedCounts, SuppressedCounts
 
 _BATCH = 500_000  # counts held at once
 _MOST_DRAWS = 40_000_000
@@ -27,14 +27,14 @@ _MOST_LOST = 0.25  # the share of its variance that hiding may take from an area
 
 
 @dataclass(frozen=True)
-class HiddenMap:
+class SuppressedMap:
     """A table at its fitted rates. Arrays run over the areas that have counts.
 
     `kept` is the share of each area's variance that hiding is expected to leave, or zero if the
     area is too hidden for the SCV. It goes by expected counts, so it favours no outcome.
     """
 
-    table: HiddenTable
+    table: SuppressedCounts
     maf: float
     rates: Floats
     expected: Floats
@@ -42,11 +42,13 @@ class HiddenMap:
     covariate: Floats | None
 
     @classmethod
-    def fit(cls, table: HiddenTable, maf: float, covariate: Floats | None = None) -> "HiddenMap":
+    def fit(
+        cls, table: SuppressedCounts, maf: float, covariate: Floats | None = None
+    ) -> "SuppressedMap":
         """Fit the rates. `covariate` has a value for each area that has counts."""
         rates = table.fit_rates(maf)
         law = table.law(rates, maf)
-        left = law.outside(table.withheld)[1]
+        left = law.outside(table.omitted)[1]
         if table.suppressed is not None:
             left = left - law.chance(table.suppressed) * law.within(*table.suppressed)[1]
         expected, left, variance = (
@@ -85,7 +87,7 @@ class HiddenMap:
         X² over its critical value is found at a few MAFs, and interpolated on log scales.
         """
 
-        def margins(fitted: HiddenMap, simulated: NullMaps) -> Floats:
+        def margins(fitted: SuppressedMap, simulated: NullMaps) -> Floats:
             statistic = max(fitted.observed().statistic[0], 1e-12)
             return np.log(statistic / critical_values(simulated.statistic, targets))
 
@@ -99,7 +101,7 @@ class HiddenMap:
                 trial = 1.0
             else:
                 break
-            fitted = HiddenMap.fit(self.table, trial)
+            fitted = SuppressedMap.fit(self.table, trial)
             known[trial] = margins(fitted, fitted.simulate(runs, seed, n_jobs))
         logs = np.log(sorted(known))
         rising = np.maximum.accumulate([-known[maf] for maf in sorted(known)]).T
@@ -107,35 +109,38 @@ class HiddenMap:
         return np.exp([np.interp(0, one, logs) - np.clip(0, one[0], one[-1]) for one in rising])
 
 
-def _parts(table: HiddenTable, law: Law) -> Floats:
+def _parts(table: SuppressedCounts, law: DispersedCounts) -> Floats:
     """Each count's mean if shown, variance, loss by withholding, and moments if suppressed."""
-    centre, variance = law.outside(table.withheld)
+    centre, variance = law.outside(table.omitted)
     inside = law.within(*table.suppressed or (0, 0))
     return np.array([centre, law.variance, law.variance - variance, *inside])
 
 
 def _run_batch(
-    fitted: HiddenMap, parts: Floats, slopes: Floats, task: tuple[int, np.random.SeedSequence]
+    fitted: SuppressedMap, parts: Floats, slopes: Floats, task: tuple[int, np.random.SeedSequence]
 ) -> Floats:
     """Draw maps, hide their small counts, and refit their rates by one Newton step."""
     table, generator = fitted.table, np.random.default_rng(task[1])
-    counts = table.law(fitted.rates, fitted.maf).draw(task[0], table.withheld, generator)
+    counts = table.law(fitted.rates, fitted.maf).draw(task[0], table.omitted, generator)
     low, high = table.suppressed or (0, -1)
-    hidden = (counts >= low) & (counts <= high)
+    suppressed = (counts >= low) & (counts <= high)
     rows = np.arange(len(table.area))
     cells = sparse.csr_array((np.ones(len(rows)), (table.cell, rows)), (table.shape[1], len(rows)))
     place = np.cumsum(table.present)[table.area] - 1
     areas = sparse.csr_array((np.ones(len(rows)), (place, rows)))
 
-    residual, fall = np.where(hidden, parts[3], counts) - parts[0], slopes[0] - hidden * slopes[3]
+    residual, fall = (
+        np.where(suppressed, parts[3], counts) - parts[0],
+        slopes[0] - suppressed * slopes[3],
+    )
     steps = divide(cells @ residual.T + table.spare_cases, cells @ fall.T).clip(-0.9, 3)
     growth = steps.T[:, table.cell]
-    lost = parts[2] + slopes[2] * growth + hidden * (parts[4] + slopes[4] * growth)
+    lost = parts[2] + slopes[2] * growth + suppressed * (parts[4] + slopes[4] * growth)
     values = residual - fall * growth, lost, parts[1] + slopes[1] * growth
     return _measure(fitted, *((areas @ one.T).T for one in values))
 
 
-def _measure(fitted: HiddenMap, residual: Floats, lost: Floats, variance: Floats) -> Floats:
+def _measure(fitted: SuppressedMap, residual: Floats, lost: Floats, variance: Floats) -> Floats:
     """X², the SCV and Spearman's correlation for each map (rows) of areas (columns)."""
     squares, variance = residual**2 + lost, np.maximum(variance, 0)
     systematic, correlation = np.full((2, len(squares)), np.nan)

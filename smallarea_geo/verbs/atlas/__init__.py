@@ -16,22 +16,21 @@ from smallarea_geo._options import (
     check_whole,
     get_column,
 )
-from smallarea_geo.fitting.data.offsets import weigh_rows
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.counts.read import Study, read_counts
+from smallarea_geo.fitting.data.offsets import apply_row_offsets
+from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.read import Study, read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.models.atlas.splines import DEGREES
 from smallarea_geo.results.flags import NO_GEOMETRY, UNRELIABLE, add_flag
-from smallarea_geo.results.write import Answer, classify
+from smallarea_geo.results.write import Answer, Group, classify
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.headbang import find_triples, head_bang
 from smallarea_geo.stats.intervals import RELIABILITY_RULES, adjusted_rate, divide, is_unreliable
-from smallarea_geo.verbs.atlas.model import MapModel, ModelOptions, check_ages, check_knots, fit_map
+from smallarea_geo.verbs.atlas.model import AtlasOptions, MapModel, check_ages, check_knots, fit_map
 from smallarea_geo.verbs.headbang import check_neighbors
 from smallarea_geo.verbs.shared.counts import (
     answer_by_group,
@@ -136,24 +135,24 @@ def atlas(
     """
     _check_options(spline, terms, reliability, level, per, seed)
     check_neighbors(neighbors)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
-    study = weigh_rows(study, missing, suppressed)[0]
+    study = apply_row_offsets(study, missing, suppressed)[0]
     mapped = check_ages(at, study.counts.bands)
     ages = np.array([band.midpoint for band in study.counts.bands])
     degrees = list(DEGREES.values()) if spline == "auto" else [DEGREES[spline]]
     given = check_knots(knots, spline, ages)
     slopes = len(ages) >= _BANDS_FOR_SLOPES if slopes is None else bool(slopes)
-    options = ModelOptions(ages, mapped, degrees, terms, given, slopes, None)
+    options = AtlasOptions(ages, mapped, degrees, terms, given, slopes, None)
     dispersions = _read_dispersions(study, dispersion)
     parents = _read_parents(gdf, parent)[study.source]
     notes: list[str] = []
     points, source = locate(gdf, centroids, notes)[study.source], study.source
     touching, labels = adjacency(gdf), study.labels
 
-    def compute(counts: Counts, group: Group) -> Answer:
+    def compute(counts: CountArrays, group: Group) -> Answer:
         rows = group.rows
         fixed = None if dispersions is None else float(dispersions[rows[0]])
         model = fit_map(counts, parents[rows], replace(options, dispersion=fixed))
@@ -227,7 +226,7 @@ def _read_parents(layer: gpd.GeoDataFrame, parent: str | None) -> Texts:
 
 
 def _rate_columns(
-    counts: Counts, dispersion: float, reliability: str, level: float, per: float
+    counts: CountArrays, dispersion: float, reliability: str, level: float, per: float
 ) -> dict[str, Any]:
     """The observed age-adjusted rates, with intervals widened by the dispersion."""
     arrays = counts.cases, counts.population, counts.weights
@@ -250,7 +249,7 @@ def _rate_columns(
 
 
 def _model_gaps(
-    counts: Counts, model: MapModel, parents: Texts, points: Floats
+    counts: CountArrays, model: MapModel, parents: Texts, points: Floats
 ) -> dict[str, Bools]:
     """The areas with counts whose model rates are missing or in doubt, by reason."""
     converged = model.by_area([fit.converged for fit in model.fit.regions])

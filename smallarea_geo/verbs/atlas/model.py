@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names
-from smallarea_geo.inputs.counts.arrays import Counts, Observations
+from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.models.atlas.age_curves import (
     AgeDesign,
@@ -39,7 +39,7 @@ _CURVES = ("curve", "curlo", "curhi")
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class AtlasOptions:
     """The checked options. `ages` are the bands' midpoints; `given` is set if the knots were."""
 
     ages: Floats
@@ -101,7 +101,7 @@ class MapModel:
     """
 
     size: int
-    options: ModelOptions
+    options: AtlasOptions
     spline: Spline | None
     regions: Sequence[Region]
     fit: AtlasFit
@@ -205,7 +205,7 @@ def _as_text(values: Floats | Sequence[float]) -> str:
     return " ".join(f"{float(f'{value:.4g}'):g}" for value in values)
 
 
-def fit_map(counts: Counts, parents: Texts, options: ModelOptions) -> MapModel:
+def fit_map(counts: CountArrays, parents: Texts, options: AtlasOptions) -> MapModel:
     """Choose the spline on the pooled counts, then fit every region that has any cases."""
     seen, size = counts.observations, len(parents)
     band = counts.band[seen.cell]
@@ -213,7 +213,7 @@ def fit_map(counts: Counts, parents: Texts, options: ModelOptions) -> MapModel:
     if not regions:
         return MapModel(size, options, None, [], AtlasFit([], options.dispersion or 1.0))
 
-    every_count = Poisson(seen.low, seen.high, seen.population, seen.withheld)
+    every_count = Poisson(seen.low, seen.high, seen.population, seen.omitted)
     bands, cases, people = pool_by_band(every_count, band)
     blank = _blank_bands(seen, band, bands)
     unseen = [counts.bands[one].label for one in bands[blank]]
@@ -252,5 +252,5 @@ def _split_regions(seen: Observations, band: Ints, parents: Texts) -> list[Regio
         if seen.low[rows].any() and names[code[rows[0]]]:
             areas, area = np.unique(seen.area[rows], return_inverse=True)
             bounds = seen.low[rows], seen.high[rows], seen.population[rows]
-            regions.append(Region(areas, area, band[rows], QuasiPoisson(*bounds, seen.withheld)))
+            regions.append(Region(areas, area, band[rows], QuasiPoisson(*bounds, seen.omitted)))
     return regions

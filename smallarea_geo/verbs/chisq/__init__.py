@@ -15,8 +15,8 @@ from smallarea_geo._options import (
     check_whole,
     get_column,
 )
-from smallarea_geo.fitting.data.offsets import weigh_rows
-from smallarea_geo.inputs.counts.read import Study, read_counts
+from smallarea_geo.fitting.data.offsets import apply_row_offsets
+from smallarea_geo.inputs.counts.read import Study, read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
@@ -24,7 +24,7 @@ from smallarea_geo.results.write import check_name
 from smallarea_geo.stats.multiple import ADJUSTMENTS
 from smallarea_geo.stats.variation.admissions import MIXTURES, OBSERVED, Readmissions
 from smallarea_geo.verbs.admissions import Admissions
-from smallarea_geo.verbs.chisq.complete import Plan
+from smallarea_geo.verbs.chisq.complete import ChisqOptions
 from smallarea_geo.verbs.chisq.suppressed import answer_group
 from smallarea_geo.verbs.shared.counts import answer_by_group, count_options
 
@@ -126,14 +126,14 @@ def chisq(
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_whole("seed", seed, least=0)
     model = _readmissions(maf, distribution, family)
-    study = read_counts(
+    study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard, strata=strata,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
     if family == "binomial":
         _check_trials(study)
-    study = weigh_rows(study, missing, suppressed)[0]
-    plan = Plan(
+    study = apply_row_offsets(study, missing, suppressed)[0]
+    plan = ChisqOptions(
         binomial=family == "binomial",
         model=model,
         test=test,

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo.inputs.counts.arrays import Counts
-from smallarea_geo.inputs.groups import Group
+from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.results.flags import add_flag
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
-from smallarea_geo.results.write import Answer
+from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.multiple import adjust_p
 from smallarea_geo.stats.variation.admissions import Readmissions
 from smallarea_geo.stats.variation.area_tests import area_p_values, needs_exact, z_scores
@@ -19,15 +18,15 @@ from smallarea_geo.stats.variation.largest_maf import corrected_mafs, simulated_
 from smallarea_geo.stats.variation.null_maps import (
     NullMaps,
     affordable_runs,
+    correlation_test,
     simulate_null,
     simulated_p,
 )
 from smallarea_geo.stats.variation.statistics import (
-    Table,
+    AreaCounts,
     corrected,
     likelihood_ratio,
     pearson,
-    spearman,
     spread,
 )
 
@@ -36,7 +35,7 @@ _WHOLE_MAP = ("maf", "scvlo", "scvhi", "cv", "cv_lo", "cv_hi", "eq", "eq_lo", "e
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChisqOptions:
     """The checked options of a call. `covariate` has a value for each row of the layer."""
 
     binomial: bool
@@ -52,7 +51,7 @@ class Plan:
     n_jobs: int | None
 
 
-def answer_group(plan: Plan, counts: Counts, group: Group) -> Answer:
+def answer_group(plan: ChisqOptions, counts: CountArrays, group: Group) -> Answer:
     """Choose the areas that can be tested, test the map, then test each area."""
     rows, table, expected, flags = _choose_areas(plan, counts)
     columns = blank_columns(plan, counts, expected, flags)
@@ -67,7 +66,9 @@ def answer_group(plan: Plan, counts: Counts, group: Group) -> Answer:
     return replace(whole, columns=columns | dict(whole.columns))
 
 
-def blank_columns(plan: Plan, counts: Counts, expected: Floats, flags: Texts) -> dict[str, Any]:
+def blank_columns(
+    plan: ChisqOptions, counts: CountArrays, expected: Floats, flags: Texts
+) -> dict[str, Any]:
     """The columns that a group has even if nothing can be tested."""
     return dict.fromkeys(_WHOLE_MAP, np.nan) | {
         "exp": expected,
@@ -77,10 +78,12 @@ def blank_columns(plan: Plan, counts: Counts, expected: Floats, flags: Texts) ->
     }
 
 
-def _choose_areas(plan: Plan, counts: Counts) -> tuple[Ints, Table, Floats, Texts]:
+def _choose_areas(
+    plan: ChisqOptions, counts: CountArrays
+) -> tuple[Ints, AreaCounts, Floats, Texts]:
     """The areas to test and their table; and every area's expected cases and flag."""
     rows, flags = np.flatnonzero(counts.usable), counts.flags
-    table = Table.build(counts.cases[rows], counts.population[rows], plan.binomial)
+    table = AreaCounts.build(counts.cases[rows], counts.population[rows], plan.binomial)
     expected = np.full(len(flags), np.nan)
 
     def drop(which: Bools, reason: str) -> None:
@@ -101,7 +104,7 @@ def _choose_areas(plan: Plan, counts: Counts) -> tuple[Ints, Table, Floats, Text
     return rows, table, expected, flags
 
 
-def area_scores(plan: Plan, table: Table, doubt: Floats) -> tuple[Floats, Floats]:
+def area_scores(plan: ChisqOptions, table: AreaCounts, doubt: Floats) -> tuple[Floats, Floats]:
     """Each area's z and p against the rest. `doubt` is the variance that imputation adds."""
     maf = plan.model.maf
     scores = z_scores(table, maf, plan.continuity)
@@ -112,7 +115,7 @@ def area_scores(plan: Plan, table: Table, doubt: Floats) -> tuple[Floats, Floats
 
 
 def verdicts(
-    plan: Plan, table: Table, scores: Floats, p_values: Floats, untested: int = 0
+    plan: ChisqOptions, table: AreaCounts, scores: Floats, p_values: Floats, untested: int = 0
 ) -> dict[str, Any]:
     """The areas' columns. The adjustment also counts `untested` areas that might have been."""
     adjusted = adjust_p(np.r_[p_values, np.ones(untested)], plan.adjust)[: len(p_values)]
@@ -121,7 +124,7 @@ def verdicts(
     return {"z": scores, "p": p_values, "p_adj": adjusted, "class": verdict}
 
 
-def _test_map(plan: Plan, table: Table, covariate: Floats | None) -> Answer:
+def _test_map(plan: ChisqOptions, table: AreaCounts, covariate: Floats | None) -> Answer:
     maf, small = plan.model.maf, bool(table.small(plan.model.maf).any())
     test, notes = plan.test, []
     if test == "auto":
@@ -141,7 +144,7 @@ def _test_map(plan: Plan, table: Table, covariate: Floats | None) -> Answer:
     found = spread(table.observed, table.expected, maf * table.variance)
     columns |= {"maxmaf": mafs[0], **spread_columns(found, maps, plan.alpha)}
     if covariate is not None:
-        columns |= _correlation(z_scores(table, maf), covariate, maps)
+        columns |= correlation_test(z_scores(table, maf), covariate, maps)
     info: dict[str, object] = {"test": test}
     if test == "simulated":
         info |= {"simulations": runs, "distribution": None if maf == 1 else plan.model.distribution}
@@ -155,14 +158,16 @@ def curve_text(mafs: Floats) -> str:
     return " ".join(f"{p}:{value:.4g}" for p, value in zip(CURVE, mafs[1:], strict=False))
 
 
-def beside_tested(plan: Plan, mafs: Floats, p_value: float) -> Floats:
+def clamp_largest_maf(plan: ChisqOptions, mafs: Floats, p_value: float) -> Floats:
     """Simulation noise must not put the largest MAF on the wrong side of the one tested."""
     maf = plan.model.maf
     largest = max(mafs[0], maf) if p_value <= plan.alpha else min(mafs[0], maf * (1 - 1e-9))
     return np.r_[largest, mafs[1:]]
 
 
-def _overall(plan: Plan, test: str, table: Table, maps: NullMaps) -> tuple[float, float, Floats]:
+def _overall(
+    plan: ChisqOptions, test: str, table: AreaCounts, maps: NullMaps
+) -> tuple[float, float, Floats]:
     """The statistic, its p-value, and the MAFs at which p would be alpha and each of `CURVE`."""
     maf, df = plan.model.maf, len(table.observed) - 1
     difference = corrected(table.observed - table.expected, plan.continuity * maf / 2)
@@ -171,7 +176,7 @@ def _overall(plan: Plan, test: str, table: Table, maps: NullMaps) -> tuple[float
     if test == "simulated":
         p_value = simulated_p(statistic, maps.statistic)
         mafs = simulated_mafs(table, plan.model, maps.statistic, targets, plan.seed, plan.n_jobs)
-        return statistic, p_value, beside_tested(plan, mafs, p_value)
+        return statistic, p_value, clamp_largest_maf(plan, mafs, p_value)
     p_value = max(float(special.chdtrc(df, statistic)), np.finfo(float).tiny)
     if plan.continuity:
         return statistic, p_value, corrected_mafs(table, targets)
@@ -198,21 +203,3 @@ def usable_covariate(covariate: Floats | None, notes: list[str]) -> Floats | Non
     if len(known) < len(covariate):
         notes.append("Areas whose covariate is null were left out of the correlation.")
     return covariate
-
-
-def _correlation(scores: Floats, covariate: Floats, maps: NullMaps) -> dict[str, float]:
-    """Spearman's correlation and its two-sided p-value.
-
-    The z-scores of small areas are skewed, so by chance alone they correlate with anything that
-    follows population size. The simulated maps share that bias, and so allow for it.
-    """
-    rho, df = float(spearman(scores, covariate)), np.count_nonzero(~np.isnan(covariate)) - 2
-    if np.isnan(maps.correlation).all():
-        return {"rho": rho, "rho_p": float(special.betainc(df / 2, 0.5, max(1 - rho**2, 0)))}
-    return simulated_correlation(rho, maps)
-
-
-def simulated_correlation(rho: float, maps: NullMaps) -> dict[str, float]:
-    """The correlation, and twice its smaller tail among the simulated maps."""
-    tails = (simulated_p(2 + side * rho, 2 + side * maps.correlation) for side in (1, -1))
-    return {"rho": rho, "rho_p": min(2 * min(tails), 1.0)}

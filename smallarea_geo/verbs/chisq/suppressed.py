@@ -1,4 +1,4 @@
-"""The tests of ``chisq`` for a group of areas whose small counts are suppressed or withheld.
+"""The tests of ``chisq`` for a group of areas whose small counts are suppressed or omitted.
 
 The counts that remain were selected for their size, and imputed ones vary too little, so neither
 can be tested as an ordinary sample.
@@ -9,34 +9,33 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from smallarea_geo._arrays import Bools, Floats, Texts
-from smallarea_geo.inputs.counts.arrays import Counts, Observations
-from smallarea_geo.inputs.groups import Group
+from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.results.flags import IMPUTED, add_flag
-from smallarea_geo.results.write import Answer
+from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.variation.admissions import Readmissions
-from smallarea_geo.stats.variation.null_maps import simulated_p
-from smallarea_geo.stats.variation.statistics import SMALL, Table
-from smallarea_geo.stats.variation.suppressed_counts import HiddenTable, Range
-from smallarea_geo.stats.variation.suppressed_maps import HiddenMap
+from smallarea_geo.stats.variation.area_tests import upper_tail
+from smallarea_geo.stats.variation.null_maps import simulated_correlation, simulated_p
+from smallarea_geo.stats.variation.statistics import SMALL, AreaCounts
+from smallarea_geo.stats.variation.suppressed_counts import Range, SuppressedCounts
+from smallarea_geo.stats.variation.suppressed_maps import SuppressedMap
 from smallarea_geo.verbs.chisq import complete as plain
-from smallarea_geo.verbs.chisq.complete import Plan
+from smallarea_geo.verbs.chisq.complete import ChisqOptions
 
 _IMPLAUSIBLE = 1e-6  # a range this unlikely marks a count that was suppressed for another reason
-_NEGLIGIBLE = 0.1  # expected withheld counts on a whole map
+_NEGLIGIBLE = 0.1  # expected omitted counts on a whole map
 
 
-def answer_group(plan: Plan, counts: Counts, group: Group) -> Answer:
+def answer_group(plan: ChisqOptions, counts: CountArrays, group: Group) -> Answer:
     """Test a group, allowing for hidden counts if it has any that matter."""
     notes: list[str] = []
     counts = replace(counts, flags=_reword(counts.flags))
-    table = _hidden_table(plan, counts, notes)
+    table = _suppressed_counts(plan, counts, notes)
     if table is None:
         answer = plain.answer_group(plan, counts, group)
     else:
-        answer = _answer_hidden(plan, counts, group, table)
+        answer = _answer_suppressed(plan, counts, group, table)
     if counts.imputed.any():
         notes.append("Areas with imputed counts are flagged, and their own tests are cautious.")
     return replace(answer, notes=[*answer.notes, *notes])
@@ -47,14 +46,16 @@ def _reword(flags: Texts) -> Texts:
     return np.array([flag.replace(IMPUTED, f"small {IMPUTED}") for flag in flags], dtype=object)
 
 
-def _hidden_table(plan: Plan, counts: Counts, notes: list[str]) -> HiddenTable | None:
+def _suppressed_counts(
+    plan: ChisqOptions, counts: CountArrays, notes: list[str]
+) -> SuppressedCounts | None:
     """All that is known of the counts, or None if the usable areas are an ordinary sample."""
     seen, maf = counts.observations, plan.model.maf
     ranged = seen.low < seen.high
-    if not counts.usable.any() or not (ranged.any() or seen.withheld):
+    if not counts.usable.any() or not (ranged.any() or seen.omitted):
         return None
     rule, follows = _suppression_rule(seen, notes)
-    if rule is None and seen.withheld is None and not counts.imputed.any():
+    if rule is None and seen.omitted is None and not counts.imputed.any():
         return None
     low, high = (
         np.where(follows, end, own)
@@ -62,7 +63,7 @@ def _hidden_table(plan: Plan, counts: Counts, notes: list[str]) -> HiddenTable |
     )
     shape = (len(counts.usable), counts.cases.shape[1])
     arrays = seen.area, seen.cell, low, high, seen.population
-    table = HiddenTable(*arrays, shape, plan.binomial, rule, seen.withheld)
+    table = SuppressedCounts(*arrays, shape, plan.binomial, rule, seen.omitted)
     table = table.take(table.present)
     if table.present.sum() < 2:
         return None
@@ -70,7 +71,7 @@ def _hidden_table(plan: Plan, counts: Counts, notes: list[str]) -> HiddenTable |
     if rule is not None:
         odd = (table.low < table.high) & (table.high == rule[1]) & (law.chance(rule) < _IMPLAUSIBLE)
         table = table.take(counts.usable | (table.by_area(odd * 1.0) == 0))
-    selected = seen.withheld is not None and law.chance(seen.withheld).sum() > _NEGLIGIBLE
+    selected = seen.omitted is not None and law.chance(seen.omitted).sum() > _NEGLIGIBLE
     return table if selected or (table.low < table.high).any() or counts.imputed.any() else None
 
 
@@ -97,7 +98,9 @@ def _suppression_rule(seen: Observations, notes: list[str]) -> tuple[Range | Non
     return (float(least), float(np.floor(most))), follows
 
 
-def _answer_hidden(plan: Plan, counts: Counts, group: Group, table: HiddenTable) -> Answer:
+def _answer_suppressed(
+    plan: ChisqOptions, counts: CountArrays, group: Group, table: SuppressedCounts
+) -> Answer:
     maf, flags = plan.model.maf, counts.flags
     rates = table.fit_rates(maf)
     expected = np.where(counts.usable, np.nan_to_num(counts.population) @ rates, np.nan)
@@ -117,7 +120,7 @@ def _answer_hidden(plan: Plan, counts: Counts, group: Group, table: HiddenTable)
 
     notes: list[str] = []
     given = None if plan.covariate is None else plan.covariate[group.rows[table.present]]
-    fitted = HiddenMap.fit(table, maf, plain.usable_covariate(given, notes))
+    fitted = SuppressedMap.fit(table, maf, plain.usable_covariate(given, notes))
     expected[tested] = (np.nan_to_num(counts.population) @ fitted.rates)[tested]
     for suffix, values in _test_areas(plan, fitted).items():
         columns[suffix] = np.full(len(flags), None if suffix == "class" else np.nan)
@@ -126,42 +129,37 @@ def _answer_hidden(plan: Plan, counts: Counts, group: Group, table: HiddenTable)
     return Answer(columns | dict(whole.columns), whole.info, [*whole.notes, *notes])
 
 
-def _test_areas(plan: Plan, fitted: HiddenMap) -> dict[str, Any]:
+def _test_areas(plan: ChisqOptions, fitted: SuppressedMap) -> dict[str, Any]:
     """Every area with counts is tested, so the adjustment covers those that were hidden too.
 
-    Where rows are withheld, each count is first rid of the excess that selection gives it.
+    Where rows are omitted, each count is first rid of the excess that selection gives it.
     """
     table, law = fitted.table, fitted.table.law(fitted.rates, fitted.maf)
     rows = table.present
     cases = table.by_cell(np.maximum(law.mean + table.residuals(law)[0], 0))
-    filled = Table.build(cases[rows], table.by_cell(table.population)[rows], plan.binomial)
+    filled = AreaCounts.build(cases[rows], table.by_cell(table.population)[rows], plan.binomial)
     count, doubt = (table.by_area(values)[rows] for values in law.within(table.low, table.high))
-    if table.withheld is None or table.withheld[0] == 0:
+    if table.omitted is None or table.omitted[0] == 0:
         return plain.verdicts(plan, filled, *plain.area_scores(plan, filled, doubt))
     # With zeros shown, selection can lower a count's mean, and removing that adds to the count.
     scores, p_values = plain.area_scores(plan, filled, doubt)
-    chance = _upper_tail(count, fitted.expected, fitted.maf)
+    chance = upper_tail(count, fitted.expected, fitted.maf)
     p_values = np.where(scores > 0, np.maximum(p_values, np.minimum(2 * chance, 1)), p_values)
     return plain.verdicts(plan, filled, scores, p_values, untested=int((~rows).sum()))
 
 
-def _upper_tail(count: Floats, mean: Floats, maf: float) -> Floats:
-    count = np.maximum(count, 1e-9)
-    if maf <= 1:
-        return special.gammainc(count, mean)
-    return special.betainc(count, mean / (maf - 1), 1 - 1 / maf)
-
-
-def _test_map(plan: Plan, fitted: HiddenMap) -> Answer:
+def _test_map(plan: ChisqOptions, fitted: SuppressedMap) -> Answer:
     maf, targets = fitted.maf, (plan.alpha, *plain.CURVE)
     runs = max(fitted.affordable(plan.simulations), ceil(1 / plan.alpha - 1e-6) - 1)
     real, maps = fitted.observed(), fitted.simulate(runs, plan.seed, plan.n_jobs)
     p_value = simulated_p(real.statistic[0], maps.statistic)
-    mafs = plain.beside_tested(plan, fitted.mafs(maps, targets, plan.seed, plan.n_jobs), p_value)
+    mafs = plain.clamp_largest_maf(
+        plan, fitted.mafs(maps, targets, plan.seed, plan.n_jobs), p_value
+    )
     columns = {"stat": real.statistic[0], "df": len(fitted.expected) - 1, "p_all": p_value}
     columns |= {"maxmaf": mafs[0], **plain.spread_columns(real.spread[0], maps, plan.alpha)}
     if fitted.covariate is not None:
-        columns |= plain.simulated_correlation(real.correlation[0], maps)
+        columns |= simulated_correlation(real.correlation[0], maps)
     info: dict[str, object] = {
         "test": "simulated",
         "simulations": runs,

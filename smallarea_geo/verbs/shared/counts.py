@@ -11,11 +11,10 @@ import numpy as np
 from smallarea_geo._arrays import Floats
 from smallarea_geo._options import check_positive, get_column
 from smallarea_geo._parallel import run_tasks
-from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import Study
-from smallarea_geo.inputs.groups import Group
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
-from smallarea_geo.results.write import Answer, attach, check_name
+from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,14 +59,16 @@ def count_options(function: Function) -> Function:
     return function
 
 
-def _apply(compute: Callable[[Counts, Group], Answer], task: tuple[Counts, Group]) -> Answer:
+def _apply(
+    compute: Callable[[CountArrays, Group], Answer], task: tuple[CountArrays, Group]
+) -> Answer:
     return compute(*task)
 
 
 def answer_by_group(
     study: Study,
     verb: str,
-    compute: Callable[[Counts, Group], Answer],
+    compute: Callable[[CountArrays, Group], Answer],
     *,
     name: str | None,
     info: Mapping[str, object],
@@ -102,6 +103,6 @@ def read_dispersion(study: Study, dispersion: float | str) -> Floats:
     return np.where(values > 0, values, 1.0)
 
 
-def only_usable(counts: Counts, values: Floats) -> Floats:
+def only_usable(counts: CountArrays, values: Floats) -> Floats:
     """The values, made null for the areas that cannot be computed."""
     return np.where(counts.usable, values, np.nan)

@@ -3,7 +3,7 @@
 import inspect
 from textwrap import dedent, indent
 
-from smallarea_geo.fitting.data.options import ModelOptions, Request
+from smallarea_geo.fitting.data.options import FitKeywords, FitOptions
 from smallarea_geo.verbs.shared.counts import _OPTIONS, Function
 
 _MODEL_OPTIONS = {
@@ -52,8 +52,8 @@ def model_options(function: Function) -> Function:
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     shared = [
         parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for name, parameter in inspect.signature(Request).parameters.items()
-        if name in ModelOptions.__annotations__
+        for name, parameter in inspect.signature(FitOptions).parameters.items()
+        if name in FitKeywords.__annotations__
     ]
     parameters = [*own[:3], *shared, *own[3:]]
     function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

@@ -10,7 +10,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import check_choice, get_column
-from smallarea_geo.inputs.counts.arrays import Counts
+from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.spatial.variogram import MODELS, Variogram, fit_variogram
 from smallarea_geo.stats.ratios import RateRatios
 
@@ -53,7 +53,9 @@ def check_variogram(variogram: Variogram | str) -> None:
         check_choice("variogram", variogram, MODELS)
 
 
-def ratios_of(counts: Counts, in_reference: Bools, dispersion: Floats | float = 1.0) -> RateRatios:
+def ratios_of(
+    counts: CountArrays, in_reference: Bools, dispersion: Floats | float = 1.0
+) -> RateRatios:
     """The group's ratios. An incomplete area still gives its known cells to the reference."""
     variance = np.reshape(dispersion, (-1, 1)) * counts.known_cases + counts.imputed_variance
     return RateRatios(

@@ -14,7 +14,7 @@ from smallarea_geo.stats.variation import null_maps
 from smallarea_geo.stats.variation.admissions import Readmissions
 from smallarea_geo.stats.variation.area_tests import area_p_values, needs_exact, z_scores
 from smallarea_geo.stats.variation.null_maps import simulate_null, simulated_p
-from smallarea_geo.stats.variation.statistics import Table, pearson
+from smallarea_geo.stats.variation.statistics import AreaCounts, pearson
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXPECTED = np.geomspace(0.5, 30, 40)
@@ -22,7 +22,9 @@ EXPECTED = np.geomspace(0.5, 30, 40)
 
 def table_of(cases, people, binomial=False):
     shape = (len(cases), -1)
-    return Table.build(np.reshape(cases, shape) * 1.0, np.reshape(people, shape) * 1.0, binomial)
+    return AreaCounts.build(
+        np.reshape(cases, shape) * 1.0, np.reshape(people, shape) * 1.0, binomial
+    )
 
 
 @pytest.mark.parametrize(

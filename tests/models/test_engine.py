@@ -14,13 +14,13 @@ from smallarea_geo.models.problem import Effects, Problem
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks
 
 
-def log_probability(family, low, high, size, withheld, predictor):
+def log_probability(family, low, high, size, omitted, predictor):
     """The likelihood of one count, by adding up SciPy's probabilities."""
     mean = size * np.exp(predictor)
     law = stats.poisson(mean) if family is Poisson else stats.binom(size, special.expit(predictor))
     value = special.logsumexp(law.logpmf(np.arange(low, high + 1)))
-    if withheld:
-        shown = np.setdiff1d(np.arange(2000), np.arange(withheld[0], withheld[1] + 1))
+    if omitted:
+        shown = np.setdiff1d(np.arange(2000), np.arange(omitted[0], omitted[1] + 1))
         value -= special.logsumexp(law.logpmf(shown))
     return value
 
@@ -37,14 +37,14 @@ def log_probability(family, low, high, size, withheld, predictor):
     predictor=st.floats(-7, 0),
 )
 def test_censored_and_truncated_likelihoods_and_their_derivatives(family, case, size, predictor):
-    low, high, withheld = case
+    low, high, omitted = case
     step = 0.01
     near = [
-        log_probability(family, low, high, size, withheld, predictor + k * step)
+        log_probability(family, low, high, size, omitted, predictor + k * step)
         for k in range(-2, 3)
     ]
     arrays = (np.array([float(value)]) for value in (low, high, size))
-    terms = family(*arrays, withheld).evaluate(np.array([predictor]))
+    terms = family(*arrays, omitted).evaluate(np.array([predictor]))
     assert terms.value[0] == pytest.approx(near[2], abs=1e-9)
     slopes = [np.diff(near, order).mean() / step**order for order in (1, 2, 3)]
     found = [terms.score[0], -terms.weight[0], terms.third[0]]

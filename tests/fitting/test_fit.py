@@ -10,7 +10,7 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.fitting.data.options import ModelOptions, Request
+from smallarea_geo.fitting.data.options import FitKeywords, FitOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
 
@@ -29,8 +29,8 @@ def carolina():
 
 
 def test_the_typed_options_are_the_real_ones():
-    names = [field.name for field in dataclasses.fields(Request)]
-    assert names == ["cases", "population", *ModelOptions.__annotations__]
+    names = [field.name for field in dataclasses.fields(FitOptions)]
+    assert names == ["cases", "population", *FitKeywords.__annotations__]
     for verb in sa.fit, sa.rank:
         for name in inspect.signature(verb).parameters:
             assert f"\n{name}\n" in inspect.getdoc(verb)

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.stats.variation.suppressed_counts import Law
+from smallarea_geo.stats.variation.suppressed_counts import DispersedCounts
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::smallarea_geo.SmallAreaWarning")
 TOWNS = np.r_[np.full(150, 5.0), np.full(10, 100.0)][:, None]
@@ -34,7 +34,7 @@ def run(cases, expected, hide="suppress", least=0, **options):
 @pytest.mark.parametrize("bounds", [(0, 9), (1, 9), (0, 0)])
 def test_moments_and_draws_equal_scipys(dispersion, bounds):
     mean, counts = np.array([3.0, 8, 30]), np.arange(400)[:, None]
-    law = Law(mean, np.full(3, dispersion, dtype=float))
+    law = DispersedCounts(mean, np.full(3, dispersion, dtype=float))
     laws = {
         0.75: stats.binom(4 * mean, 0.25),
         1: stats.poisson(mean),

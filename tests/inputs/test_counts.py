@@ -11,7 +11,7 @@ from scipy import stats
 from support import grid, shared_file
 
 import smallarea_geo as sa
-from smallarea_geo.inputs.counts.read import read_counts
+from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.stats.imputation import truncated_moments
 
 KEYS = ["01001", "01003", "01005"]
@@ -241,7 +241,7 @@ def test_a_crude_rate_knows_which_ages_are_absent(layer, table):
     out = with_warning("rows absent.*no stated age", layer.sa.rates, **options)
     assert out.rate.tolist() == pytest.approx([np.nan, 3000, 3600], nan_ok=True)
     assert np.isnan(with_warning("Give age=", layer.sa.rates, **options, missing="impute").rate[0])
-    seen = read_counts(layer, "cases", "population", **options).counts.observations
+    seen = read_study(layer, "cases", "population", **options).counts.observations
     assert (seen.area.tolist(), seen.low.tolist()) == ([1, 2], [45, 54])
     by_age = layer.sa.rates(data=table[:6].assign(age_code=table.age), on="fips", by="age")
     assert by_age.rate.notna().all()
@@ -279,11 +279,11 @@ def test_rows_absent_under_a_summed_column_are_flagged(layer, table):
     [([12, 30, 14], (0, 9)), ([0, 30, 14], (1, 9)), ([2, 30, 14], (0, 0)), ([0, 2, 14], None)],
 )
 def test_the_counts_that_a_source_left_out_are_told_from_those_it_shows(
-    layer, table, cases, withheld
+    layer, table, cases, omitted
 ):
     table.loc[[2, 3, 4], "cases"] = cases
-    study = read_counts(layer, "cases", "population", data=table.drop(index=0), **LONG)
-    assert study.counts.observations.withheld == withheld
+    study = read_study(layer, "cases", "population", data=table.drop(index=0), **LONG)
+    assert study.counts.observations.omitted == omitted
 
 
 @pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import column_name
-from smallarea_geo.results.spec import VERBS
 
 HEAD = """# Result columns
 
-<!-- Written by make_columns.py from smallarea_geo/_columns.py. -->
+<!-- Written by make_columns.py from smallarea_geo/results/. -->
 
 A verb returns the layer with these columns added. Whole-map results repeat on each row, and differ
 by group under `within=` and `by=`. A column marked * may be absent, depending on the options.
@@ -27,7 +27,9 @@ def page() -> str:
         for column in verb.core + verb.extra:
             mark = "*" if column in verb.extra and column.suffix != "info" else ""
             code = column_name(verb.stem, column.suffix.format(40))
-            lines.append(f"| `{code}`{mark} | {column.label} | {column.meaning} |".format(40, 40))
+            lines.append(
+                f"| `{code}`{mark} | {column.label} | {column.description} |".format(40, 40)
+            )
         lines.append("")
     return "\n".join(lines)
 

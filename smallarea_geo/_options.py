@@ -1,7 +1,8 @@
 """Checks of the arguments that many calls share."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pandas as pd
 from smallarea_geo._errors import InputError, suggest
 
 
-def check_choice(option: str, value: object, choices: Collection[str]) -> None:
-    """Refuse a value that is not one of the choices."""
+def check_choice(option: str, value: object, choices: Any) -> None:
+    """Refuse a value that is not one of the choices: a ``Literal``, or a collection of words."""
+    choices = get_args(choices) or choices
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{option}={value!r} is not known. {suggest(value, choices)}")
 

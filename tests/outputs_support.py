@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from support import grid
 
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import column_name, format_info
-from smallarea_geo.results.spec import VERBS
 
 AWKWARD_NAMES = [
     "<b>Ash & Elm</b>",
@@ -50,7 +50,7 @@ def with_result(layer, verb, stem=None, seed=0, **info):
     for column in VERBS[verb].core:
         dtype = {"number": float, "integer": "Int64", "boolean": "boolean", "text": object}
         values = special.get(column.suffix, np.full(size, 3) if column.kind == "integer" else value)
-        if column.kind == "number" and column.meaning.startswith("Whole map"):
+        if column.kind == "number" and column.description.startswith("Whole map"):
             values = np.full(size, 0.5)
         values = pd.Series(values, layer.index).astype(dtype[column.kind])
         blank = "no population" if column.suffix == "flag" else None

@@ -16,7 +16,7 @@ from support import grid
 
 import smallarea_geo as sa
 from smallarea_geo.accessor import SmallAreaAccessor
-from smallarea_geo.results.spec import VERBS
+from smallarea_geo.results import VERBS
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning"),

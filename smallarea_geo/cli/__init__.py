@@ -12,16 +12,15 @@ from typing import NoReturn
 import smallarea_geo as sa
 from smallarea_geo._errors import suggest
 from smallarea_geo.cli.options import in_command_words
+from smallarea_geo.results import VERBS
 
 # Each command's module has add_arguments(parser, command) and run(arguments).
 _COMMANDS = {
-    "rates": ("analysis", "crude or age-adjusted rates with intervals"),
-    "smr": ("analysis", "observed over expected cases, with exact limits"),
-    "rate-ratio": ("analysis", "each area's rate over the whole map's, with intervals"),
-    "chisq": ("analysis", "test whether areas vary by more than chance"),
-    "rank": ("analysis", "ranks and quartiles, with how certain they are"),
-    "smooth": ("analysis", "rates steadied by borrowing from other areas"),
-    "atlas": ("analysis", "rates and smoothed age patterns, as in a mortality atlas"),
+    **{
+        name.replace("_", "-"): ("analysis", verb.command)
+        for name, verb in VERBS.items()
+        if verb.command
+    },
     "join": ("join", "join a table of cases to a table of populations, for --data"),
     "demo": ("demo", "ratios, a test and ranks for North Carolina, with maps"),
     "install-qgis": ("install", "add the tool to QGIS's Processing Toolbox"),

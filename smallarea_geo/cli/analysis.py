@@ -18,6 +18,7 @@ from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target
 from smallarea_geo.outputs.formats.staging import as_target
+from smallarea_geo.results import VERBS
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
 # Where the docstring speaks of Python objects.
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.epilog = (
         f"Defaults are in brackets. Example: smallarea {command} counties.gpkg --data deaths.txt "
         '--on GEOID "County Code" --cases Deaths --population Population --age "Age Group" '
-        f"{'--parent STATEFP ' if command == 'atlas' else ''}-o out.gpkg"
+        + " ".join([*VERBS[verb.__name__].example, "-o", "out.gpkg"])
     )
     parser.add_argument("source", metavar="LAYER", help="A boundary file, zipped or not.")
     analysis = parser.add_argument_group("analysis")

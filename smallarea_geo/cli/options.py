@@ -3,8 +3,10 @@
 import argparse
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import chain
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
 _OPTION_IN_TEXT = re.compile(
     r"""(?<![\w-])(\w+)=(\([^()]*\)|\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]*\w)?"""
@@ -93,20 +95,34 @@ def _number_or_text(text: str) -> float | str:
 
 def _parsing(parameter: inspect.Parameter) -> dict[str, Any]:
     """How argparse should read a parameter, judged by its annotation; empty if it cannot."""
-    annotation = re.sub(r"(Mapping|PathLike|ndarray)\[.*?\]+", "", str(parameter.annotation))
-    words = set(re.findall(r"\w+", annotation))
-    if words - {"None", "class"} == {"bool"}:
+    kinds, words, several = _alternatives(parameter.annotation)
+    if kinds == {bool}:
         is_off = parameter.default is False
         return {"action": "store_true" if is_off else argparse.BooleanOptionalAction}
-    if not words & {"int", "float", "str", "object"}:
+    is_number, is_text = bool(kinds & {int, float, object}), bool(kinds & {str, object} or words)
+    if not (is_number or is_text):
         return {}
-    is_number, is_text = bool(words & {"int", "float"}), bool(words & {"str", "object"})
     parsing: dict[str, Any] = {"type": str}
-    if is_number or words - {"None"} == {"class", "object"}:
+    if is_number and not (str in kinds and object in kinds):  # there the objects are labels
         parsing["type"] = _number_or_text if is_text else number
-    if words & {"Sequence", "tuple", "list"} and "bool" not in words:
+    if words and str not in kinds and all(map(str.isidentifier, words)):
+        # Not argparse's choices: the function's own error offers the nearest one.
+        parsing["metavar"] = "|".join(words)
+    if several and bool not in kinds:
         parsing |= {"nargs": "+", "action": "extend"}
     return parsing
+
+
+def _alternatives(annotation: Any) -> tuple[set[Any], list[str], bool]:
+    """The plain types that an annotation allows, its literal words, and whether it takes a list."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return set(), list(arguments), False
+    if origin not in (Union, UnionType, Sequence, tuple, list):
+        return {annotation} - {NoneType}, [], False
+    kinds, words, several = zip(*map(_alternatives, arguments), strict=True)
+    is_list = any(several) or origin in (Sequence, tuple, list)
+    return set().union(*kinds), list(chain(*words)), is_list
 
 
 def _descriptions(function: Callable[..., Any]) -> dict[str, str]:

@@ -9,6 +9,9 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._choices import (
+    Posterior,
+)
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import progress, run_tasks
@@ -107,7 +110,7 @@ def tally_draws(
     make_tally: Callable[[Floats], Tally],
     *,
     draws: int,
-    posterior: str,
+    posterior: Posterior,
     seed: int,
     n_jobs: int | None,
 ) -> tuple[list[Group], list[Answer]]:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._choices import (
+    Posterior,
+)
 from smallarea_geo._errors import name_some
 from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
@@ -56,7 +59,7 @@ class GroupModel:
     linked: AreaModel | None
     notes: Sequence[str]
 
-    def drawn(self, posterior: str = "joint") -> Sequence[AreaModel]:
+    def drawn(self, posterior: Posterior = "joint") -> Sequence[AreaModel]:
         """The models to draw from."""
         return self.components if self.linked is None or posterior != "joint" else [self.linked]
 

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from smallarea_geo._choices import (
+    Posterior,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_whole
 from smallarea_geo.fitting.state import FitState
@@ -15,8 +18,6 @@ from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measur
 
 if TYPE_CHECKING:
     from smallarea_geo.outputs.summary import Summary
-
-POSTERIORS = ("joint", "independent")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +69,7 @@ class Fit:
         return describe_fit(self._state, self.fixed, self.random, self.loglik, self.converged)
 
     def draws(
-        self, n: int = 1000, *, posterior: str = "joint", seed: int | None = None
+        self, n: int = 1000, *, posterior: Posterior = "joint", seed: int | None = None
     ) -> pd.DataFrame:
         """Posterior draws of each area's measure, on the scale of ``rank_est``.
 
@@ -161,12 +162,12 @@ def _indexed(rows: list[tuple], index: list[str], columns: list[str]) -> pd.Data
 
 
 def check_draws(
-    state: FitState, option: str, draws: int, posterior: str, seed: int, least: int
+    state: FitState, option: str, draws: int, posterior: Posterior, seed: int, least: int
 ) -> None:
     """Refuse a bad number of draws, kind of posterior or seed."""
     check_whole(option, draws, least)
     check_whole("seed", seed, 0)
-    check_choice("posterior", posterior, POSTERIORS)
+    check_choice("posterior", posterior, Posterior)
     if posterior != "joint" and state.request.spatial:
         raise InputError(
             "posterior='independent' would lose the likeness of neighbours, so a model with "

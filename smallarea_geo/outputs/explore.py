@@ -18,18 +18,17 @@ from smallarea_geo.outputs.maps.projection import (
     require_shapes,
     single_shapes,
 )
-from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme, pick_theme, themes_of
+from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results
 from smallarea_geo.outputs.text.description import cell_texts
+from smallarea_geo.outputs.views import pick_theme, themes_of
 from smallarea_geo.results.find import pick_result
 
 if TYPE_CHECKING:
     import folium
 
 _MOST_VERTICES = 1_000_000
-_LIMITS = {"lo": "hi", "lo_ns": "hi_ns", "estlo": "esthi"}
-_LEFT_OUT = ("info", "se", "se_ns", "ages", "curve", "curlo", "curhi", "vind", "vover", "vspat")
 
 
 def explore(
@@ -163,19 +162,19 @@ def _map(theme: Theme, panel: Panel, stem: str) -> dict[str, Any]:
 
 def _tooltips(part: ResultRows) -> list[tuple[str, list[str]]]:
     """A label and every row's text, for each of the result's columns that describes the area."""
-    lines = []
+    lines, uppers = [], {column.upper for column in part.result.columns.values()}
     for column in part.result.columns.values():
         suffix, label = column.suffix, column.label
-        if suffix in (*_LEFT_OUT, *_LIMITS.values()) or column.is_whole_map:
+        if suffix in uppers or column.whole_map or not column.tooltip:
             continue
         texts = cell_texts(part, part.values, suffix)
-        if suffix in _LIMITS:
-            highs = cell_texts(part, part.values, _LIMITS[suffix])
+        if column.upper:
+            highs = cell_texts(part, part.values, column.upper)
             known = part.values[suffix].notna()
             texts = [
                 f"{a} to {b}" if ok else "" for a, b, ok in zip(texts, highs, known, strict=True)
             ]
-            label = f"{part.level} interval{', overlap only' if suffix == 'lo_ns' else ''}".strip()
+            label = ", ".join(filter(None, (f"{part.level} interval".strip(), column.remark)))
         lines.append((label, texts))
     return lines
 

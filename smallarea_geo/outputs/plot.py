@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 import geopandas as gpd
 import numpy as np
@@ -16,21 +17,23 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
+from smallarea_geo._choices import (
+    PlotKind,
+)
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._options import as_names, check_choice, get_column
-from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar, scale_of
+from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar
 from smallarea_geo.outputs.charts.micromap import draw_micromap
 from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
-from smallarea_geo.outputs.maps.theme import Theme, pick_theme
+from smallarea_geo.outputs.maps.theme import Theme
 from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
+from smallarea_geo.outputs.views import pick_theme, scale_of
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import Result, find_results, pick_result
 
-_KINDS = ("map", "caterpillar", "micromap", "funnel", "maf", "page")
-_VERBS_OF_KIND = {"funnel": ("chisq", "smr"), "maf": ("chisq",), "page": ("atlas",)}
-_CHISQ_CHARTS = {"funnel": "funnel", "maf": "sensitivity"}
 MOST_PANELS = 36
 _LEGEND_INCHES = 2.7
 
@@ -38,7 +41,7 @@ _LEGEND_INCHES = 2.7
 def plot(
     gdf: gpd.GeoDataFrame,
     result: str | None = None,
-    kind: str | None = None,
+    kind: PlotKind | None = None,
     *,
     by: object = None,
     label: str | None = None,
@@ -96,12 +99,12 @@ def plot(
     'Standardised ratio'
     """
     if kind is not None:
-        check_choice("kind", kind, _KINDS)
+        check_choice("kind", kind, PlotKind)
     chosen = _pick(gdf, result, kind)
     target = None if path is None else _picture_target(path)
     part, panels = read_part(gdf, chosen, label), _pick_panels(gdf, chosen, by)
     if kind is None:
-        is_page = chosen.verb == "atlas" and result not in chosen.columns and len(panels) == 1
+        is_page = "page" in part.verb.charts and result not in chosen.columns and len(panels) == 1
         kind = "page" if is_page and ax is None and borders is None else "map"
     _check_options(kind, panels, ax, borders=borders, columns=columns, sort=sort)
 
@@ -129,9 +132,10 @@ def plot(
     return drawn
 
 
-def _pick(layer: pd.DataFrame, which: str | None, kind: str | None) -> Result:
-    results, verbs = find_results(layer), _VERBS_OF_KIND.get(kind or "", ())
-    if which in _KINDS and all(which != result.stem for result in results):
+def _pick(layer: pd.DataFrame, which: str | None, kind: PlotKind | None) -> Result:
+    results = find_results(layer)
+    verbs = sorted(name for name, verb in VERBS.items() if kind in verb.charts)
+    if which in get_args(PlotKind) and all(which != result.stem for result in results):
         raise InputError(f"{which!r} is a kind of plot, not a result: use plot(kind={which!r}).")
     if which is None:
         which = next((result.stem for result in reversed(results) if result.verb in verbs), None)
@@ -160,7 +164,9 @@ def _pick_panels(layer: pd.DataFrame, result: Result, by: object) -> list[Panel]
     return chosen
 
 
-def _check_options(kind: str, panels: Sequence[Panel], ax: Axes | None, **options: object) -> None:
+def _check_options(
+    kind: PlotKind, panels: Sequence[Panel], ax: Axes | None, **options: object
+) -> None:
     for option, value in options.items():
         needs = "map" if option == "borders" else "micromap"
         if value is not None and kind != needs:
@@ -249,13 +255,13 @@ def _charts(
     layer: gpd.GeoDataFrame,
     part: ResultRows,
     which: str | None,
-    kind: str,
+    kind: PlotKind,
     panels: Sequence[Panel],
     title: str | None,
     ax: Axes | None,
 ) -> Axes | Figure:
     """A caterpillar, funnel or sensitivity plot for each panel."""
-    if kind == "caterpillar" and not part.estimate[1]:
+    if kind == "caterpillar" and not part.limits:
         raise InputError(
             f"A caterpillar plot needs intervals, and {part.result.verb} gives none. "
             "Use kind='map', or plot another result."
@@ -272,8 +278,7 @@ def _charts(
             heading = _with_by(title or part.title, panel)
             draw_caterpillar(panel_ax, rows, scale_of(rows, which), heading)
             continue
-        name = _CHISQ_CHARTS[kind]
-        draw = getattr(import_module(f"smallarea_geo.outputs.charts.{kind}"), f"draw_{name}")
+        draw = getattr(import_module(f"smallarea_geo.outputs.charts.{kind}"), f"draw_{kind}")
         draw(layer[panel.rows], part.result, panel_ax)
         _retitle(panel_ax, title, panel)
     return axes[0] if len(axes) == 1 else axes[0].figure  # type: ignore[return-value]

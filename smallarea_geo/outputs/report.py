@@ -11,16 +11,19 @@ import geopandas as gpd
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from smallarea_geo import __version__
+from smallarea_geo._choices import (
+    PlotKind,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
+from smallarea_geo._version import __version__
 from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.outputs.maps.projection import has_shapes
-from smallarea_geo.outputs.maps.theme import themes_of
 from smallarea_geo.outputs.plot import MOST_PANELS, plot
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_panels
 from smallarea_geo.outputs.summary import chosen_results, summarise
 from smallarea_geo.outputs.text.document import as_html
+from smallarea_geo.outputs.views import themes_of
 from smallarea_geo.results.find import Result
 
 _MOST_CHARTS = 4  # by= values for which a chart of every area is still worth its room
@@ -102,7 +105,7 @@ def _section(layer: gpd.GeoDataFrame, result: Result, label: str | None) -> str:
         for which, kind, words in progress(list(_figures(layer, part)), part.title)
     ]
     columns = pd.DataFrame(
-        [(name, c.label, c.meaning.replace("`", "")) for name, c in result.columns.items()],
+        [(name, c.label, c.description.replace("`", "")) for name, c in result.columns.items()],
         columns=["Column", "Label", "Meaning"],
     )
     glossary = f"<details><summary>The result's columns</summary>{as_html([columns])}</details>"
@@ -110,23 +113,25 @@ def _section(layer: gpd.GeoDataFrame, result: Result, label: str | None) -> str:
     return "\n".join(["<section>", findings, *pictures, glossary, "</section>"])
 
 
-def _figures(layer: gpd.GeoDataFrame, part: ResultRows) -> Iterator[tuple[str, str, str]]:
+def _figures(layer: gpd.GeoDataFrame, part: ResultRows) -> Iterator[tuple[str, PlotKind, str]]:
     """What to draw: the result or column, the kind of plot, and the picture in words."""
     result, panels = part.result, len(split_panels(layer, part.result))
     if has_shapes(layer) and panels <= MOST_PANELS:
-        if result.verb == "atlas" and panels == 1:
+        if "page" in part.verb.charts and panels == 1:
             yield result.stem, "page", "Atlas page"
         else:
             for suffix, theme in themes_of(part).items():
                 yield result.name(suffix), "map", f"Map: {theme.title}"
     if len(part.known) and panels <= _MOST_CHARTS:
-        if result.verb == "chisq":
-            yield result.stem, "funnel", "Funnel plot"
-        elif part.estimate[1]:
+        if part.limits:
             yield result.stem, "caterpillar", f"{part.title} of each area, with its interval"
+        elif "funnel" in part.verb.charts:
+            yield result.stem, "funnel", "Funnel plot"
 
 
-def _picture(layer: gpd.GeoDataFrame, which: str, kind: str, label: str | None, words: str) -> str:
+def _picture(
+    layer: gpd.GeoDataFrame, which: str, kind: PlotKind, label: str | None, words: str
+) -> str:
     with plt.ioff():
         figure = plot(layer, which, kind, label=label).get_figure(root=True)
     assert figure is not None

@@ -11,9 +11,10 @@ from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
 from smallarea_geo.outputs.text import numbers
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.find import Result, find_results
-from smallarea_geo.results.spec import VERBS
+from smallarea_geo.results.spec import Verb
 
 
 @dataclass(frozen=True)
@@ -52,23 +53,38 @@ class ResultRows:
         return any("; within=" in info for info in self.values["info"].unique())
 
     @property
-    def estimate(self) -> tuple[str, str, str]:
-        """The suffixes of the main estimate and of its limits, empty where it has none."""
-        return VERBS[self.result.verb].estimate
+    def verb(self) -> Verb:
+        """The verb that wrote the result."""
+        return VERBS[self.result.verb]
+
+    @property
+    def estimate(self) -> str:
+        """The suffix of the main estimate."""
+        return self.verb.estimate
+
+    @property
+    def limits(self) -> tuple[str, str] | None:
+        """The suffixes of that estimate's limits, if it has any."""
+        return self.verb.limits
+
+    @property
+    def significance_level(self) -> float:
+        """The p-value at or under which the result counts as significant."""
+        return round(1 - float(self.settings.get("level", 0.95)), 12)
 
     @property
     def known(self) -> pd.DataFrame:
         """The rows that have a result."""
-        return self.values[self.values[self.estimate[0]].notna()]
+        return self.values[self.values[self.estimate].notna()]
 
     @property
     def title(self) -> str:
         """The verb's title, with the stem where the user chose one."""
-        return self.titled(VERBS[self.result.verb].title)
+        return self.titled(self.verb.title)
 
     def titled(self, words: str) -> str:
         """A heading, with the stem where the user chose one."""
-        own_stem = self.result.stem != VERBS[self.result.verb].stem
+        own_stem = self.result.stem != self.verb.stem
         return f"{words} ({self.result.stem})" if own_stem else words
 
     def whole(self, suffix: str) -> float:
@@ -90,7 +106,7 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
 def split_parts(layer: pd.DataFrame, whole: ResultRows) -> list[ResultRows]:
     """One part for each set of rows that was analysed together."""
     settings = whole.result.settings(layer)
-    figures = [c.suffix for c in whole.result.columns.values() if c.is_whole_map]
+    figures = [c.suffix for c in whole.result.columns.values() if c.whole_map]
     parts = []
     for _, group in settings.groupby(["by", "within"]):
         # Results of separate calls, concatenated, differ in their whole-map figures.

@@ -1,8 +1,7 @@
 """``summary()``: each result on a layer in a few plain sentences and a table."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from importlib import import_module
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +15,7 @@ from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
-from smallarea_geo.outputs.views.atlas import modelled
+from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result, find_results, pick_result
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
@@ -24,7 +23,6 @@ from smallarea_geo.spatial.neighbours import adjacency
 _MOST_DESCRIBED = 4  # more groups than this get a row each
 _MOST_LISTED = 60
 _FEWEST_FOR_MORAN = 8
-_BORROWING = ("rank", "smooth", "headbang", "survey")
 
 
 class Summary:
@@ -111,16 +109,14 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
 
 def describe_groups(layer: pd.DataFrame, whole: ResultRows) -> list[tuple[ResultRows, Description]]:
     """Each group that has any result, with its verb's description of it."""
-    module = import_module(f"smallarea_geo.outputs.views.{whole.result.verb}")
-    describe: Callable[[ResultRows], Description] = module.describe
-    parts = split_parts(layer, whole)
+    describe, parts = view_of(whole).describe, split_parts(layer, whole)
     return [(part, describe(part)) for part in parts if len(part.known) or _model_only(part).any()]
 
 
 def _model_only(part: ResultRows) -> pd.Series:
-    """The areas of an atlas that have no observed rate, but have the model's."""
-    null = part.values[part.estimate[0]].isna()
-    return null & (part.result.verb == "atlas" and modelled(part))
+    """The areas that lack the main estimate, but have a model's figures."""
+    null, modelled = part.values[part.estimate].isna(), view_of(part).model_only
+    return null & (modelled(part) if modelled else False)
 
 
 def method_sentences(described: Sequence[tuple[ResultRows, Description]]) -> list[str]:
@@ -150,8 +146,8 @@ def _group_table(
 def _moran(layer: pd.DataFrame, part: ResultRows, seed: int) -> tuple[float, float] | None:
     """Moran's I of the estimates and its p-value, where the map can give one."""
     known = part.known
-    values = known[part.estimate[0]].to_numpy()
-    if part.result.verb == "clusters" or not has_shapes(layer):  # clusters reports its own
+    values = known[part.estimate].to_numpy()
+    if part.verb.tests_pattern or not has_shapes(layer):
         return None
     shapes = layer.geometry.iloc[known.index]
     usable = np.isfinite(values) & ~(shapes.isna() | shapes.is_empty).to_numpy()
@@ -173,8 +169,7 @@ def _pattern_sentences(layer: pd.DataFrame, part: ResultRows, seed: int) -> list
         return [f"Neighbouring areas are not clearly more alike than any others {figures}."]
     if statistic < 0:
         return [f"Neighbouring areas tend to differ from each other {figures}."]
-    borrowed = part.result.verb in _BORROWING
-    caveat = "; smoothing can itself make them so" if borrowed else ""
+    caveat = "; smoothing can itself make them so" if part.verb.borrows else ""
     return [f"Neighbouring areas tend to be alike {figures}{caveat}."]
 
 
@@ -184,7 +179,7 @@ def _flag_sentences(whole: ResultRows) -> list[str]:
         return []
     values, sentences = whole.values, []
     noun = "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
-    null, partly = values[whole.estimate[0]].isna(), _model_only(whole)
+    null, partly = values[whole.estimate].isna(), _model_only(whole)
     outcomes = {"with no result": null & ~partly, "with model rates only": partly, "flagged": ~null}
     for outcome, chosen in outcomes.items():
         rows = values[chosen]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, suggest
-from smallarea_geo.results.spec import VERBS, Column
+from smallarea_geo.results import VERBS
+from smallarea_geo.results.spec import Column
 
 NAME_LENGTH = 10  # a shapefile's limit
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import (
     NAME_LENGTH,
     column_name,
@@ -21,7 +22,7 @@ from smallarea_geo.results.find import (
     result_at,
 )
 from smallarea_geo.results.flags import ADVICE, has_flag
-from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, VERBS, Column
+from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
 
 _NO_GROUP = "no group"
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}
@@ -121,7 +122,7 @@ def attach(
     sentences = list(notes) + _group_notes(groups, answers)
     by_suffix = {column.suffix: array for column, array in values.items()}
     if (flags := by_suffix.get("flag")) is not None:
-        null = pd.isna(by_suffix[VERBS[verb].estimate[0]])
+        null = pd.isna(by_suffix[VERBS[verb].estimate])
         sentences = _flag_notes(flags, null, labels, column_name(stem, "flag")) + sentences
     if sentences:
         warn(f"{verb}: {' '.join(dict.fromkeys(sentences))}")

@@ -7,6 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    VariogramModel,
+)
 from smallarea_geo.spatial.tree_product import TreeProduct
 from smallarea_geo.spatial.variogram import Variogram
 
@@ -73,7 +76,7 @@ def correlated_normals(
     return values
 
 
-def _frequencies(model: str, random: np.random.Generator) -> Floats:
+def _frequencies(model: VariogramModel, random: np.random.Generator) -> Floats:
     """Draws from the Fourier transform of the model's decay in three dimensions, at range 1."""
     normal = random.standard_normal((_WAVES, 3))
     if model == "gaussian":

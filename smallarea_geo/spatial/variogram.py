@@ -9,6 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    VariogramModel,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import check_choice, check_positive
 from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram
@@ -17,12 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EFFECTIVE_RANGES = {"exponential": 3.0, "spherical": 1.0, "gaussian": 3**0.5}
-MODELS = tuple(_EFFECTIVE_RANGES)
 FEWEST_AREAS = 20  # with fewer, a fit to mere noise costs the intervals their coverage
 _TRIED_RANGES, _ZOOMS = 300, 3
 
 
-def decay(model: str, scaled: Floats) -> Floats:
+def decay(model: VariogramModel, scaled: Floats) -> Floats:
     """The share of the partial sill that is still correlated at a distance, in ranges."""
     if model == "spherical":
         inside = np.minimum(scaled, 1)
@@ -48,11 +50,11 @@ class Variogram:
     nugget: float
     partial_sill: float
     range: float
-    model: str = "exponential"
+    model: VariogramModel = "exponential"
     _lags: Lags | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_choice("model", self.model, MODELS)
+        check_choice("model", self.model, VariogramModel)
         check_positive("range", self.range)
         for name, value in (("nugget", self.nugget), ("partial_sill", self.partial_sill)):
             if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
@@ -100,7 +102,7 @@ class Variogram:
 
 
 def fit_variogram(
-    points: Floats, values: Floats, model: str, lags: int | None = None, seed: int = 0
+    points: Floats, values: Floats, model: VariogramModel, lags: int | None = None, seed: int = 0
 ) -> Variogram | str:
     """The best-fitting variogram of the rows with a place and a value, or why there is none."""
     known = np.isfinite(values) & np.isfinite(points).all(axis=1)
@@ -124,7 +126,7 @@ def _range_bounds(lags: Lags) -> tuple[float, float]:
     return float(lags.distance[lags.distance > 0][0]) / 20, 2 * lags.cutoff
 
 
-def fit_lags(lags: Lags, model: str) -> Variogram:
+def fit_lags(lags: Lags, model: VariogramModel) -> Variogram:
     """Minimise Σ pairs / distance² · (semivariance − γ)², over all ranges within the bounds.
 
     For a fixed range the nugget and partial sill solve a non-negative linear problem, so a

@@ -6,6 +6,9 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._choices import (
+    RatioInterval,
+)
 from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
 
 
@@ -34,7 +37,7 @@ def score_intervals(
     truth: Floats,
     scored: Bools,
     correlate: Callable[[Floats], Floats] | None,
-    interval: str,
+    interval: RatioInterval,
     level: float,
 ) -> Floats:
     """For each method: the areas covered, those told from 1, and their intervals' summed length.

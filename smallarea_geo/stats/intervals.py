@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaincinv
 
 from smallarea_geo._arrays import Bools, Floats
-
-RATE_INTERVALS = ("gamma", "tiwari", "dobson")
-RELIABILITY_RULES = ("nchs2023", "under20")
+from smallarea_geo._choices import (
+    RateInterval,
+    Reliability,
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def adjusted_rate(
     weights: Floats,
     *,
     level: float = 0.95,
-    interval: str = "gamma",
+    interval: RateInterval = "gamma",
     dispersion: Floats | float = 1.0,
     extra_variance: Floats | float = 0.0,
 ) -> Estimate:
@@ -90,7 +91,7 @@ def adjusted_rate(
     return Estimate(rate, np.sqrt(variance), low, high)
 
 
-def is_unreliable(cases: Floats, rate: Estimate, rule: str = "nchs2023") -> Bools:
+def is_unreliable(cases: Floats, rate: Estimate, rule: Reliability = "nchs2023") -> Bools:
     """NCHS's rule: under 10 cases, or an interval wider than 160% of the rate; or under 20 cases.
 
     The width is meant to be that of the 95% gamma interval.

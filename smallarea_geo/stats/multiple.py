@@ -1,13 +1,16 @@
 """Adjusting p-values for the number of tests."""
 
+from typing import get_args
+
 import numpy as np
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    Adjustment,
+)
 
-ADJUSTMENTS = ("bonferroni", "holm", "fdr")
 
-
-def adjust_p(p_values: Floats, method: str) -> Floats:
+def adjust_p(p_values: Floats, method: Adjustment) -> Floats:
     """Adjusted p-values, in the order given. A NaN stays NaN and does not count as a test.
 
     ``bonferroni`` and ``holm`` limit the chance of any false finding; ``fdr`` (Benjamini and
@@ -27,7 +30,7 @@ def adjust_p(p_values: Floats, method: str) -> Floats:
     elif method == "fdr":
         scaled = np.minimum.accumulate((rising * tests / place)[::-1])[::-1]
     else:
-        raise ValueError(f"Unknown adjustment {method!r}; choose from {ADJUSTMENTS}.")
+        raise ValueError(f"Unknown adjustment {method!r}; choose from {get_args(Adjustment)}.")
     adjusted = np.full(p_values.shape, np.nan)
     adjusted[order] = np.minimum(scaled, 1)
     return adjusted

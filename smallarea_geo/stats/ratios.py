@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._choices import (
+    RatioInterval,
+    RatioMethod,
+)
 from smallarea_geo.stats.intervals import Estimate, divide
 
-RATIO_METHODS = ("spatial", "overlap", "independent")
-RATIO_INTERVALS = ("f", "log", "normal")
+RATIO_METHODS: tuple[RatioMethod, ...] = get_args(RatioMethod)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,9 @@ class RateRatios:
         """Each area's age-adjusted rate, per person."""
         return self._own.value
 
-    def variance(self, method: str, correlate: Callable[[Floats], Floats] | None = None) -> Floats:
+    def variance(
+        self, method: RatioMethod, correlate: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
         """The ratios' variances. ``"spatial"`` needs `correlate`, to multiply by the correlations.
 
         Only counts of the same age band are correlated. The paper's equations 7 and 8 correlate
@@ -93,7 +99,9 @@ class RateRatios:
         total = own + self.ratio**2 * (spread * correlated).sum() - 2 * self.ratio * covariance
         return np.maximum(divide(total, self.reference_rate**2, np.nan), 0)  # rounding, at most
 
-    def test(self, variance: Floats, method: str, interval: str, level: float) -> RatioTest:
+    def test(
+        self, variance: Floats, method: RatioMethod, interval: RatioInterval, level: float
+    ) -> RatioTest:
         """Limits and p-values for ratios with this variance, which came from this method."""
         se, tail = np.sqrt(variance), (1 - level) / 2
         if interval == "f":
@@ -110,7 +118,7 @@ class RateRatios:
         return RatioTest(Estimate(self.ratio, se, low, high), 2 * ndtr(-np.abs(score)))
 
     def _f_limits(
-        self, variance: Floats, method: str, tail: float
+        self, variance: Floats, method: RatioMethod, tail: float
     ) -> tuple[Floats, Floats, Floats]:
         """Limits from the ratio of two gamma variables: the area's rate over the rest's part.
 

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smallarea_geo._choices import (
+    Distribution,
+)
 from smallarea_geo._errors import InputError, warn
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.admissions import (
@@ -240,7 +243,7 @@ class Admissions:
             table[name] = self.total(1, name).reindex(rows, fill_value=0) * sum(self.frequencies)
         return table.reindex(columns=[OBSERVED, POISSON, *MIXTURES])
 
-    def total(self, people: int, distribution: str = OBSERVED) -> pd.Series:
+    def total(self, people: int, distribution: Distribution = OBSERVED) -> pd.Series:
         """The probability of each total of admissions in an area of so many people.
 
         `distribution` is ``observed``, ``poisson``, ``poisson_bernoulli`` or
@@ -323,8 +326,8 @@ class Admissions:
             )
         return self.mean
 
-    def _model(self, distribution: str) -> Readmissions:
-        check_choice("distribution", distribution, (OBSERVED, POISSON, *MIXTURES))
+    def _model(self, distribution: Distribution) -> Readmissions:
+        check_choice("distribution", distribution, Distribution)
         if distribution == POISSON:
             return Readmissions()
         if distribution in MIXTURES and self.maf <= 1:

@@ -9,6 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints, Texts
+from smallarea_geo._choices import (
+    ClusterAdjustment,
+    ClusterRates,
+    Missing,
+)
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -19,7 +24,7 @@ from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
 from smallarea_geo.spatial.neighbours import adjacency, graph_notes
 from smallarea_geo.stats.intervals import divide
-from smallarea_geo.stats.multiple import ADJUSTMENTS, adjust_p
+from smallarea_geo.stats.multiple import adjust_p
 from smallarea_geo.verbs.shared.counts import answer_by_group, count_options, only_usable
 
 NO_NEIGHBOURS = "no neighbours with a rate"
@@ -44,11 +49,11 @@ def clusters(
     expected: str | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
     graph: Any = None,
-    rates: str = "stabilised",
-    adjust: str = "fdr",
+    rates: ClusterRates = "stabilised",
+    adjust: ClusterAdjustment = "fdr",
     level: float = 0.95,
     per: float = 100_000,
     name: str | None = None,
@@ -92,8 +97,8 @@ def clusters(
     >>> round(float(counties["lisa_i"].iloc[0]), 2), bool(counties["lisa_p_all"].iloc[0] < 0.01)
     (0.25, True)
     """
-    check_choice("rates", rates, ("stabilised", "raw"))
-    check_choice("adjust", adjust, (*ADJUSTMENTS, "none"))
+    check_choice("rates", rates, ClusterRates)
+    check_choice("adjust", adjust, ClusterAdjustment)
     check_level(level)
     check_whole("seed", seed, 0)
     study = read_study(
@@ -112,8 +117,8 @@ def clusters(
 def _find_clusters(
     neighbours: sparse.csr_array,
     source: Ints,
-    rates: str,
-    adjust: str,
+    rates: ClusterRates,
+    adjust: ClusterAdjustment,
     level: float,
     seed: int,
     counts: CountArrays,

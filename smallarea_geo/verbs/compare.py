@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    Posterior,
+)
 from smallarea_geo._errors import InputError, name_some, warn
 from smallarea_geo.fitting.draws import AlignedFit, tally_draws
 from smallarea_geo.fitting.result import Fit
@@ -19,7 +22,7 @@ from smallarea_geo.verbs.rank import RankTally, check_quantiles
 def compare(
     *fits: Fit | Sequence[Fit] | Mapping[str, Fit],
     quantiles: int = 4,
-    posterior: str = "joint",
+    posterior: Posterior = "joint",
     draws: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,

@@ -8,6 +8,11 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._choices import (
+    Missing,
+    RatioInterval,
+    VariogramModel,
+)
 from smallarea_geo._errors import InputError, count_of, name_some, warn
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo._parallel import run_tasks
@@ -20,7 +25,7 @@ from smallarea_geo.spatial.correlation import correlated_normals, correlation_pr
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.coverage import poisson_from_normal, score_intervals
 from smallarea_geo.stats.intervals import divide
-from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
+from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
 from smallarea_geo.verbs.shared.counts import count_options
 from smallarea_geo.verbs.shared.ratios import (
     Mask,
@@ -48,10 +53,10 @@ def coverage(
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
-    variogram: Variogram | str = "exponential",
-    interval: str = "f",
+    variogram: Variogram | VariogramModel = "exponential",
+    interval: RatioInterval = "f",
     reference: Mask | None = None,
     centroids: Centroids | None = None,
     simulations: int | None = None,
@@ -93,7 +98,7 @@ def coverage(
     >>> bool(table.loc[("independent", "overlap"), "coverage"] > 0.95)
     True
     """
-    check_choice("interval", interval, RATIO_INTERVALS)
+    check_choice("interval", interval, RatioInterval)
     check_variogram(variogram)
     check_level(level)
     check_whole("seed", seed, 0)
@@ -156,7 +161,7 @@ class _Simulation:
     scored: Bools
     points: Floats
     variogram: Variogram
-    interval: str
+    interval: RatioInterval
     level: float
     seed: int
 

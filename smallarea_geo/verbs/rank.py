@@ -7,6 +7,9 @@ from typing import Unpack
 import geopandas as gpd
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    Posterior,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import check_whole
 from smallarea_geo.fitting.data.options import FitKeywords
@@ -29,7 +32,7 @@ def rank(
     fit: Fit | None = None,
     quantiles: int = 4,
     ascending: bool = True,
-    posterior: str = "joint",
+    posterior: Posterior = "joint",
     draws: int | None = None,
     name: str | None = None,
     n_jobs: int | None = None,

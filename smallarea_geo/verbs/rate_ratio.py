@@ -7,6 +7,12 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
+from smallarea_geo._choices import (
+    Missing,
+    RatioInterval,
+    RatioMethod,
+    VariogramModel,
+)
 from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -18,7 +24,7 @@ from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.intervals import divide
-from smallarea_geo.stats.ratios import RATIO_INTERVALS, RATIO_METHODS, RateRatios
+from smallarea_geo.stats.ratios import RateRatios
 from smallarea_geo.verbs.shared.counts import (
     answer_by_group,
     count_options,
@@ -46,11 +52,11 @@ def rate_ratio(
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
-    method: str = "spatial",
-    variogram: Variogram | str = "exponential",
-    interval: str = "f",
+    method: RatioMethod = "spatial",
+    variogram: Variogram | VariogramModel = "exponential",
+    interval: RatioInterval = "f",
     reference: Mask | None = None,
     centroids: Centroids | None = None,
     components: bool = False,
@@ -106,8 +112,8 @@ def rate_ratio(
     NAME
     St. Clair  2.75   2.52   2.99   higher
     """
-    check_choice("method", method, RATIO_METHODS)
-    check_choice("interval", interval, RATIO_INTERVALS)
+    check_choice("method", method, RatioMethod)
+    check_choice("interval", interval, RatioInterval)
     check_variogram(variogram)
     check_level(level)
     check_positive("per", per)
@@ -129,7 +135,7 @@ def rate_ratio(
         per=per,
         seed=seed,
     )
-    info = {"level": level, "per": per, "method": method, "interval": interval}
+    info: dict[str, object] = {"level": level, "per": per, "method": method, "interval": interval}
     info["reference"] = None if reference is None else "chosen"
     info["dispersion"] = None if dispersion == 1 else dispersion
     return answer_by_group(
@@ -144,9 +150,9 @@ class _Comparison:
     in_reference: Bools
     points: Floats | None
     dispersion: Floats
-    method: str
-    variogram: Variogram | str
-    interval: str
+    method: RatioMethod
+    variogram: Variogram | VariogramModel
+    interval: RatioInterval
     components: bool
     level: float
     per: float
@@ -190,7 +196,9 @@ class _Comparison:
             notes=notes if shown.any() else [],
         )
 
-    def _intervals(self, ratios: RateRatios, method: str, variance: Floats) -> dict[str, Floats]:
+    def _intervals(
+        self, ratios: RateRatios, method: RatioMethod, variance: Floats
+    ) -> dict[str, Floats]:
         overlap = ratios.variance("overlap")
         main = plain = ratios.test(variance, method, self.interval, self.level)
         if method != "overlap":

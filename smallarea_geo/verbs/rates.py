@@ -6,6 +6,11 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 
+from smallarea_geo._choices import (
+    Missing,
+    RateInterval,
+    Reliability,
+)
 from smallarea_geo._options import check_choice, check_level, check_positive
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -14,8 +19,6 @@ from smallarea_geo.inputs.sources import Table
 from smallarea_geo.results.flags import UNRELIABLE, add_flag
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import (
-    RATE_INTERVALS,
-    RELIABILITY_RULES,
     adjusted_rate,
     divide,
     is_unreliable,
@@ -40,11 +43,11 @@ def rates(
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
-    interval: str = "gamma",
+    interval: RateInterval = "gamma",
     dispersion: float | str = 1.0,
-    reliability: str = "nchs2023",
+    reliability: Reliability = "nchs2023",
     level: float = 0.95,
     per: float = 100_000,
     name: str | None = None,
@@ -84,8 +87,8 @@ def rates(
     NAME
     Anson   9.6      5.3     15.8
     """
-    check_choice("interval", interval, RATE_INTERVALS)
-    check_choice("reliability", reliability, RELIABILITY_RULES)
+    check_choice("interval", interval, RateInterval)
+    check_choice("reliability", reliability, Reliability)
     check_level(level)
     check_positive("per", per)
     study = read_study(
@@ -118,6 +121,6 @@ def rates(
             }
         )
 
-    info = {"level": level, "per": per, "interval": interval}
+    info: dict[str, object] = {"level": level, "per": per, "interval": interval}
     info["dispersion"] = None if dispersion == 1 else dispersion
     return answer_by_group(study, "rates", compute, name=name, info=info, n_jobs=n_jobs)

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import (
+    Unmatched,
+)
 from smallarea_geo._errors import InputError, count_of, name_some, warn
 from smallarea_geo._options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
@@ -37,7 +40,7 @@ def regions(
     place: str | None = None,
     min_size: float | None = None,
     min_km2: float | None = None,
-    unmatched: str = "keep",
+    unmatched: Unmatched = "keep",
     suppressed: tuple[float, float] = (0, 9),
 ) -> gpd.GeoDataFrame:
     """Dissolve areas into regions, adding up their counts.
@@ -136,10 +139,10 @@ def _check_options(
     size: str | None,
     min_size: float | None,
     min_km2: float | None,
-    unmatched: str,
+    unmatched: Unmatched,
     suppressed: tuple[float, float],
 ) -> None:
-    check_choice("unmatched", unmatched, ("keep", "drop"))
+    check_choice("unmatched", unmatched, Unmatched)
     check_suppressed(suppressed)
     for option, least in (("min_size", min_size), ("min_km2", min_km2)):
         if least is not None:
@@ -208,7 +211,7 @@ def _read_sizes(column: pd.Series, needed: Bools) -> Floats:
     return ranges.low
 
 
-def _unmatched_notes(keys: Texts, region: str, from_table: bool, unmatched: str) -> list[str]:
+def _unmatched_notes(keys: Texts, region: str, from_table: bool, unmatched: Unmatched) -> list[str]:
     if not len(keys):
         return []
     cause = "not in the crosswalk" if from_table else f"with no {region!r}"
@@ -244,7 +247,7 @@ def _merge(
     return final
 
 
-def _list_members(region: Ints, sizes: Floats, keys: Texts, unmatched: str) -> list[Ints]:
+def _list_members(region: Ints, sizes: Floats, keys: Texts, unmatched: Unmatched) -> list[Ints]:
     """Each region's rows, largest first; then each area that is in no region."""
     # Rounded, so that areas of the same size tie in every CRS and go by their keys.
     order = np.lexsort((keys.astype(str), -np.log1p(sizes).round(5), region))

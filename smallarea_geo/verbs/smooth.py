@@ -8,6 +8,9 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    ThresholdScale,
+)
 from smallarea_geo._options import as_names, check_choice, check_positive
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
@@ -29,7 +32,7 @@ def smooth(
     *,
     fit: Fit | None = None,
     threshold: float = 1.0,
-    threshold_on: str = "rr",
+    threshold_on: ThresholdScale = "rr",
     draws: int = 4000,
     name: str | None = None,
     n_jobs: int | None = None,
@@ -73,7 +76,7 @@ def smooth(
     Anson  5.0    2.0        1.0
     """
     check_positive("threshold", threshold)
-    check_choice("threshold_on", threshold_on, ("rr", "rate"))
+    check_choice("threshold_on", threshold_on, ThresholdScale)
     placed = place_fit("smooth", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
     level, seed = placed.state.request.level, placed.state.request.seed
     is_ratio = placed.state.measure == "ratio" and not placed.state.request.within

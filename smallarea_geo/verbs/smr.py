@@ -5,6 +5,9 @@ from collections.abc import Sequence
 import geopandas as gpd
 import numpy as np
 
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo._options import check_level
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -32,7 +35,7 @@ def smr(
     expected: str | Sequence[str] | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
     level: float = 0.95,
     per: float = 100_000,

@@ -7,13 +7,16 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo._choices import (
+    Estimator,
+)
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.survey.covariates import is_unexplained
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
-from smallarea_geo.models.survey.estimators import ESTIMATORS, Estimates, Survey
+from smallarea_geo.models.survey.estimators import Estimates, Survey
 from smallarea_geo.models.survey.fixed_effects import WEAK_PRIOR
 from smallarea_geo.results.flags import add_flag
 from smallarea_geo.results.write import Answer, Group, attach, check_name
@@ -37,7 +40,7 @@ def survey(
     count: str | None = None,
     strata: str | Sequence[str] | None = None,
     fpc: str | None = None,
-    estimator: str = "mixed",
+    estimator: Estimator = "mixed",
     unit_effect: bool = False,
     draws: int = 1000,
     level: float = 0.95,
@@ -159,9 +162,9 @@ def survey(
 
 
 def _check_options(
-    estimator: str, unit_effect: bool, trials: str | None, draws: int, level: float, seed: int
+    estimator: Estimator, unit_effect: bool, trials: str | None, draws: int, level: float, seed: int
 ) -> None:
-    check_choice("estimator", estimator, ESTIMATORS)
+    check_choice("estimator", estimator, Estimator)
     check_level(level)
     check_whole("draws", draws, least=1 if estimator in _DESIGN_BASED else ceil(2 / (1 - level)))
     check_whole("seed", seed, least=0)
@@ -173,7 +176,7 @@ def _check_options(
 
 
 def _flags(
-    data: SurveyData, models: Survey, estimator: str, found: Estimates
+    data: SurveyData, models: Survey, estimator: Estimator, found: Estimates
 ) -> tuple[Texts, Bools]:
     """Each area's flag, and whether it has no result."""
     framed = np.isin(np.arange(len(data.order)), data.frame.area)
@@ -206,7 +209,7 @@ def _hides_error(found: Estimates) -> Bools:
     return (found.se == 0) & (found.high - found.low > 1e-4)
 
 
-def _model_info(models: Survey, estimator: str) -> dict[str, object]:
+def _model_info(models: Survey, estimator: Estimator) -> dict[str, object]:
     if estimator in _DESIGN_BASED:
         return {}
     correlation, fitted = models.overdispersion
@@ -217,7 +220,7 @@ def _model_info(models: Survey, estimator: str) -> dict[str, object]:
     return {key: f"{value:.4g}" for key, value in info.items()}
 
 
-def _design_notes(data: SurveyData, names: Names, estimator: str) -> list[str]:
+def _design_notes(data: SurveyData, names: Names, estimator: Estimator) -> list[str]:
     """A note if a model leaves out weights, or else strata, that its covariates do not replace."""
     if estimator in _DESIGN_BASED:
         return []
@@ -243,7 +246,7 @@ def _design_notes(data: SurveyData, names: Names, estimator: str) -> list[str]:
     return [f"{note}. Add {wanted} to covariates={other}."]
 
 
-def _notes(models: Survey, estimator: str, found: Estimates) -> list[str]:
+def _notes(models: Survey, estimator: Estimator, found: Estimates) -> list[str]:
     """What a reader should know of the design or of the fit."""
     notes = []
     if estimator in _DESIGN_BASED:

@@ -4,11 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._choices import (
+    AreaEffects,
+    Estimator,
+    Noise,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
 from smallarea_geo._parallel import run_tasks
@@ -19,8 +25,6 @@ from smallarea_geo.inputs.survey.read import gather_cells
 from smallarea_geo.models.survey.data import Frame, Sample
 from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey
 from smallarea_geo.models.survey.simulation import (
-    EFFECTS,
-    NOISE,
     Outcomes,
     Population,
     Superpopulation,
@@ -42,12 +46,12 @@ def survey_study(
     strata: str | Sequence[str] | None = None,
     sample_size: int | None = None,
     omitted: int = 0,
-    effects: str = "normal",
+    effects: AreaEffects = "normal",
     varying: bool = False,
-    noise: str = "usual",
+    noise: Noise = "usual",
     areas: int = 41,
     units: int = 5000,
-    estimators: str | Sequence[str] = ESTIMATORS,
+    estimators: Estimator | Sequence[Estimator] = ESTIMATORS,
     unit_effect: bool = False,
     simulations: int = 40,
     draws: int = 199,
@@ -144,18 +148,22 @@ class _Plan:
     frame: Frame
     cell_kind: Ints
     sample_size: int
-    estimators: Sequence[str]
+    estimators: Sequence[Estimator]
     unit_effect: bool
     draws: int
     level: float
 
 
 def _check_options(
-    estimators: str | Sequence[str], simulations: int, draws: int, level: float, seed: int
-) -> list[str]:
-    chosen = list(dict.fromkeys(as_names(estimators)))
+    estimators: Estimator | Sequence[Estimator],
+    simulations: int,
+    draws: int,
+    level: float,
+    seed: int,
+) -> list[Estimator]:
+    chosen: list[Any] = list(dict.fromkeys(as_names(estimators)))
     for estimator in chosen or [""]:
-        check_choice("estimators", estimator, ESTIMATORS)
+        check_choice("estimators", estimator, Estimator)
     check_level(level)
     check_whole("simulations", simulations, least=2)
     check_whole("draws", draws, least=ceil(2 / (1 - level)) if draws else 0)
@@ -164,8 +172,8 @@ def _check_options(
 
 
 def _check_world(world: Superpopulation, areas: int, units: int) -> None:
-    check_choice("effects", world.effects, EFFECTS)
-    check_choice("noise", world.noise, NOISE)
+    check_choice("effects", world.effects, AreaEffects)
+    check_choice("noise", world.noise, Noise)
     check_whole("omitted", world.omitted, least=0)
     check_whole("areas", areas, least=2)
     check_whole("units", units, least=50)
@@ -253,7 +261,7 @@ def _run(plan: _Plan, seed: np.random.SeedSequence) -> Floats:
     return results
 
 
-def _score(results: Floats, estimators: Sequence[str]) -> pd.DataFrame:
+def _score(results: Floats, estimators: Sequence[Estimator]) -> pd.DataFrame:
     """Errors and coverage, from results by run, estimator, quantity and area."""
     truth, value, low, high = results.transpose(2, 1, 0, 3)
     shared = ~np.isnan(value - truth).any(axis=0)

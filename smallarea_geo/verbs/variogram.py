@@ -4,6 +4,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from smallarea_geo._choices import (
+    VariogramModel,
+)
 from smallarea_geo._errors import InputError, count_of, name_some, warn_or_collect
 from smallarea_geo._options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels
@@ -12,7 +15,7 @@ from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.results.find import find_results
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_matrix
-from smallarea_geo.spatial.variogram import MODELS, Variogram, fit_variogram
+from smallarea_geo.spatial.variogram import Variogram, fit_variogram
 from smallarea_geo.verbs.shared.ratios import RANGE_AT_BOUND
 
 _LARGEST_MATRIX = 10_000  # areas, which take 800 MB
@@ -22,7 +25,7 @@ def variogram(
     gdf: gpd.GeoDataFrame,
     column: str,
     *,
-    model: str = "exponential",
+    model: VariogramModel = "exponential",
     lags: int | None = None,
     centroids: Centroids | None = None,
     seed: int = 0,
@@ -57,7 +60,7 @@ def variogram(
     True
     """
     check_layer(gdf)
-    check_choice("model", model, MODELS)
+    check_choice("model", model, VariogramModel)
     check_whole("seed", seed, 0)
     if lags is not None:
         check_whole("lags", lags, 3)

@@ -27,10 +27,10 @@ from support import grid, shared_file
 import smallarea_geo as sa
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.projection import lay_out
-from smallarea_geo.outputs.maps.theme import pick_theme
 from smallarea_geo.outputs.rows import read_part
+from smallarea_geo.outputs.views import pick_theme
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import pick_result
-from smallarea_geo.results.spec import VERBS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -16,7 +16,7 @@ from outputs_support import (
 from qgis_support import run_in_qgis
 
 import smallarea_geo as sa
-from smallarea_geo.results.spec import VERBS
+from smallarea_geo.results import VERBS
 
 BY_VALUES = ("O'Neill <f> & $1; 50%\\", "m")
 OPEN_AND_RENDER = """

@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
@@ -40,7 +43,7 @@ def has_gaps(counts: CountArrays) -> bool:
 
 
 def apply_row_offsets(
-    study: Study, missing: str, suppressed: tuple[float, float]
+    study: Study, missing: Missing, suppressed: tuple[float, float]
 ) -> tuple[Study, Bools]:
     """The study with observations that a likelihood can use, and the areas that lack a count."""
     weighed = _weigh(study, missing, suppressed) if has_gaps(study.counts) else None
@@ -50,7 +53,7 @@ def apply_row_offsets(
 
 
 def _weigh(
-    study: Study, missing: str, suppressed: tuple[float, float]
+    study: Study, missing: Missing, suppressed: tuple[float, float]
 ) -> tuple[Observations, Bools] | None:
     """The observations, and the areas that lack a count; None if no cell adds up unlike rows."""
     counts, place = study.counts, study.rows.place

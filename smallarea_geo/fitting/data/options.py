@@ -7,6 +7,11 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
+from smallarea_geo._choices import (
+    Family,
+    Measure,
+    Missing,
+)
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.standards import Standard
@@ -25,9 +30,9 @@ class FitKeywords(TypedDict, total=False):
     standard: Standard
     within: Names | None
     by: Names | None
-    missing: str
+    missing: Missing
     suppressed: tuple[float, float]
-    family: str | None
+    family: Family | None
     parent: Names | None
     covariates: Names | None
     expected: Names | None
@@ -42,7 +47,7 @@ class FitKeywords(TypedDict, total=False):
     outcome: str | Sequence[object] | None
     target: object
     joint: bool
-    measure: str
+    measure: Measure
     spatial: bool
     graph: Any
     per: float
@@ -62,9 +67,9 @@ class FitOptions:
     standard: Standard = "us2000"
     within: Names | None = None
     by: Names | None = None
-    missing: str = "flag"
+    missing: Missing = "flag"
     suppressed: tuple[float, float] = (0, 9)
-    family: str | None = None
+    family: Family | None = None
     parent: Names | None = None
     covariates: Names | None = None
     expected: Names | None = None
@@ -79,7 +84,7 @@ class FitOptions:
     outcome: str | Sequence[object] | None = None
     target: object = None
     joint: bool = False
-    measure: str = "rate"
+    measure: Measure = "rate"
     spatial: bool = False
     graph: Any = None
     per: float = 100_000
@@ -126,8 +131,8 @@ def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> No
 
 def check_request(request: FitOptions) -> None:
     """Refuse options that make no sense, alone or together."""
-    check_choice("family", request.distribution, ("poisson", "binomial", "lognormal"))
-    check_choice("measure", request.measure, ("rate", "ypll75"))
+    check_choice("family", request.distribution, Family)
+    check_choice("measure", request.measure, Measure)
     check_positive("per", request.per)
     check_level(request.level)
     check_whole("seed", request.seed, 0)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.stats.imputation import estimate_population, impute_counts
 
@@ -25,7 +28,7 @@ def add_absent(records: Records, units: int, cells: int) -> Records:
     return records.extend(Records.lacking(*np.divmod(np.flatnonzero(rows == 0), cells)))
 
 
-def bound_absent(records: Records, missing: str, suppressed: tuple[float, float]) -> Records:
+def bound_absent(records: Records, missing: Missing, suppressed: tuple[float, float]) -> Records:
     """Give absent counts the range that ``missing=`` implies, and empty cells no cases."""
     least, most = {"flag": (0, np.inf), "zero": (0, 0), "impute": suppressed}[missing]
     low = np.where(records.absent, least, records.low)
@@ -35,7 +38,7 @@ def bound_absent(records: Records, missing: str, suppressed: tuple[float, float]
 
 
 def omitted_range(
-    records: Records, missing: str, suppressed: tuple[float, float], uneven: bool
+    records: Records, missing: Missing, suppressed: tuple[float, float], uneven: bool
 ) -> tuple[float, float] | None:
     """The counts for which the source seems to have left out rows, judged by those it shows."""
     unseen = records.absent & (np.isnan(records.population) | np.isinf(records.high))
@@ -51,7 +54,7 @@ def omitted_range(
     return (max(suppressed[0], 1) if has_zeros else 0), suppressed[1]
 
 
-def fill(records: Records, missing: str, pool: Ints) -> Filled:
+def fill(records: Records, missing: Missing, pool: Ints) -> Filled:
     """Apply ``missing=``. Records in one `pool` share an age band, stratum and ``by`` value."""
     exact = records.low == records.high
     cases, variance = np.where(exact, records.low, np.nan), np.zeros(len(exact))

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, get_column
 from smallarea_geo.inputs.counts import gaps, summed_rows
@@ -87,7 +90,7 @@ def read_study(
     strata: str | Sequence[str] | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
 ) -> Study:
     """Read, check and add up the counts. With no `standard` the table keeps its own bands.
@@ -96,7 +99,7 @@ def read_study(
     so the bands are then pooled.
     """
     check_layer(layer)
-    check_choice("missing", missing, ("flag", "zero", "impute"))
+    check_choice("missing", missing, Missing)
     check_suppressed(suppressed)
     exposure, people = ("population", population) if expected is None else ("expected", expected)
     rows = read_rows(
@@ -152,7 +155,7 @@ def _find_gaps(rows: Rows, crude: bool) -> tuple[Records, Bools, list[str]]:
 
 
 def _with_layer_population(
-    records: Records, place: Placement, name: str, missing: str
+    records: Records, place: Placement, name: str, missing: Missing
 ) -> tuple[Records, Placement]:
     """One record for each row of the layer: all its cases, and the layer's population."""
     size, row = len(place.layer), place.unit_row[records.unit]
@@ -181,7 +184,7 @@ def _tabulate(
     cell_band: Ints,
     cell_strata: pd.DataFrame,
     uneven: Bools,
-    missing: str,
+    missing: Missing,
     suppressed: tuple[float, float],
 ) -> tuple[CountArrays, list[str]]:
     """Fill the gaps in the table's own bands, then merge those to the standard's."""

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from smallarea_geo._choices import (
+    DecimalMark,
+)
 from smallarea_geo._errors import InputError, warn_or_collect
 from smallarea_geo._options import check_choice
 from smallarea_geo.inputs.counts.totals import drop_redundant_totals
@@ -31,7 +34,7 @@ def read_table(
     header_row: int | Sequence[int] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     signs: Mapping[str, str | float | None] | None = None,
     totals: bool = False,
 ) -> pd.DataFrame:
@@ -95,7 +98,7 @@ def load_table(
     header_row: int | Sequence[int] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     signs: Mapping[str, str | float | None] | None = None,
     totals: bool = False,
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -105,7 +108,7 @@ def load_table(
     """
     path, meanings = paths.existing_path(path), _checked_signs(signs)
     if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
+        check_choice("decimal", decimal, DecimalMark)
     notes: list[str] = []
     if path.suffix.lower() in _GIS_TABLES:
         table = read_attributes(path, sheet, encoding, notes)

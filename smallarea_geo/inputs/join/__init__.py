@@ -2,6 +2,9 @@
 
 import pandas as pd
 
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo._errors import InputError, warn_or_collect
 from smallarea_geo._options import as_names, check_choice
 from smallarea_geo.inputs.counts.subtotals import one_row_of
@@ -25,7 +28,7 @@ def join_counts(
     population: Columns = "population",
     age: Pair | None = None,
     by: Pair | list[Pair] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
 ) -> pd.DataFrame:
     """Join a table of cases to a table of populations, for a verb's ``data=``.
@@ -73,7 +76,7 @@ def join_counts(
     2  01003  0-64      1         700
     3  01003   65+      0          60
     """
-    check_choice("missing", missing, ("flag", "zero", "impute"))
+    check_choice("missing", missing, Missing)
     check_suppressed(suppressed)
     notes: list[str] = []
     case_rows = as_table(case_table, "case_table", notes)

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import (
+    Missing,
+)
 from smallarea_geo._errors import count_of
 from smallarea_geo.inputs.join.bands import ALL_AGES, is_covered
 from smallarea_geo.inputs.join.summed_columns import SummedColumn, absent_rows
@@ -66,7 +69,7 @@ def _has_gap(side: JoinTable, bands: list[AgeBand]) -> Bools:
 
 
 def case_cells(
-    sums: Sums, missing: str, suppressed: tuple[float, float], notes: list[str]
+    sums: Sums, missing: Missing, suppressed: tuple[float, float], notes: list[str]
 ) -> Floats | Texts:
     """The column of cases: numbers, bounds such as ``12-21``, ``Absent`` or null."""
     low, high = sums.low, sums.high

@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import (
+    Estimator,
+)
 from smallarea_geo._parallel import progress
 from smallarea_geo.models.likelihoods import Binomial
 from smallarea_geo.models.nested.fit import fit_mixed
@@ -23,7 +27,7 @@ from smallarea_geo.models.survey.fixed_effects import (
     fit_fixed,
 )
 
-ESTIMATORS = ("direct", "synthetic", "fixed", "mixed", "assisted")
+ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 _CHUNKS = 20  # the engine tries another plausible variance in each
 
 
@@ -73,7 +77,7 @@ class Survey:
     unit_effect: bool = False
 
     def estimate(
-        self, estimator: str, level: float, draws: int, random: np.random.Generator
+        self, estimator: Estimator, level: float, draws: int, random: np.random.Generator
     ) -> Estimates:
         """An estimator's result. With no `draws`, the three models give no errors."""
         if estimator == "direct":
@@ -162,7 +166,7 @@ class Survey:
             correlation, fitted = update, self._fit_areas(self._discount(update))
         return correlation, fitted
 
-    def _predict(self, estimator: str) -> Floats:
+    def _predict(self, estimator: Estimator) -> Floats:
         """The proportion that a model predicts for each cell of the frame."""
         frame = self.frame
         if estimator == "fixed":
@@ -180,7 +184,7 @@ class Survey:
         return np.sum([weight * special.expit(linear + node) for node, weight in pairs], axis=0)
 
     def _draw(
-        self, estimator: str, sizes: list[int], random: np.random.Generator
+        self, estimator: Estimator, sizes: list[int], random: np.random.Generator
     ) -> Iterable[tuple[Floats, Floats]]:
         """Chunks of each area's intercept and of the slopes.
 

@@ -11,9 +11,12 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._choices import (
+    AreaEffects,
+    Noise,
+)
 from smallarea_geo.models.survey.design import Design, response_weights
 
-EFFECTS = ("normal", "skewed", "heavy_tailed", "mixture")
 NOISE = {"low": 0.1 * 1.73, "usual": 1.73, "high": 3 * 1.73}  # variance of a unit's logit
 # What each county covariate adds to the variance between areas; omitted in this order.
 COVARIATE_VARIANCES = np.array([0.047, 0.030, 0.013, 0.020])
@@ -96,9 +99,9 @@ class Superpopulation:
     """Equation 4 of the paper. The first `omitted` county covariates become an area effect."""
 
     omitted: int
-    effects: str
+    effects: AreaEffects
     varying: bool
-    noise: str
+    noise: Noise
 
     def build(self, areas: int, units: int, random: np.random.Generator) -> Population:
         """What stays the same in every run, with `units` in each area."""

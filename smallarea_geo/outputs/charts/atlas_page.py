@@ -14,8 +14,9 @@ from smallarea_geo._arrays import Floats, Texts
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_title, draw_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
-from smallarea_geo.outputs.maps.theme import Theme, themes_of
+from smallarea_geo.outputs.maps.theme import Theme
 from smallarea_geo.outputs.rows import ResultRows, read_part
+from smallarea_geo.outputs.views import themes_of
 from smallarea_geo.outputs.views.atlas import tied_ages
 from smallarea_geo.results.find import Result, parse_info
 

@@ -1,6 +1,5 @@
 """The caterpillar plot: every area's estimate and interval, in order."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_title, plain
-from smallarea_geo.outputs.maps.theme import scale_words
 from smallarea_geo.outputs.rows import ResultRows
+from smallarea_geo.outputs.views import Scale
 from smallarea_geo.results.spec import HIGHER, LOWER
 
 MOST_NAMED = 120
@@ -27,35 +26,6 @@ _VERDICT_LOOKS = {
     "": ("Not clearly different", colours.MUTED),
     LOWER: ("Lower", colours.VERDICTS[LOWER]),
 }
-
-
-@dataclass(frozen=True)
-class Scale:
-    """What to plot of a result, and on what kind of axis."""
-
-    value: str
-    low: str
-    high: str
-    label: str
-    is_ratio: bool = False
-    is_share: bool = False
-    reference: float = np.nan
-
-
-def scale_of(part: ResultRows, which: str | None = None) -> Scale:
-    """A result's estimate and limits. For ranks, the rank, unless `which` is the estimate."""
-    verb = part.result.verb
-    if verb == "rank" and which != part.result.name("est"):
-        return Scale("value", "lo", "hi", "Rank in its own group" if part.is_within else "Rank")
-    value, low, high = part.estimate
-    label = part.result.columns[part.result.name(value)].label
-    if verb in ("smr", "rate_ratio"):
-        return Scale(value, low, high, f"{label} (log scale)", is_ratio=True, reference=1.0)
-    if low and scale_words(part):
-        label = f"{label}, {scale_words(part)[0].lower()}{scale_words(part)[1:]}"
-    has_reference = verb == "atlas" and "ref" in part.values and part.values["ref"].nunique() == 1
-    reference = part.whole("ref") if has_reference else np.nan
-    return Scale(value, low, high, label, is_share=verb == "survey", reference=reference)
 
 
 def in_order(part: ResultRows, suffix: str) -> pd.DataFrame:
@@ -71,10 +41,10 @@ def axis_range(rows: pd.DataFrame, scale: Scale) -> tuple[float, float]:
     forward, back = (np.log, np.exp) if scale.is_ratio else (np.asarray, np.asarray)
 
     def usable(*suffixes: str) -> Floats:
-        values = np.append(rows[[name for name in suffixes if name]].to_numpy(), scale.reference)
+        values = np.append(rows[list(suffixes)].to_numpy(), scale.reference)
         return forward(values[np.isfinite(values) & ((values > 0) | (not scale.is_ratio))])
 
-    centres, limits = usable(scale.value), usable(scale.value, scale.low, scale.high)
+    centres, limits = usable(scale.value), usable(scale.value, *scale.limits or ())
     if not len(centres):
         return 0.0, 1.0
     usual_low, usual_high = np.quantile(limits, [0.08, 0.92])
@@ -94,9 +64,7 @@ def format_axis(axis: Axis, scale: Scale, ends: tuple[float, float], ticks: int 
         fitting = (steps for steps in _LOG_TICKS if len(steps) * decades <= ticks + 2)
         axis.set_major_locator(LogLocator(subs=next(fitting, (1,))))
     else:
-        axis.set_major_locator(
-            MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=scale.label.startswith("Rank"))
-        )
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=scale.is_whole))
     axis.set_minor_locator(NullLocator())
     factor, sign = (100, "%") if scale.is_share else (1, "")
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{factor * value:,.10g}{sign}"))
@@ -104,10 +72,10 @@ def format_axis(axis: Axis, scale: Scale, ends: tuple[float, float], ticks: int 
     axis.axes.set_axisbelow(True)
 
 
-def _verdicts(rows: pd.DataFrame, scale: Scale) -> np.ndarray:
+def _verdicts(rows: pd.DataFrame, low: str, high: str, reference: float) -> np.ndarray:
     if "class" in rows:
         return rows["class"].where(rows["class"].isin([HIGHER, LOWER]), "").to_numpy(dtype=object)
-    higher, lower = rows[scale.low] > scale.reference, rows[scale.high] < scale.reference
+    higher, lower = rows[low] > reference, rows[high] < reference
     return np.where(higher, HIGHER, np.where(lower, LOWER, ""))
 
 
@@ -117,7 +85,7 @@ def draw_caterpillar(ax: Axes, part: ResultRows, scale: Scale, title: str | None
     named, ends = len(rows) <= MOST_NAMED, axis_range(rows, scale)
     value_axis = ax.xaxis if named else ax.yaxis
     format_axis(value_axis, scale, ends)
-    value_axis.set_label_text(plain(scale.label), size=9)
+    value_axis.set_label_text(plain(scale.axis), size=9)
     if not np.isnan(scale.reference):
         (ax.axvline if named else ax.axhline)(scale.reference, color=colours.INK, linewidth=0.7)
     handles = _draw_intervals(ax, rows, scale, ends, named)
@@ -144,7 +112,8 @@ def _draw_intervals(
     ax: Axes, rows: pd.DataFrame, scale: Scale, ends: tuple[float, float], named: bool
 ) -> list[Line2D]:
     """Draw the lines and dots, and return the legend's entries."""
-    places, verdicts = np.arange(1, len(rows) + 1), _verdicts(rows, scale)
+    assert scale.limits is not None
+    places, verdicts = np.arange(1, len(rows) + 1), _verdicts(rows, *scale.limits, scale.reference)
     width = 1.3 if named else float(np.clip(300 / len(rows), 0.1, 1.2))
     lines, handles = (ax.hlines if named else ax.vlines), []
     quick: dict[str, Any] = {"rasterized": len(rows) > 5000}
@@ -165,7 +134,7 @@ def _draw_intervals(
     judged = "class" in rows or not np.isnan(scale.reference)
     for verdict, (label, colour) in _VERDICT_LOOKS.items():
         chosen = verdicts == verdict
-        low, high = clipped(scale.low)[chosen], clipped(scale.high)[chosen]
+        low, high = (clipped(suffix)[chosen] for suffix in scale.limits)
         lines(places[chosen], low, high, colour, lw=width, zorder=2 + bool(verdict), **quick)
         if judged and chosen.any():
             handles.append(Line2D([], [], color=colour, lw=1.5, label=label))

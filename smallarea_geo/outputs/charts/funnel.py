@@ -11,7 +11,6 @@ from smallarea_geo.outputs.maps.colours import EDGE, INK, MUTED, VERDICTS
 from smallarea_geo.outputs.maps.draw import add_title, plain
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
-from smallarea_geo.outputs.views.chisq import significance_level
 from smallarea_geo.results.find import Result
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
@@ -20,13 +19,13 @@ _OUTER = 0.002  # the customary "three sigma" limits
 
 
 def draw_funnel(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
-    """Draw a ``chisq`` or ``smr`` result. The limits of ``chisq`` allow for its MAF."""
+    """Draw a result that has expected cases. The limits allow for its MAF, if it has one."""
     whole = read_part(layer, result)
     points = _points(whole)
     expected = np.geomspace(points["exp"].min() / 1.3, points["exp"].max() * 1.3, 200)
     tests, total = _map_size(layer, whole)
     expected = expected[expected < total]
-    alpha = significance_level(whole)
+    alpha = whole.significance_level
     outer = (alpha / tests, f"Limits for {tests:,} areas at once") if tests else None
     inner = (alpha, f"{numbers.percent(1 - alpha)} limits for one area")
     for (chance, label), style in zip(
@@ -88,7 +87,7 @@ def funnel_limits(
 
 def _points(whole: ResultRows) -> pd.DataFrame:
     rows = whole.known.copy()
-    if whole.result.verb == "smr":
+    if whole.verb.scale == "ratio":
         side = np.select([rows["lo"] > 1, rows["hi"] < 1], [HIGHER, LOWER], NOT_DIFFERENT)
         rows = rows.assign(ratio=rows["value"], verdict=side)
     else:
@@ -111,7 +110,7 @@ def _dispersion(whole: ResultRows) -> float:
 def _map_size(layer: pd.DataFrame, whole: ResultRows) -> tuple[int, float]:
     """The areas tested together and their cases: 0 and infinity where no one figure serves."""
     parts = [part for part in split_parts(layer, whole) if len(part.known)]
-    if whole.result.verb != "chisq" or len(parts) != 1:
+    if "df" not in whole.values or len(parts) != 1:
         return 0, np.inf
     tests, known = int(parts[0].whole("df")) + 1, parts[0].known
     return tests, float(known["exp"].sum()) if len(known) == tests else np.inf

@@ -12,20 +12,19 @@ from smallarea_geo.outputs.maps.colours import INK, MUTED
 from smallarea_geo.outputs.maps.draw import add_title, plain
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
-from smallarea_geo.outputs.views.chisq import significance_level
 from smallarea_geo.results.find import Result
 
 _MOST_NAMED = 8
 _LOWEST_P = 1e-4
 
 
-def draw_sensitivity(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
+def draw_maf(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     """Draw p against the MAF, with one curve for each group of areas that was tested."""
     whole = read_part(layer, result)
     parts = [part for part in split_parts(layer, whole) if len(part.known)]
     if not parts:
         raise InputError("No area was tested, so there is no p-value to plot.")
-    alpha, used = significance_level(whole), _maf_used(whole)
+    alpha, used = whole.significance_level, _maf_used(whole)
     largest = [part.whole("maxmaf") for part in parts]
     left, right = 0.9 * min(1, used, max(min(largest), 0.1)), 1.6 * max(*largest, used, 1.25)
     for part in parts:
@@ -54,7 +53,7 @@ def p_curve(part: ResultRows, mafs: Floats) -> tuple[Floats, Floats]:
     if not recorded:
         return mafs, special.chdtrc(part.whole("df"), part.whole("stat") * _maf_used(part) / mafs)
     points = {float(p): float(maf) for p, maf in recorded}
-    points[significance_level(part)] = part.whole("maxmaf")
+    points[part.significance_level] = part.whole("maxmaf")
     return np.sort(list(points.values())), np.sort(list(points))
 
 

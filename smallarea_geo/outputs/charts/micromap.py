@@ -15,17 +15,12 @@ from matplotlib.ticker import EngFormatter
 
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import get_column
-from smallarea_geo.outputs.charts.caterpillar import (
-    MOST_NAMED,
-    Scale,
-    axis_range,
-    format_axis,
-    in_order,
-)
+from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, axis_range, format_axis, in_order
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import fill_areas, frame_map, new_figure, plain
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
 from smallarea_geo.outputs.rows import ResultRows
+from smallarea_geo.outputs.views import Scale
 from smallarea_geo.results.find import find_results
 
 _PER_MAP = len(colours.LINKS)
@@ -46,12 +41,12 @@ def draw_micromap(
     part, scales = _add_columns(layer, part, scale, columns, sort)
     key = scales[sort] if sort else scale
     ordered = in_order(part, key.value)[::-1]
-    subtitle = f"{key.label.split(',')[0].removesuffix(' (log scale)')}, from high to low"
+    subtitle = f"{key.label}, from high to low"
     if len(ordered) > MOST_NAMED:
         subtitle += f": the first and last {_ENDS_SHOWN} of {len(ordered):,} areas"
         ordered = pd.concat([ordered.head(_ENDS_SHOWN), ordered.tail(_ENDS_SHOWN)])
     subtitle += ". Grey areas were shown higher up."
-    if scale.low:
+    if scale.limits:
         subtitle += f" Lines are {part.level} intervals.".replace("  ", " ")
     blocks = [ordered.iloc[rows] for rows in _five_at_a_time(len(ordered))]
     panels, sheet = [*scales.values(), scale], replace(lay_out(layer), insets=())
@@ -65,7 +60,7 @@ def draw_micromap(
         for ax, panel in zip(dot_axes, panels, strict=True):
             _draw_dots(ax, block, panel, axis_range(ordered, panel))
     for top, bottom, panel in zip(axes[0, 2:], axes[-1, 2:], panels, strict=True):
-        top.set_title(plain(panel.label.replace(", ", ",\n", 1)), size=8.5)
+        top.set_title(plain(panel.axis.replace(", ", ",\n", 1)), size=8.5)
         bottom.tick_params(labelbottom=True)
     _add_heading(figure, title or part.title, subtitle)
     return figure
@@ -79,8 +74,8 @@ def _add_columns(
     if "lo_ns" in values and not values["lo_ns"].equals(values["lo"]):
         lengths = (values["hi"] - values["lo"]) / (values["hi_ns"] - values["lo_ns"])
         values["reduction"] = 1 - lengths
-        label = "Shortening of the interval, from spatial correlation"
-        scales["reduction"] = Scale("reduction", "", "", label, is_share=True, reference=0.0)
+        words = "Shortening of the interval", "from spatial correlation"
+        scales["reduction"] = Scale("reduction", None, *words, is_share=True, reference=0.0)
     labels = {name: c.label for found in find_results(layer) for name, c in found.columns.items()}
     for name in [*columns, *([sort] if sort and sort not in scales else [])]:
         column = get_column(layer, name, "sort" if name == sort else "columns")
@@ -88,7 +83,7 @@ def _add_columns(
             numbers = layer.select_dtypes("number").columns
             raise InputError(f"The column {name!r} does not hold numbers. {suggest(name, numbers)}")
         values[f"layer {name}"] = column.to_numpy(float, na_value=np.nan)
-        scales[name] = Scale(f"layer {name}", "", "", labels.get(name, str(name)))
+        scales[name] = Scale(f"layer {name}", None, labels.get(name, str(name)))
     values.loc[values[scale.value].isna(), [panel.value for panel in scales.values()]] = np.nan
     return replace(part, values=values), scales
 
@@ -159,13 +154,13 @@ def _draw_names(ax: Axes, block: pd.DataFrame) -> None:
 
 
 def _draw_dots(ax: Axes, block: pd.DataFrame, scale: Scale, ends: tuple[float, float]) -> None:
-    format_axis(ax.xaxis, scale, ends, ticks=6 if scale.low else 4)
-    if not scale.low and max(map(abs, ends)) >= 1e5:
+    format_axis(ax.xaxis, scale, ends, ticks=6 if scale.limits else 4)
+    if not scale.limits and max(map(abs, ends)) >= 1e5:
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if not np.isnan(scale.reference):
         ax.axvline(scale.reference, color=colours.INK, linewidth=0.6)
-    if scale.low:
-        low, high = (block[suffix].clip(*ends) for suffix in (scale.low, scale.high))
+    if scale.limits:
+        low, high = (block[suffix].clip(*ends) for suffix in scale.limits)
         ax.hlines(np.arange(len(block)), low, high, colours.MUTED, linewidth=1.1)
     _dots(ax, block[scale.value].clip(*ends).to_numpy())
     ax.set_yticks([])

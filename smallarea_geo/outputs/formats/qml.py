@@ -11,8 +11,9 @@ import shapely
 
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.rules import quote_name, quote_text
-from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme, themes_of
+from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 from smallarea_geo.outputs.rows import Panel, read_part, split_panels
+from smallarea_geo.outputs.views import themes_of
 from smallarea_geo.results.find import Result, format_info
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -80,7 +80,7 @@ def _note_rows(export: Export) -> Iterator[list[str]]:
     methods = export.methods()
     for result in export.results:
         for name, column in result.columns.items():
-            yield [name, column.label, column.meaning.replace("`", "")]
+            yield [name, column.label, column.description.replace("`", "")]
         yield [result.stem, "Method and unit", methods.get(result.stem, "")]
 
 

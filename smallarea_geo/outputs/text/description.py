@@ -11,9 +11,6 @@ from smallarea_geo.outputs.text import numbers
 from smallarea_geo.results.find import describe_column
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
-_COUNTS = ("cases", "pop", "obs")
-_P_VALUES = ("p", "p_adj", "p_all", "rho_p", "mor_p")
-
 
 @dataclass(frozen=True)
 class Description:
@@ -102,8 +99,9 @@ def cell_texts(part: ResultRows, rows: pd.DataFrame, suffix: str) -> list[str]:
         return [str(value) for value in rows[suffix]]
     if kind == "boolean":
         return [{1.0: "yes", 0.0: "no"}.get(value, numbers.NULL) for value in rows[suffix]]
-    if kind == "integer" or suffix in _COUNTS:
+    style = column.format if column else "digits"
+    if kind == "integer" or style == "count":
         return [numbers.count(value) for value in rows[suffix]]
-    if suffix in _P_VALUES:
+    if style == "p":
         return [numbers.p_number(value) for value in rows[suffix]]
     return [numbers.number(value) for value in rows[suffix]]

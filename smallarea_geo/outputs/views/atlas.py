@@ -1,4 +1,4 @@
-"""An atlas in words."""
+"""`atlas` in words and maps."""
 
 import math
 import re
@@ -7,6 +7,13 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps.classes import by_percentile
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    capitalised,
+    rate_theme,
+    verdict_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
@@ -17,6 +24,7 @@ from smallarea_geo.outputs.text.description import (
     verdict_counts,
     verdict_sentence,
 )
+from smallarea_geo.outputs.views import View
 
 
 def describe(part: ResultRows) -> Description:
@@ -126,3 +134,16 @@ def _method(part: ResultRows) -> list[str]:
             "area; its rates are head-banged by inverse standard error."
         )
     return method
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The adjusted rates, the verdicts, and the rates at each age."""
+    themes = {"rate": rate_theme(part, "rate"), "class": verdict_theme(part, "the overall rate")}
+    for column in part.result.columns.values():
+        if re.fullmatch(r"[am]\d+", column.suffix):
+            shades = by_percentile(part, column.suffix)
+            themes[column.suffix] = Theme(part.titled(column.label), capitalised(part.unit), shades)
+    return themes
+
+
+VIEW = View(describe, themes, model_only=modelled)

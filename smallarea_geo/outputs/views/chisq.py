@@ -1,7 +1,13 @@
-"""The test of variation in words."""
+"""`chisq` in words and maps."""
 
 import math
 
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.classes import cut_at
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    verdict_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
@@ -11,6 +17,7 @@ from smallarea_geo.outputs.text.description import (
     verdict_counts,
     verdict_sentence,
 )
+from smallarea_geo.outputs.views import View
 
 _ADJUSTMENTS = {
     "bonferroni": "Bonferroni's method",
@@ -27,7 +34,7 @@ _MEASURES = (
 def describe(part: ResultRows) -> Description:
     """The overall verdict, how far it depends on the MAF, and the areas that stand out."""
     counts, p_value = verdict_counts(part), part.whole("p_all")
-    alpha = significance_level(part)
+    alpha = part.significance_level
     verdict = "more than chance" if p_value <= alpha else "no more than chance could give"
     symbol = "G²" if part.settings.get("test") == "likelihood" else "X²"
     sentences = [
@@ -53,11 +60,6 @@ def describe(part: ResultRows) -> Description:
         cautions=_cautions(part),
         method=_method(part),
     )
-
-
-def significance_level(part: ResultRows) -> float:
-    """The p-value at or under which the result counts as significant."""
-    return round(1 - float(part.settings.get("level", 0.95)), 12)
 
 
 def _simulation_sentences(part: ResultRows, p_value: float, alpha: float) -> list[str]:
@@ -155,3 +157,18 @@ def _method(part: ResultRows) -> list[str]:
         f"Each area is tested against the rest, exactly where counts are small, and adjusted by "
         f"{adjustment}. Verdicts and ranges are at the {part.level} level.",
     ]
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The verdicts and the z-scores."""
+    labels = ["Over 3 below", "2 to 3 below", "1 to 2 below", "Within 1"]
+    labels += ["1 to 2 above", "2 to 3 above", "3 or more above"]
+    shades = cut_at(part, "z", (-3, -2, -1, 1, 2, 3), labels, colours.DIVERGING)
+    subtitle = "Standard errors from the cases expected"
+    return {
+        "class": verdict_theme(part, "the rest"),
+        "z": Theme(part.titled("z-score"), subtitle, shades),
+    }
+
+
+VIEW = View(describe, themes)

@@ -1,11 +1,17 @@
-"""Clusters in words."""
+"""`clusters` in words and maps."""
 
 import math
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.classes import by_category
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table
+from smallarea_geo.outputs.views import View
 
 _ROWS = 10
 _ADJUSTED = {
@@ -68,3 +74,19 @@ def _method(part: ResultRows) -> str:
         rates += ", stabilised for the areas' sizes"
     tests = filter(None, ["two-sided permutation tests", _ADJUSTED.get(settings.get("adjust", ""))])
     return f"Moran's I of the {rates}; {', '.join(tests)}."
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The kinds of cluster."""
+    labels = {
+        "high-high": "High, among high neighbours",
+        "high-low": "High, among low neighbours",
+        "not significant": "No clear cluster",
+        "low-high": "Low, among high neighbours",
+        "low-low": "Low, among low neighbours",
+    }
+    shades = by_category(part, "class", labels, colours.CLUSTERS)
+    return {"class": Theme(part.title, "Local Moran's I of the rates", shades)}
+
+
+VIEW = View(describe, themes)

@@ -1,9 +1,14 @@
-"""A head-banged column in words."""
+"""`headbang` in words and maps."""
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps.classes import by_percentile
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.views import View
 
 
 def describe(part: ResultRows) -> Description:
@@ -28,3 +33,13 @@ def describe(part: ResultRows) -> Description:
         ],
         method=[f"Head-banging, {f'weighted by {weights}' if weights else 'with equal weights'}."],
     )
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The smoothed column."""
+    column = part.settings.get("column", "The column")
+    subtitle = f"{column}, smoothed by the medians of its neighbours"
+    return {"value": Theme(part.title, subtitle, by_percentile(part, "value"))}
+
+
+VIEW = View(describe, themes)

@@ -1,9 +1,22 @@
-"""Ranks in words."""
+"""`rank` in words and maps."""
+
+import numpy as np
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.classes import Shade, by_percentile
+from smallarea_geo.outputs.maps.rules import (
+    equals,
+)
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    hatch_unobserved,
+    scale_words,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.views import Scale, View, estimate_scale
 from smallarea_geo.outputs.views._model import model_words
 
 _GROUPS = {"2": "half", "3": "third", "4": "quartile", "5": "quintile", "10": "decile"}
@@ -12,6 +25,8 @@ _MEASURES = {
     "ypll75": "rate of years of life lost before 75",
     "ratio": "ratio of observed to expected cases",
 }
+_MOST_RANK_HUES = 10
+_FRACTIONS = {2: "half", 3: "third", 4: "quarter", 5: "fifth", 10: "tenth"}
 
 
 def describe(part: ResultRows) -> Description:
@@ -62,3 +77,55 @@ def _method(part: ResultRows, group: str) -> list[str]:
         f"Certainty is high if the probability of the {group} is 0.75 or more, and low if it is "
         "under 0.5.",
     ]
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The quantile groups with their certainty, and the model's estimates."""
+    largest = np.nan_to_num(part.values["quart"].max())
+    groups = int(part.settings.get("quantiles") or max(largest, 4))
+    subtitle = "Ranked within each group" if part.is_within else "Ranked among all areas"
+    hatch = hatch_unobserved(part, "quart")
+    if groups > _MOST_RANK_HUES:
+        ranks = Theme(part.title, subtitle, by_percentile(part, "quart"), hatch, "Quantile group")
+    else:
+        subtitle += "; a stronger colour means a more certain place"
+        legend_title = "Certainty: low, medium, high"
+        ranks = Theme(part.title, subtitle, _rank_shades(part, groups), hatch, legend_title)
+    title = part.titled("Model estimate")
+    estimates = Theme(
+        title, scale_words(part), by_percentile(part, "est"), hatch_unobserved(part, "est")
+    )
+    return {"value": ranks, "est": estimates}
+
+
+def _rank_shades(part: ResultRows, groups: int) -> list[Shade]:
+    """A hue for each quantile group, and a saturation for each certainty."""
+    descending = part.settings.get("ascending", "").lower() == "false"
+    fraction = _FRACTIONS.get(groups, f"of {groups} groups")
+    names = [f"{n}{ {2: 'nd', 3: 'rd'}.get(n, 'th') } {fraction}" for n in range(1, groups + 1)]
+    if "ascending" in part.settings:
+        ends = ("Highest", "Lowest") if descending else ("Lowest", "Highest")
+        names[0], names[-1] = (f"{end} {fraction}" for end in ends)
+    else:
+        names[0] = f"1st {fraction}"
+    return [
+        Shade(
+            f"{names[index]}, {certainty} certainty",
+            colours.ramp(hues, groups)[index],
+            equals(part, "quart", index + 1) & equals(part, "cert", certainty),
+            line=names[index],
+        )
+        for index in sorted(range(groups), reverse=not descending)
+        for certainty, hues in colours.RANKS.items()
+    ]
+
+
+def scale(part: ResultRows, which: str | None) -> Scale:
+    """Charts show the rank, unless the model's estimate is asked for."""
+    if which == part.result.name("est"):
+        return estimate_scale(part, which)
+    label = "Rank in its own group" if part.is_within else "Rank"
+    return Scale("value", ("lo", "hi"), label, is_whole=True)
+
+
+VIEW = View(describe, themes, scale=scale)

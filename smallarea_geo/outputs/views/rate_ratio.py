@@ -1,6 +1,16 @@
-"""The summary of `rate_ratio`."""
+"""`rate_ratio` in words and maps."""
 
 from smallarea_geo._errors import count_of, name_some
+from smallarea_geo.outputs.maps.classes import by_ratio
+from smallarea_geo.outputs.maps.rules import (
+    is_false,
+)
+from smallarea_geo.outputs.maps.theme import (
+    Hatch,
+    Theme,
+    against,
+    verdict_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
@@ -11,6 +21,7 @@ from smallarea_geo.outputs.text.description import (
     verdict_counts,
     verdict_sentence,
 )
+from smallarea_geo.outputs.views import View
 from smallarea_geo.outputs.views.rates import adjustment
 
 _INTERVALS = {"f": "F-type", "log": "Log-normal", "normal": "Normal"}
@@ -75,3 +86,16 @@ def _method(part: ResultRows) -> list[str]:
     if not (interval and method):
         return []
     return [f"{interval} {part.level} intervals {method} (Zhu, Pickle and Pearson 2016)."]
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The ratios and the verdicts, hatched where the two intervals disagree."""
+    hatch = Hatch("Verdict depends on the spatial assumption", is_false(part, "agree"))
+    subtitle = f"Each area's rate over {against(part, 'the reference rate')}"
+    return {
+        "value": Theme(part.title, subtitle, by_ratio(part, "value"), hatch),
+        "class": verdict_theme(part, "the reference rate", hatch),
+    }
+
+
+VIEW = View(describe, themes)

@@ -1,9 +1,14 @@
-"""The summary of `rates`."""
+"""`rates` in words and maps."""
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    rate_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.views import View
 from smallarea_geo.results.flags import UNRELIABLE
 
 _INTERVALS = {"gamma": "Fay–Feuer gamma", "tiwari": "Tiwari's gamma", "dobson": "Dobson's"}
@@ -52,3 +57,11 @@ def describe(part: ResultRows) -> Description:
         cautions=cautions,
         method=adjustment(part) + ([f"{interval} intervals at {part.level}."] if interval else []),
     )
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The rates."""
+    return {"value": rate_theme(part, "value")}
+
+
+VIEW = View(describe, themes)

@@ -1,12 +1,22 @@
-"""Smoothed estimates in words."""
+"""`smooth` in words and maps."""
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.classes import by_percentile, by_ratio, cut_at
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    against,
+    hatch_unobserved,
+    scale_words,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.views import View
 from smallarea_geo.outputs.views._model import model_words
 
 _VERY_LIKELY = 0.95
+_FIVE_DIVERGING = tuple(colours.DIVERGING[index] for index in (0, 2, 3, 4, 6))
 
 
 def describe(part: ResultRows) -> Description:
@@ -62,3 +72,27 @@ def _chance(chance: float) -> str:
     if chance > 0.99 or chance < 0.01:
         return ">99%" if chance > 0.99 else "<1%"
     return numbers.percent(round(chance, 2))
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The estimates, the relative risks and the exceedance probabilities."""
+    hatch, threshold = hatch_unobserved(part), part.settings.get("threshold")
+    subject = "the estimate" if part.settings.get("threshold_on") == "rate" else "the relative risk"
+    limit = f"{float(threshold):,.6g}" if threshold else "the threshold"
+    labels = ["Very unlikely (under 5%)", "Unlikely (5% to 20%)", "Unclear (20% to 80%)"]
+    labels += ["Likely (80% to 95%)", "Very likely (95% or more)"]
+    chances = cut_at(part, "exceed", (0.05, 0.2, 0.8, 0.95), labels, _FIVE_DIVERGING)
+    risk = f"The smoothed estimate over {against(part, 'the overall value')}"
+    return {
+        "value": Theme(part.title, scale_words(part), by_percentile(part, "value"), hatch),
+        "rr": Theme(part.titled("Relative risk"), risk, by_ratio(part, "rr"), hatch),
+        "exceed": Theme(
+            part.titled("Exceedance probability"),
+            f"How likely it is that {subject} is above {limit}",
+            chances,
+            hatch,
+        ),
+    }
+
+
+VIEW = View(describe, themes)

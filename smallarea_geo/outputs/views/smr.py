@@ -1,5 +1,11 @@
-"""The summary of `smr`."""
+"""`smr` in words and maps."""
 
+from smallarea_geo.outputs.maps.classes import by_ratio
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    hatch_unreliable,
+    verdict_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import (
     Description,
@@ -8,6 +14,7 @@ from smallarea_geo.outputs.text.description import (
     range_sentence,
     verdict_sentence,
 )
+from smallarea_geo.outputs.views import View
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
 
@@ -34,3 +41,15 @@ def describe(part: ResultRows) -> Description:
         cautions=["Each area is judged alone, so among many a few will differ by chance."],
         method=[method] if part.settings else [],
     )
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The ratios, and the areas whose limits exclude 1."""
+    subtitle = "Observed cases over expected cases"
+    return {
+        "value": Theme(part.title, subtitle, by_ratio(part, "value"), hatch_unreliable(part)),
+        "p": verdict_theme(part, "the expected cases"),
+    }
+
+
+VIEW = View(describe, themes)

@@ -1,9 +1,19 @@
-"""Survey proportions in words."""
+"""`survey` in words and maps."""
 
 from smallarea_geo._errors import count_of
+from smallarea_geo.outputs.maps.classes import by_percentile
+from smallarea_geo.outputs.maps.rules import (
+    between,
+    equals,
+)
+from smallarea_geo.outputs.maps.theme import (
+    Hatch,
+    Theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
+from smallarea_geo.outputs.views import View
 
 _DRAWS = "from posterior draws"
 _LINEARISED = "from the effective sample size, with linearised standard errors"
@@ -80,3 +90,16 @@ def _method(estimator: str) -> list[str]:
         f"{model} (the {estimator} estimator).",
         f"Intervals are for each area's actual proportion, {source}.",
     ]
+
+
+def themes(part: ResultRows) -> dict[str, Theme]:
+    """The proportions, hatched where no unit was sampled."""
+    estimator = part.settings.get("estimator")
+    subtitle = f"From the {estimator} estimator" if estimator else ""
+    unsampled = equals(part, "n", 0) & between(part, "value")
+    hatch = Hatch("Not sampled: from the model alone", unsampled)
+    shades = by_percentile(part, "value", as_percent=True)
+    return {"value": Theme(part.title, subtitle, shades, hatch)}
+
+
+VIEW = View(describe, themes)

@@ -6,15 +6,18 @@ sum of people.
 """
 
 from dataclasses import dataclass, field
+from typing import Final
 
 import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Floats, Ints
 
-OBSERVED, POISSON = "observed", "poisson"
-POISSON_BERNOULLI, NEGATIVE_BINOMIAL = "poisson_bernoulli", "negative_binomial"
-MIXTURES = (POISSON_BERNOULLI, NEGATIVE_BINOMIAL)
+OBSERVED: Final = "observed"
+POISSON: Final = "poisson"
+POISSON_BERNOULLI: Final = "poisson_bernoulli"
+NEGATIVE_BINOMIAL: Final = "negative_binomial"
+MIXTURES: Final = (POISSON_BERNOULLI, NEGATIVE_BINOMIAL)
 _DRAWS = 4000
 
 

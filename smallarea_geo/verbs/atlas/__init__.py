@@ -8,6 +8,11 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
+from smallarea_geo._choices import (
+    Missing,
+    Reliability,
+    SplineKind,
+)
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import (
     check_choice,
@@ -29,7 +34,7 @@ from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.headbang import find_triples, head_bang
-from smallarea_geo.stats.intervals import RELIABILITY_RULES, adjusted_rate, divide, is_unreliable
+from smallarea_geo.stats.intervals import adjusted_rate, divide, is_unreliable
 from smallarea_geo.verbs.atlas.model import AtlasOptions, MapModel, check_ages, check_knots, fit_map
 from smallarea_geo.verbs.headbang import check_neighbors
 from smallarea_geo.verbs.shared.counts import (
@@ -60,16 +65,16 @@ def atlas(
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
     parent: str | None = None,
-    spline: str = "auto",
+    spline: SplineKind = "auto",
     knots: float | Sequence[float] | None = None,
     terms: int | None = None,
     slopes: bool | None = None,
     at: int | Sequence[int] | None = None,
     dispersion: float | str | None = None,
-    reliability: str = "nchs2023",
+    reliability: Reliability = "nchs2023",
     neighbors: int | None = None,
     centroids: Centroids | None = None,
     level: float = 0.95,
@@ -177,17 +182,17 @@ def atlas(
 
 
 def _check_options(
-    spline: str,
+    spline: SplineKind,
     terms: int | None,
-    reliability: str,
+    reliability: Reliability,
     level: float,
     per: float,
     seed: int,
 ) -> None:
-    check_choice("spline", spline, ("auto", *DEGREES))
+    check_choice("spline", spline, SplineKind)
     if terms is not None:
         check_whole("terms", terms, least=4 if spline == "cubic" else 2)
-    check_choice("reliability", reliability, RELIABILITY_RULES)
+    check_choice("reliability", reliability, Reliability)
     check_level(level)
     check_positive("per", per)
     check_whole("seed", seed, least=0)
@@ -226,7 +231,7 @@ def _read_parents(layer: gpd.GeoDataFrame, parent: str | None) -> Texts:
 
 
 def _rate_columns(
-    counts: CountArrays, dispersion: float, reliability: str, level: float, per: float
+    counts: CountArrays, dispersion: float, reliability: Reliability, level: float, per: float
 ) -> dict[str, Any]:
     """The observed age-adjusted rates, with intervals widened by the dispersion."""
     arrays = counts.cases, counts.population, counts.weights

@@ -10,6 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import (
+    SplineKind,
+)
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
@@ -73,7 +76,9 @@ def check_ages(at: int | Sequence[int] | None, bands: Sequence[AgeBand]) -> list
     return list(dict.fromkeys(int(age) for age in ages))
 
 
-def check_knots(knots: float | Sequence[float] | None, spline: str, ages: Floats) -> Spline | None:
+def check_knots(
+    knots: float | Sequence[float] | None, spline: SplineKind, ages: Floats
+) -> Spline | None:
     """The spline with the user's knots, if there are any."""
     if knots is None:
         return None

@@ -7,6 +7,13 @@ from math import ceil
 import geopandas as gpd
 import numpy as np
 
+from smallarea_geo._choices import (
+    Adjustment,
+    CountFamily,
+    Missing,
+    ReadmissionDistribution,
+    VariationTest,
+)
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import (
     check_choice,
@@ -21,8 +28,7 @@ from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.results.write import check_name
-from smallarea_geo.stats.multiple import ADJUSTMENTS
-from smallarea_geo.stats.variation.admissions import MIXTURES, OBSERVED, Readmissions
+from smallarea_geo.stats.variation.admissions import OBSERVED, Readmissions
 from smallarea_geo.verbs.admissions import Admissions
 from smallarea_geo.verbs.chisq.complete import ChisqOptions
 from smallarea_geo.verbs.chisq.suppressed import answer_group
@@ -41,16 +47,16 @@ def chisq(
     standard: Standard | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: str = "flag",
+    missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
     strata: str | Sequence[str] | None = None,
-    family: str = "poisson",
+    family: CountFamily = "poisson",
     maf: float | Admissions | None = None,
-    distribution: str | None = None,
-    test: str = "auto",
+    distribution: ReadmissionDistribution | None = None,
+    test: VariationTest = "auto",
     exclude_small: bool = False,
     continuity: bool = False,
-    adjust: str = "bonferroni",
+    adjust: Adjustment = "bonferroni",
     covariate: str | None = None,
     simulations: int = 999,
     level: float = 0.95,
@@ -122,8 +128,8 @@ def chisq(
     """
     check_name(gdf, "chisq", name)
     test = _check_test(test, continuity, simulations, level)
-    check_choice("family", family, ("poisson", "binomial"))
-    check_choice("adjust", adjust, ADJUSTMENTS)
+    check_choice("family", family, CountFamily)
+    check_choice("adjust", adjust, Adjustment)
     check_whole("seed", seed, least=0)
     model = _readmissions(maf, distribution, family)
     study = read_study(
@@ -159,9 +165,11 @@ def chisq(
     return answer_by_group(study, "chisq", compute, name=name, info=info, n_jobs=n_jobs)
 
 
-def _check_test(test: str, continuity: bool, simulations: int, level: float) -> str:
+def _check_test(
+    test: VariationTest, continuity: bool, simulations: int, level: float
+) -> VariationTest:
     """The test to run, once the options that bear on it agree."""
-    check_choice("test", test, ("auto", "asymptotic", "simulated", "likelihood"))
+    check_choice("test", test, VariationTest)
     check_level(level)
     check_whole("simulations", simulations)
     if continuity and test not in ("auto", "asymptotic"):
@@ -178,10 +186,12 @@ def _check_test(test: str, continuity: bool, simulations: int, level: float) -> 
 
 
 def _readmissions(
-    maf: float | Admissions | None, distribution: str | None, family: str
+    maf: float | Admissions | None,
+    distribution: ReadmissionDistribution | None,
+    family: CountFamily,
 ) -> Readmissions:
     if distribution is not None:
-        check_choice("distribution", distribution, (OBSERVED, *MIXTURES))
+        check_choice("distribution", distribution, ReadmissionDistribution)
     factor = 1.0 if maf is None else maf.maf if isinstance(maf, Admissions) else maf
     check_positive("maf", factor)
     if family == "binomial" and factor != 1:

@@ -7,6 +7,10 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import (
+    Adjustment,
+    VariationTest,
+)
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.results.flags import add_flag
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
@@ -40,10 +44,10 @@ class ChisqOptions:
 
     binomial: bool
     model: Readmissions
-    test: str
+    test: VariationTest
     exclude_small: bool
     continuity: bool
-    adjust: str
+    adjust: Adjustment
     covariate: Floats | None
     alpha: float
     simulations: int
@@ -166,7 +170,7 @@ def clamp_largest_maf(plan: ChisqOptions, mafs: Floats, p_value: float) -> Float
 
 
 def _overall(
-    plan: ChisqOptions, test: str, table: AreaCounts, maps: NullMaps
+    plan: ChisqOptions, test: VariationTest, table: AreaCounts, maps: NullMaps
 ) -> tuple[float, float, Floats]:
     """The statistic, its p-value, and the MAFs at which p would be alpha and each of `CURVE`."""
     maf, df = plan.model.maf, len(table.observed) - 1

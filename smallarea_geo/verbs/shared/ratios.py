@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._choices import (
+    VariogramModel,
+)
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import check_choice, get_column
 from smallarea_geo.inputs.counts.arrays import CountArrays
-from smallarea_geo.spatial.variogram import MODELS, Variogram, fit_variogram
+from smallarea_geo.spatial.variogram import Variogram, fit_variogram
 from smallarea_geo.stats.ratios import RateRatios
 
 Mask: TypeAlias = str | pd.Series | Bools | Sequence[bool]
@@ -47,10 +50,10 @@ def read_reference(layer: gpd.GeoDataFrame, reference: Mask | None) -> Bools:
     return mask.to_numpy(dtype=bool)
 
 
-def check_variogram(variogram: Variogram | str) -> None:
+def check_variogram(variogram: Variogram | VariogramModel) -> None:
     """Refuse anything but a variogram or the name of a model."""
     if not isinstance(variogram, Variogram):
-        check_choice("variogram", variogram, MODELS)
+        check_choice("variogram", variogram, VariogramModel)
 
 
 def ratios_of(
@@ -69,7 +72,7 @@ def ratios_of(
 
 
 def variogram_of(
-    ratios: Floats, points: Floats, variogram: Variogram | str, seed: int
+    ratios: Floats, points: Floats, variogram: Variogram | VariogramModel, seed: int
 ) -> tuple[Variogram | None, list[str]]:
     """The variogram that was given, or else one fitted to the ratios; and notes on the fit."""
     if isinstance(variogram, Variogram):

@@ -1,0 +1,31 @@
+"""The choices of each option that takes one of a few words.
+
+Editors complete them, `check_choice` holds a call to them, and the command line lists them.
+"""
+
+from typing import Literal
+
+Missing = Literal["flag", "zero", "impute"]
+RateInterval = Literal["gamma", "tiwari", "dobson"]
+Reliability = Literal["nchs2023", "under20"]
+RatioMethod = Literal["spatial", "overlap", "independent"]
+RatioInterval = Literal["f", "log", "normal"]
+VariogramModel = Literal["exponential", "spherical", "gaussian"]
+CountFamily = Literal["poisson", "binomial"]
+Family = Literal["poisson", "binomial", "lognormal"]
+Measure = Literal["rate", "ypll75"]
+Posterior = Literal["joint", "independent"]
+ThresholdScale = Literal["rr", "rate"]
+VariationTest = Literal["auto", "asymptotic", "simulated", "likelihood"]
+Adjustment = Literal["bonferroni", "holm", "fdr"]
+Distribution = Literal["observed", "poisson", "poisson_bernoulli", "negative_binomial"]
+ReadmissionDistribution = Literal["observed", "poisson_bernoulli", "negative_binomial"]
+ClusterRates = Literal["stabilised", "raw"]
+ClusterAdjustment = Literal["bonferroni", "holm", "fdr", "none"]
+SplineKind = Literal["auto", "linear", "cubic"]
+Unmatched = Literal["keep", "drop"]
+Estimator = Literal["direct", "synthetic", "fixed", "mixed", "assisted"]
+AreaEffects = Literal["normal", "skewed", "heavy_tailed", "mixture"]
+Noise = Literal["low", "usual", "high"]
+PlotKind = Literal["map", "caterpillar", "micromap", "funnel", "maf", "page"]
+DecimalMark = Literal[".", ","]

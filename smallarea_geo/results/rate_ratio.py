@@ -1,0 +1,54 @@
+"""The columns of `rate_ratio`."""
+
+from smallarea_geo.results.spec import CLASS, FLAG, INFO, LIMITS, SE, Column, Verb
+
+VERB = Verb(
+    name="rate_ratio",
+    stem="rr",
+    title="Rate ratio",
+    core=(
+        Column("value", "Rate ratio", "The area's rate over the reference rate."),
+        SE,
+        *LIMITS,
+        Column(
+            "p", "p-value", "Two-sided p-value against 1; agrees with the interval.", format="p"
+        ),
+        CLASS,
+        Column(
+            "se_ns", "Standard error, overlap only", "Without spatial correlation.", tooltip=False
+        ),
+        Column(
+            "lo_ns",
+            "Lower limit, overlap only",
+            "Without spatial correlation.",
+            upper="hi_ns",
+            remark="overlap only",
+        ),
+        Column("hi_ns", "Upper limit, overlap only", "Without spatial correlation."),
+        Column("agree", "Intervals agree", "Both intervals give the same verdict.", "boolean"),
+        Column("rate", "Rate", "The area's rate per `per` people.", per_person=True),
+        Column("ref", "Reference rate", "the reference rate per `per` people.", whole_map=True),
+        FLAG,
+        Column("nugget", "Variogram nugget", "semivariance at distance zero.", whole_map=True),
+        Column("sill", "Variogram sill", "nugget plus partial sill.", whole_map=True),
+        Column("range", "Variogram range (km)", "the range parameter, in km.", whole_map=True),
+    ),
+    extra=(
+        Column(
+            "vind",
+            "Variance, independent",
+            "Variance of ln(ratio) with no correlation.",
+            tooltip=False,
+        ),
+        Column(
+            "vover",
+            "Variance, overlap",
+            "What being part of the reference adds to it.",
+            tooltip=False,
+        ),
+        Column("vspat", "Variance, spatial", "What spatial correlation adds to it.", tooltip=False),
+        INFO,
+    ),
+    scale="ratio",
+    command="each area's rate over the whole map's, with intervals",
+)

@@ -1,0 +1,25 @@
+"""The columns of `rates`."""
+
+from smallarea_geo.results.spec import FLAG, INFO, LIMITS, SE, Column, Verb
+
+VERB = Verb(
+    name="rates",
+    stem="rate",
+    title="Rate",
+    core=(
+        Column("value", "Rate", "Rate per `per` people; age-adjusted if ages are given."),
+        SE,
+        *LIMITS,
+        Column(
+            "crude",
+            "Crude rate",
+            "All cases over all people; null if any were imputed.",
+            per_person=True,
+        ),
+        Column("cases", "Cases", "Cases in the area; null if any were imputed.", format="count"),
+        Column("pop", "Population", "People, or person-years, in the area.", format="count"),
+        FLAG,
+    ),
+    extra=(INFO,),
+    command="crude or age-adjusted rates with intervals",
+)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench wheel test-oldest
+.PHONY: demo test lint notebooks bench wheel released test-oldest
 
 demo: $(VENV)/has-explore
 	$(BIN)/smallarea demo
@@ -14,12 +14,17 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 notebooks: $(VENV)/has-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute notebooks/*.ipynb
 
 bench: $(VENV)/has-dev
 	$(BIN)/python benchmarks/run.py
+
+# The promises of each release, where the folder that records them lies beside the checkout.
+released: $(VENV)/has-test
+	if [ -f ../shared/released/check.py ]; then $(BIN)/python ../shared/released/check.py; fi
 
 # Build the wheel, install it alone, and run the demo away from this checkout.
 wheel: $(VENV)/has-dev

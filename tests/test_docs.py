@@ -1,4 +1,4 @@
-"""The manual: its examples run, its links lead somewhere, and its table of columns is current."""
+"""The manual: its examples run, its links lead somewhere, and its written pages are current."""
 
 import re
 import runpy
@@ -58,6 +58,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_page_of_columns_is_what_the_column_table_gives():
-    page = runpy.run_path(str(ROOT / "docs" / "make_columns.py"))["page"]()
-    assert page == text_of(ROOT / "docs" / "columns.md"), "run python docs/make_columns.py"
+@pytest.mark.parametrize("name", ["columns.md", "flags.md"])
+def test_the_pages_of_columns_and_flags_are_what_their_tables_give(name):
+    page = runpy.run_path(str(ROOT / "docs" / "make_pages.py"))["PAGES"][name]()
+    assert page == text_of(ROOT / "docs" / name), "run python docs/make_pages.py"

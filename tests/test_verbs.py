@@ -25,7 +25,7 @@ pytestmark = [
 ]
 
 AGES = ["0-14", "15-24", "25-44", "45-54", "55-64", "65-74", "75+"]
-ON_COUNTS = ["rates", "smr", "rate_ratio", "chisq", "rank", "smooth", "atlas", "clusters"]
+ON_COUNTS = [verb for verb in VERBS if "cases" in inspect.signature(getattr(sa, verb)).parameters]
 
 
 @pytest.fixture(scope="module")
@@ -179,3 +179,14 @@ def test_importing_the_package_loads_no_slow_library():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "[]"
+
+
+def test_importing_the_package_alone_adds_the_accessor():
+    script = "import pandas, smallarea_geo; print(pandas.DataFrame().sa.rates.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "rates"
+
+
+@pytest.mark.parametrize(("verb", "option"), [("rank", "threshold"), ("smooth", "quantiles")])
+def test_another_verbs_option_is_refused_by_name(verb, option, layer, table):
+    with pytest.raises(sa.InputError, match=f"no option {option}="):
+        call(verb, layer, table, **{option: 2})

@@ -9,6 +9,7 @@ from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.options import Names
 from smallarea_geo.fitting.state import FitState
+from smallarea_geo.inputs.counts.placement import repeat_layer
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.keys import normal_key
@@ -26,9 +27,9 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
     """
     check_layer(gdf)
     fitted, request = state.measured.layer, state.request
-    by, key = as_names(request.by), state.measured.info.get("label")
+    by, key = as_names(request.by), state.measured.key
     if key is not None and not set(by) <= set(gdf.columns):
-        gdf = _repeat(gdf, fitted[by].drop_duplicates())
+        gdf = repeat_layer(gdf, fitted[by].drop_duplicates())
     wanted = _fitted_columns(state) if key is None else [key, *by]
     names = [name for name in wanted if key is not None or name in gdf.columns]
     old, new = _identities(fitted, gdf, names, keyed=key is not None)
@@ -41,19 +42,6 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
         position[doubtful] = _by_place(fitted, gdf.iloc[doubtful], old, new[doubtful], partly_known)
     _check_areas_fitted(gdf, position, key, names)
     return gdf, position
-
-
-def _repeat(gdf: gpd.GeoDataFrame, values: pd.DataFrame) -> gpd.GeoDataFrame:
-    if taken := [name for name in values.columns if name in gdf.columns]:
-        raise InputError(
-            f"The fit's by= would overwrite the layer's own {name_some(map(repr, taken))}. "
-            "Use the layer that was fitted."
-        )
-    source, value = np.divmod(np.arange(len(gdf) * len(values)), len(values))
-    repeated = gdf.iloc[source].copy()
-    for name in values.columns:
-        repeated[name] = values[name].array[value]
-    return repeated
 
 
 def _fitted_columns(state: FitState) -> list[str]:
@@ -111,10 +99,10 @@ def _occurrence(points: Floats) -> Ints:
     return pd.DataFrame(points).groupby(list(range(points.shape[1]))).cumcount().to_numpy()
 
 
-def _check_areas_fitted(gdf: pd.DataFrame, position: Ints, key: object, names: list) -> None:
+def _check_areas_fitted(gdf: pd.DataFrame, position: Ints, key: str | None, names: list) -> None:
     strange = (position < 0) | pd.Series(position).duplicated().to_numpy()
     if strange.any():
-        labels = area_labels(gdf, key)[strange]  # type: ignore[arg-type]
+        labels = area_labels(gdf, key)[strange]
         known_by = f"{name_some(map(repr, names))} and their place" if names else "their place"
         raise InputError(
             f"{count_of(int(strange.sum()), 'row')} of the layer ({name_some(labels)}) cannot be "

@@ -22,6 +22,9 @@ from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.areas.components import AreaModel, area_sizes, chunk_sizes, measure_draws
+from smallarea_geo.results.flags import (
+    SEPARATOR,
+)
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _FEWEST_DRAWS = 40
@@ -60,7 +63,7 @@ class AlignedFit:
 
 
 def place_fit(
-    verb: str,
+    verb: Callable[..., object],
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] | Fit,
     population: str | Sequence[str],
@@ -72,8 +75,8 @@ def place_fit(
 ) -> AlignedFit:
     """Find a given fit's areas in the layer, or fit the layer with the options."""
     check_layer(gdf)
-    check_name(gdf, verb, name)
-    check_known(options, ["fit", "draws", "name", "quantiles", "threshold"])
+    check_name(gdf, verb.__name__, name)
+    check_known(options, verb)
     if isinstance(cases, Fit) and fit is None:
         fit, cases = cases, "cases"
     if fit is None:
@@ -166,7 +169,7 @@ def _flagged(answer: Answer, flags: np.ndarray) -> Answer:
     if "flag" in answer.columns:
         own = np.broadcast_to(np.array(answer.columns["flag"], dtype=object), flags.shape)
         flags = np.array(
-            ["; ".join(filter(None, pair)) for pair in zip(flags, own, strict=True)], object
+            [SEPARATOR.join(filter(None, pair)) for pair in zip(flags, own, strict=True)], object
         )
     return replace(answer, columns={**answer.columns, "flag": flags})
 

@@ -23,14 +23,20 @@ from smallarea_geo.inputs.covariates import (
 )
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
-from smallarea_geo.results.flags import NO_POPULATION, add_flag
+from smallarea_geo.results.flags import (
+    BORROWED,
+    FROM_MAP,
+    FROM_NEIGHBOURS,
+    FROM_PARENT,
+    NO_COVARIATE,
+    NO_NEIGHBOURS,
+    NO_PARENT,
+    NO_POPULATION,
+    NOTHING_TO_FIT,
+    add_flag,
+    has_flag,
+)
 from smallarea_geo.results.write import Group
-
-NO_COVARIATE = "covariate missing"
-NO_PARENT = "parent missing"
-NO_NEIGHBOURS = "no neighbours"
-NOTHING_TO_FIT = "no count shown in its group"
-BORROWED = "no data, estimated from "
 
 
 def fit_groups(
@@ -121,26 +127,23 @@ def _with_neighbours(
 def _area_flags(data: GroupData, flags: Texts, islands: Bools | None) -> Texts:
     """The flags, with where the estimate comes from for each area that has no data."""
     unseen = np.bincount(data.area, minlength=len(flags)) == 0
-    flags[unseen] = BORROWED + "the whole map"
+    flags[unseen] = FROM_MAP
     if data.parent is not None:
-        flags[unseen & (np.bincount(data.parent, ~unseen)[data.parent] > 0)] = (
-            BORROWED + "its parent"
-        )
+        flags[unseen & (np.bincount(data.parent, ~unseen)[data.parent] > 0)] = FROM_PARENT
     if islands is None:
         return flags
-    flags[unseen & ~islands] = BORROWED + "its neighbours"
+    flags[unseen & ~islands] = FROM_NEIGHBOURS
     return add_flag(flags, islands, NO_NEIGHBOURS)
 
 
 def flag_notes(flags: Texts, labels: Texts) -> list[str]:
     """Sentences on the areas that have a result although something was missing."""
-    codes, distinct = pd.factorize(flags)
     notes = []
-    for reason, words in (
+    for reasons, words in (
         (BORROWED, "with no data, estimated from other areas and flagged"),
-        (NO_PARENT, "with no parent, each taken as a parent of its own"),
+        ([NO_PARENT], "with no parent, each taken as a parent of its own"),
     ):
-        marked = np.array([reason in flag for flag in distinct])[codes]
+        marked = has_flag(flags, *reasons)
         if marked.any():
             areas = count_of(int(marked.sum()), "area")
             notes.append(f"{areas} {words} ({name_some(labels[marked], most=3)}).")

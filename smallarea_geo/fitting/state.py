@@ -64,8 +64,8 @@ class FitState:
 
     def was_given(self, option: str, value: Any) -> bool:
         """Is this the value with which the model was fitted?"""
-        if option == "data" and value is not None and self.request.data is not None:
-            return self._reads_the_same(value)
+        if option == "data" and self.measured.key is not None:
+            return value is not None and self._reads_the_same(value)
         fitted = getattr(self.request, option)
         if value is fitted or (option == "family" and value == self.request.distribution):
             return True
@@ -154,9 +154,7 @@ def fit_request(gdf: gpd.GeoDataFrame, request: FitOptions, n_jobs: int | None) 
         get_column(measured.layer, name, "within")
     # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.
     measured = replace(measured, layer=measured.layer.copy())
-    return fit_measured(
-        measured, replace(request, data=None if request.data is None else ""), n_jobs
-    )
+    return fit_measured(measured, replace(request, data=None), n_jobs)
 
 
 def fit_measured(measured: Measurements, request: FitOptions, n_jobs: int | None) -> FitState:

@@ -1,1 +1,21 @@
-"""Tables, keys, age bands and standards, turned into checked arrays."""
+"""The user's files, frames and columns in; checked arrays out.
+
+In order: `files` turns bytes into a frame, `values` says what one cell or label means, and
+`counts` turns a frame into arrays. `join` puts two tables together first, and `survey` reads a
+sample. The loose modules each read one option: `sources` (``data=``), `groups` (``within=``,
+``by=``), `covariates`, `crosswalk`, `flows` and `admissions`.
+"""
+
+__all__ = [
+    "admissions",
+    "counts",
+    "covariates",
+    "crosswalk",
+    "files",
+    "flows",
+    "groups",
+    "join",
+    "sources",
+    "survey",
+    "values",
+]

@@ -1,6 +1,8 @@
-"""The layer's columns that a model uses: covariates and parents."""
+"""The columns that a model uses: covariates, with their one encoder, and parents."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.models.areas.components import Covariates
+from smallarea_geo.models.collinearity import independent_columns, predictable
 
 _MOST_CATEGORIES = 60
 
@@ -43,38 +46,68 @@ def _mostly_numbers(column: pd.Series) -> bool:
     return bool(pd.to_numeric(column.dropna().astype(str), errors="coerce").notna().mean() > 0.5)
 
 
-def covariate_design(columns: Sequence[pd.Series], rows: Ints, observed: Bools) -> Covariates:
-    """The covariates of these rows. Categories become indicators against the first one."""
-    names, values, scales = [], [], []
+@dataclass(frozen=True)
+class Encoded:
+    """Covariates as named columns of numbers. `levels` marks the indicators of categories."""
+
+    values: Floats
+    names: Sequence[str]
+    levels: Bools
+
+
+def encode(columns: Sequence[pd.Series], rows: int, *, first_level: bool = True) -> Encoded:
+    """Numbers as they are, and categories as indicators, with or without their first level."""
+    values, names, levels = [], [], []
     for column in columns:
-        part = column.iloc[rows]
-        if isinstance(part.dtype, pd.CategoricalDtype):
-            for category in part.cat.remove_unused_categories().cat.categories[1:]:
-                names.append(f"{column.name}={category}")
-                values.append((part == category).to_numpy(dtype=float))
-                scales.append(1.0)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.cat.remove_unused_categories()
+            for code, level in list(enumerate(column.cat.categories))[0 if first_level else 1 :]:
+                values.append(column.cat.codes.to_numpy() == code)
+                names.append(f"{column.name}={level}")
+                levels.append(True)
         else:
+            values.append(column.to_numpy(float))
             names.append(str(column.name))
-            values.append(part.to_numpy())
-            scales.append(2 * float(np.std(values[-1])))  # about the range of an indicator
-    raw = np.array(values).reshape(len(names), len(rows)).T
-    _refuse_collinear(raw, names)
-    centre = raw[observed].mean(axis=0)
-    return Covariates((raw - centre) / scales, tuple(names), centre, np.array(scales))
+            levels.append(False)
+    matrix = np.array(values, dtype=float).reshape(len(names), rows).T
+    return Encoded(matrix, names, np.array(levels, dtype=bool))
 
 
-def _refuse_collinear(raw: Floats, names: Sequence[str]) -> None:
-    if not names:
-        return
-    centred = raw - raw.mean(axis=0)
-    own = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
-    own = np.pad(own, (0, len(names) - len(own)))
-    redundant = own <= 1e-6 * np.linalg.norm(centred, axis=0) + 1e-12 * np.linalg.norm(raw, axis=0)
-    if redundant.any():
+class Standardised(NamedTuple):
+    """The `kept` columns, which do not follow from earlier ones, centred and over their `scale`.
+
+    `known` marks the rows that the fitted ones give the means to predict.
+    """
+
+    values: Floats
+    kept: Ints
+    known: Bools
+    scale: Floats
+
+
+def standardise(encoded: Encoded, fitted: Ints | slice) -> Standardised:
+    """Centre and scale the columns on the `fitted` rows. The caller judges what is not kept."""
+    sample = encoded.values[fitted]
+    # Two standard deviations are about the range of an indicator, so one prior suits both.
+    centre, spread = sample.mean(axis=0), 2 * sample.std(axis=0)
+    constant = spread <= 1e-12 * np.abs(centre)
+    scale = np.where(encoded.levels, 1, np.where(constant, np.abs(centre) + (centre == 0), spread))
+    scaled = (encoded.values - centre) / scale
+    kept, contrasts = independent_columns(scaled[fitted])
+    return Standardised(scaled[:, kept], kept, predictable(scaled, contrasts), scale[kept])
+
+
+def covariate_design(columns: Sequence[pd.Series], rows: Ints, observed: Bools) -> Covariates:
+    """The covariates of these areas, centred on those `observed`. A collinear one is refused."""
+    encoded = encode([column.iloc[rows] for column in columns], len(rows), first_level=False)
+    _, kept, _, scale = standardise(encoded, slice(None))
+    if redundant := [name for place, name in enumerate(encoded.names) if place not in kept]:
         raise InputError(
-            f"The covariate {names[redundant.argmax()]!r} is the same in all areas, or follows "
+            f"The covariate {redundant[0]!r} is the same in all areas, or follows "
             "from the covariates before it. Leave it out of covariates=."
         )
+    centre = encoded.values[observed].mean(axis=0)
+    return Covariates((encoded.values - centre) / scale, tuple(encoded.names), centre, scale)
 
 
 def read_parents(layer: pd.DataFrame, names: Sequence[str], option: str = "parent") -> Ints:

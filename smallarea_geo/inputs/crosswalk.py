@@ -9,6 +9,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.values.keys import match_keys
+from smallarea_geo.inputs.values.numbers import write_range
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,7 @@ def as_ranges(low: Floats, high: Floats) -> pd.Series:
     known = np.isfinite(high)
     if (low == high)[known].all():
         return pd.Series(np.where(known, low, np.nan))
-    texts = [
-        f"{a:.15g}" if a == b else f"{a:.15g}-{b:.15g}" for a, b in zip(low, high, strict=True)
-    ]
+    texts = map(write_range, low, high)
     return pd.Series([text if ok else None for text, ok in zip(texts, known, strict=True)])
 
 

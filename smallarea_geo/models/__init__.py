@@ -1,1 +1,8 @@
-"""The mixed-model engine that every modelling verb shares. Arrays in, arrays out."""
+"""The mixed-model engine that every modelling verb shares. Arrays in, arrays out.
+
+In order: `censoring` and `likelihoods` score the data; `problem` says what is to be fitted;
+`optimise` searches; `nested` and `bym2` are the two solvers; `areas`, `atlas` and `survey` build
+the verbs' models on them. `offsets` and `collinearity` prepare their inputs.
+"""
+
+__all__ = ["areas", "atlas", "bym2", "collinearity", "likelihoods", "offsets", "problem", "survey"]

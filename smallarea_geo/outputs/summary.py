@@ -17,6 +17,9 @@ from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result, find_results, pick_result
+from smallarea_geo.results.flags import (
+    SEPARATOR,
+)
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
@@ -183,7 +186,7 @@ def _flag_sentences(whole: ResultRows) -> list[str]:
     outcomes = {"with no result": null & ~partly, "with model rates only": partly, "flagged": ~null}
     for outcome, chosen in outcomes.items():
         rows = values[chosen]
-        reasons = rows["flag"].astype(str).str.split("; ").explode()
+        reasons = rows["flag"].astype(str).str.split(SEPARATOR).explode()
         for reason, number in sorted(Counter(reasons).items(), key=lambda n: (-n[1], n[0])):
             if reason or outcome != "flagged":
                 names = values["area"][reasons.index[reasons == reason]].sort_values()

@@ -1,47 +1,318 @@
-"""The reasons that the reader of counts puts in a flag column, and what to do about each."""
+"""The one table of flags: every reason that a flag column can give. It writes ``docs/flags.md``.
+
+A flag's text is stored in users' files, so it never changes.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Texts
 
-NO_DATA = "no data"
-NO_POPULATION = "no population"
-UNKNOWN_POPULATION = "population unknown"
-UNKNOWN = "count unknown"
-SUPPRESSED = "count suppressed"
-ABSENT = "rows absent"
-UNEVEN = "some rows absent"
-MEMBER_ABSENT = "a member has no rows"
-IMPUTED = "counts imputed"
-POPULATION_RAISED = "cases without population"
-UNRELIABLE = "unreliable"
-NO_GEOMETRY = "no geometry"
+SEPARATOR = "; "
 
-ADVICE = {
-    NO_DATA: "Check the keys in on=.",
-    UNKNOWN_POPULATION: "Fill in the population.",
-    UNKNOWN: "A blank is never read as zero: fill it in if it means none.",
-    SUPPRESSED: "Use missing='impute', or a model (rank, smooth), to keep them.",
-    ABSENT: "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
-    UNEVEN: "They add up different numbers of rows from the rest; if small counts were left "
-    "out, the rates are biased. Export the table again without the columns that are summed over.",
-    MEMBER_ABSENT: "Their results are those of their other members.",
-    IMPUTED: "Their intervals are widened for it.",
-    NO_GEOMETRY: "They have no neighbours and are correlated with no other area.",
-    POPULATION_RAISED: "Those cells' populations were set to their counts: check them.",
-}
+
+@dataclass(frozen=True)
+class Flag:
+    """One reason, with what it means and what to do about it.
+
+    A call's warning names the areas that a flag leaves with no result. If it is `warned`, it
+    names those that keep their result too.
+    """
+
+    topic: str
+    text: str
+    meaning: str
+    advice: str
+    warned: bool
+
+
+FLAGS: dict[str, Flag] = {}
+
+
+def _flag(topic: str, text: str, meaning: str, advice: str = "", *, warned: bool = False) -> str:
+    FLAGS[text] = Flag(topic, text, meaning, advice, warned)
+    return text
+
+
+_COUNTS = "Counts"
+NO_DATA = _flag(
+    _COUNTS, "no data", "The table has no row for the area.", "Check the keys in on=.", warned=True
+)
+NO_POPULATION = _flag(_COUNTS, "no population", "Nobody lives there, so it has no rate.")
+UNKNOWN_POPULATION = _flag(
+    _COUNTS,
+    "population unknown",
+    "A population is blank or suppressed.",
+    "Fill in the population.",
+    warned=True,
+)
+UNKNOWN = _flag(
+    _COUNTS,
+    "count unknown",
+    "A count is blank.",
+    "A blank is never read as zero: fill it in if it means none.",
+    warned=True,
+)
+SUPPRESSED = _flag(
+    _COUNTS,
+    "count suppressed",
+    "A count is known only to lie in a range.",
+    "Use missing='impute', or a model (rank, smooth), to keep them.",
+    warned=True,
+)
+ABSENT = _flag(
+    _COUNTS,
+    "rows absent",
+    "An age band or stratum that other areas have has no row.",
+    "Use missing='zero' if absent rows mean no cases, or 'impute' if they were withheld.",
+    warned=True,
+)
+UNEVEN = _flag(
+    _COUNTS,
+    "some rows absent",
+    "Some of the rows that are added up, such as a year or a sex, are not there.",
+    "They add up different numbers of rows from the rest; if small counts were left out, the "
+    "rates are biased. Export the table again without the columns that are summed over.",
+    warned=True,
+)
+MEMBER_ABSENT = _flag(
+    _COUNTS,
+    "a member has no rows",
+    "One of the areas that make up the region is not in the table.",
+    "Their results are those of their other members.",
+    warned=True,
+)
+IMPUTED = _flag(
+    _COUNTS,
+    "counts imputed",
+    "Suppressed counts were replaced by their expected values.",
+    "Their intervals are widened for it.",
+    warned=True,
+)
+POPULATION_RAISED = _flag(
+    _COUNTS,
+    "cases without population",
+    "A cell has cases but no people.",
+    "Those cells' populations were set to their counts: check them.",
+    warned=True,
+)
+UNRELIABLE = _flag(
+    _COUNTS,
+    "unreliable",
+    "The rate rests on few cases, or its interval is wide, by the rule in reliability=.",
+    "Pool years or areas, or use smooth().",
+)
+
+_PLACES = "Places and groups"
+NO_GROUP = _flag(_PLACES, "no group", "The area's within= or by= value is null.", "Fill it in.")
+NO_GEOMETRY = _flag(
+    _PLACES,
+    "no geometry",
+    "The area has no shape.",
+    "They have no neighbours and are correlated with no other area.",
+    warned=True,
+)
+NOTHING_TO_COMPARE = _flag(
+    _PLACES, "no other area to compare with", "It is the only area of its group with data."
+)
+
+_RATIOS = "Ratios"
+NONE_EXPECTED = _flag(
+    _RATIOS, "no cases expected", "The expected count is zero, so there is no ratio."
+)
+NO_REFERENCE = _flag(
+    _RATIOS,
+    "no reference area",
+    "No area of the group's reference has people.",
+    "Check reference= and within=.",
+)
+NO_REFERENCE_CASES = _flag(_RATIOS, "no cases in the reference", "The reference rate is zero.")
+WHOLE_REFERENCE = _flag(_RATIOS, "no other area", "The area is the whole of its own reference.")
+NO_INTERVAL = _flag(
+    _RATIOS,
+    "no interval",
+    "An area with no cases has no log or normal interval.",
+    "Use interval='f'.",
+)
+
+_TESTS = "Tests of variation"
+SMALL_IMPUTED = _flag(
+    _TESTS,
+    "small counts imputed",
+    "Suppressed counts were replaced by their expected values.",
+    "Their own tests are cautious.",
+    warned=True,
+)
+NO_CASES = _flag(_TESTS, "no cases in any area", "There is nothing to test.")
+TOO_SMALL = _flag(
+    _TESTS,
+    "excluded as too small",
+    "It expects under 5 × MAF cases, and exclude_small=True was given.",
+)
+NO_CASES_KEPT = _flag(
+    _TESTS,
+    "no cases in the areas kept",
+    "All the cases are in areas that exclude_small=True left out.",
+)
+NO_COMPARISON = _flag(
+    _TESTS,
+    "no comparison possible in its strata",
+    "All its people are in strata with no cases, only cases, or no other area.",
+    "Use fewer strata or wider age bands.",
+)
+
+_CLUSTERS = "Clusters"
+NO_RATED_NEIGHBOURS = _flag(
+    _CLUSTERS,
+    "no neighbours with a rate",
+    "It is an island, or its neighbours have no result.",
+    "Link it to others with graph=.",
+)
+TOO_FEW_LINKED = _flag(
+    _CLUSTERS, "fewer than 4 areas with neighbours", "Moran's I needs more areas."
+)
+NO_VARIATION = _flag(_CLUSTERS, "all rates the same", "Moran's I is undefined.")
+
+_MODELS = "Models"
+SUPPRESSED_MODELLED = _flag(
+    _MODELS,
+    "suppressed counts modelled",
+    "The model used the probability of each suppressed count's range.",
+)
+INCOMPLETE = _flag(
+    _MODELS,
+    "some data missing",
+    "The estimate rests on the counts or estimates that the area does have.",
+)
+FROM_MAP = _flag(
+    _MODELS, "no data, estimated from the whole map", "The estimate comes from the model alone."
+)
+FROM_PARENT = _flag(
+    _MODELS,
+    "no data, estimated from its parent",
+    "The estimate comes from the other areas of its parent.",
+)
+FROM_NEIGHBOURS = _flag(
+    _MODELS,
+    "no data, estimated from its neighbours",
+    "The estimate comes from the areas around it.",
+)
+NO_COVARIATE = _flag(
+    _MODELS,
+    "covariate missing",
+    "One of its covariates is null.",
+    "Fill it in, or leave that covariate out.",
+)
+NO_PARENT = _flag(
+    _MODELS, "parent missing", "Its parent is null, so it was taken as a parent of its own."
+)
+NO_NEIGHBOURS = _flag(_MODELS, "no neighbours", "The spatial model found no area that it touches.")
+NOTHING_TO_FIT = _flag(
+    _MODELS,
+    "no count shown in its group",
+    "Every count under its by= value is suppressed or unknown.",
+    "Pool years or areas.",
+)
+TOO_FEW_FOR_QUANTILES = _flag(
+    _MODELS, "too few areas for quantile groups", "Its group has fewer areas than quantiles=."
+)
+BORROWED = (FROM_MAP, FROM_PARENT, FROM_NEIGHBOURS)
+
+_ATLAS = "Atlas"
+NO_REGION = _flag(
+    _ATLAS,
+    "no region",
+    "Its parent is null.",
+    "They have no model rates: fill in parent=.",
+    warned=True,
+)
+SPARSE_REGION = _flag(
+    _ATLAS,
+    "too few cases in region",
+    "Its region has no case that is known.",
+    "They have no model rates: use larger regions in parent=.",
+    warned=True,
+)
+NOT_CONVERGED = _flag(
+    _ATLAS,
+    "model did not converge",
+    "The search for its region's curve stopped short.",
+    "Do not rely on their model rates: try fewer terms= or slopes=False.",
+    warned=True,
+)
+
+_HEAD_BANGING = "Head-banging"
+NO_VALUE = _flag(_HEAD_BANGING, "no value", "The column is null there.")
+NO_WEIGHT = _flag(_HEAD_BANGING, "no weight", "Its weight is null.")
+NO_TRIPLE = _flag(
+    _HEAD_BANGING,
+    "not smoothed: no triple",
+    "No two neighbours lie nearly in line with it, so it keeps its value.",
+)
+
+_SURVEYS = "Surveys"
+NOT_SAMPLED = _flag(_SURVEYS, "not sampled", "No unit of the sample is in the area.")
+NOT_IN_FRAME = _flag(_SURVEYS, "not in the frame", "The frame has no unit in the area.")
+UNLIKE_SAMPLE = _flag(
+    _SURVEYS,
+    "has units unlike any sampled",
+    "The sample gives no means to predict some of its units.",
+)
+EXTRAPOLATED = _flag(
+    _SURVEYS,
+    "covariate far outside the sample",
+    "Over a tenth of its units lie far beyond the sample's range.",
+    "The model is a guess there: check the covariates' units, or take logarithms.",
+    warned=True,
+)
+SEPARATED = _flag(
+    _SURVEYS,
+    "sample all zeros or all ones",
+    "The fixed estimator gives exactly 0 or 1.",
+    "estimator='mixed' avoids that.",
+)
+SIZELESS = _flag(_SURVEYS, "sampled units have no size", "Every sampled unit has a size of zero.")
+ZERO_ERROR = _flag(
+    _SURVEYS, "standard error is 0 by chance", "All its sampled units agree.", "Use the interval."
+)
+CLIPPED = _flag(_SURVEYS, "cut to lie in 0 to 1", "The assisted estimate fell outside 0 to 1.")
+
+_REGIONS = "Regions and service areas"
+IN_NO_REGION = _flag(
+    _REGIONS, "in no region", "The area was in no region, and has a row of its own."
+)
+INCLUDES = _flag(
+    _REGIONS, "includes {}", "Regions under the minimum size were merged into this one."
+)
+NO_STAYS = _flag(_REGIONS, "no stays", "None of the area's residents had a stay.")
 
 
 def add_flag(flags: Texts, where: Bools, reason: str) -> Texts:
     """The flags, with a reason added where it applies. Reasons are joined by semicolons."""
     added = np.array(flags, dtype=object)
-    added[where] = [f"{flag}; {reason}" if flag else reason for flag in added[where]]
+    added[where] = [flag + SEPARATOR + reason if flag else reason for flag in added[where]]
     return added
 
 
 def has_flag(flags: Texts, *reasons: str) -> Bools:
     """Which flags hold any of these reasons."""
     codes, distinct = pd.factorize(flags)
-    held = [not set(reasons).isdisjoint(flag.split("; ")) for flag in distinct]
+    held = [not set(reasons).isdisjoint(flag.split(SEPARATOR)) for flag in distinct]
     return np.array(held, dtype=bool)[codes]
+
+
+def swap_flag(flags: Texts, old: str, new: str) -> Texts:
+    """The flags, with one reason in place of another."""
+    swapped = (
+        SEPARATOR.join(new if reason == old else reason for reason in flag.split(SEPARATOR))
+        for flag in flags
+    )
+    return np.fromiter(swapped, dtype=object, count=len(flags))
+
+
+def reasons_in(flags: Texts) -> list[Flag]:
+    """The distinct reasons among these flags, in the order of their texts."""
+    texts = {reason for flag in set(flags) for reason in flag.split(SEPARATOR) if reason}
+    return [FLAGS[text] for text in sorted(texts)]

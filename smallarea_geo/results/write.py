@@ -21,10 +21,13 @@ from smallarea_geo.results.find import (
     format_info,
     result_at,
 )
-from smallarea_geo.results.flags import ADVICE, has_flag
+from smallarea_geo.results.flags import (
+    NO_GROUP,
+    has_flag,
+    reasons_in,
+)
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
 
-_NO_GROUP = "no group"
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}
 
 
@@ -143,7 +146,7 @@ def _gather(
     for suffix in dict.fromkeys([*suffixes, "info"]):
         column = describe_column(verb, suffix)
         assert column is not None, f"{verb} has no column {suffix!r} in the column table"
-        default = {"flag": _NO_GROUP, "info": format_info({"verb": verb, **info})}.get(suffix)
+        default = {"flag": NO_GROUP, "info": format_info({"verb": verb, **info})}.get(suffix)
         array = np.full(size, default, object) if column.kind == "text" else np.full(size, np.nan)
         for group, answer in zip(groups, answers, strict=True):
             if suffix == "info":
@@ -176,12 +179,12 @@ def _group_notes(groups: Sequence[Group], answers: Sequence[Answer]) -> list[str
 def _flag_notes(flags: Texts, null: Bools, labels: Texts, column: str) -> list[str]:
     """Count the areas with no result or with patched input, name a few, and say what to do."""
     sentences = []
-    for reason in sorted({reason for flag in set(flags) for reason in flag.split("; ") if reason}):
-        rows = has_flag(flags, reason) & (null | (reason in ADVICE))
+    for flag in reasons_in(flags):
+        rows = has_flag(flags, flag.text) & (null | flag.warned)
         if rows.any():
             outcome = "with no result" if null[rows].all() else "flagged"
             sentences.append(
-                f"{count_of(int(rows.sum()), 'area')} {outcome}, {reason} "
-                f"({name_some(labels[rows], most=3)}). {ADVICE.get(reason, '')}".strip()
+                f"{count_of(int(rows.sum()), 'area')} {outcome}, {flag.text} "
+                f"({name_some(labels[rows], most=3)}). {flag.advice}".strip()
             )
     return [*sentences, f"See the column {column}."] if sentences else []

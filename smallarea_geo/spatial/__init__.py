@@ -1,1 +1,7 @@
-"""Centroids, variograms and neighbours: the only importer of the spatial libraries."""
+"""Where areas are and which touch: the only importer of libpysal, esda and scikit-gstat.
+
+`centroids` comes first. From it follow `neighbours`, then `moran` and `regions`; and
+`semivariance`, then `variogram`, then `correlation` with its `tree_product`.
+"""
+
+__all__ = ["centroids", "correlation", "moran", "neighbours", "regions", "variogram"]

@@ -1,1 +1,16 @@
-"""Intervals, variances, tests and ranks. Arrays in, arrays out."""
+"""Intervals, tests, ranks and smoothers that need no fitted model. Arrays in, arrays out.
+
+`intervals` comes first; `ratios` builds on it, and `coverage` on `ratios`. The rest stand alone.
+"""
+
+__all__ = [
+    "coverage",
+    "headbang",
+    "imputation",
+    "intervals",
+    "linkage",
+    "multiple",
+    "ranking",
+    "ratios",
+    "variation",
+]

@@ -1,1 +1,27 @@
-"""One file a verb: read the inputs, compute, label the columns."""
+"""One module for each public call: check, read, compute, label the columns.
+
+`rates` is the shortest example. `shared` holds what several verbs use.
+"""
+
+__all__ = [
+    "admissions",
+    "atlas",
+    "centroids",
+    "chisq",
+    "clusters",
+    "compare",
+    "coverage",
+    "fit",
+    "headbang",
+    "rank",
+    "rate_ratio",
+    "rates",
+    "regions",
+    "service_areas",
+    "smooth",
+    "smr",
+    "survey",
+    "survey_study",
+    "survey_weights",
+    "variogram",
+]

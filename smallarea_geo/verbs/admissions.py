@@ -18,6 +18,9 @@ from smallarea_geo.inputs.admissions import (
     read_tallies,
     read_whole_tallies,
 )
+from smallarea_geo.results.flags import (
+    UNKNOWN_POPULATION,
+)
 from smallarea_geo.stats.variation.admissions import (
     MIXTURES,
     OBSERVED,
@@ -345,7 +348,7 @@ class Admissions:
         if sum(self.frequencies[1:]) < 1:
             return f"<Admissions: MAF {self.maf:.3f}>"
         low, high = self.interval()
-        among = "population unknown" if self._rare else f"of {sum(self.frequencies):,.0f}"
+        among = UNKNOWN_POPULATION if self._rare else f"of {sum(self.frequencies):,.0f}"
         return (
             f"<Admissions: {sum(self.frequencies[1:]):,.0f} people admitted ({among}), "
             f"MAF {self.maf:.3f} (95% interval {low:.3f} to {high:.3f})>"

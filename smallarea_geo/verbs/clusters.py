@@ -19,24 +19,27 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    NO_RATED_NEIGHBOURS,
+    NO_VARIATION,
+    TOO_FEW_LINKED,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
 from smallarea_geo.spatial.neighbours import adjacency, graph_notes
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.multiple import adjust_p
-from smallarea_geo.verbs.shared.counts import answer_by_group, count_options, only_usable
+from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
-NO_NEIGHBOURS = "no neighbours with a rate"
-TOO_FEW = f"fewer than {FEWEST_AREAS} areas with neighbours"
-NO_VARIATION = "all rates the same"
 _SPARSE = (
     "Most areas have no cases, so clusters may only reflect where people live. Pool more years, "
     "or use smooth(spatial=True)."
 )
 
 
-@count_options
+@shared_options
 def clusters(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -68,7 +71,7 @@ def clusters(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     expected
         A column of expected counts, in place of `population`: the rates are then ratios.
     graph
@@ -133,9 +136,11 @@ def _find_clusters(
     adjusted = local.p_value if adjust == "none" else adjust_p(local.p_value, adjust)
 
     linked = counts.usable & (links @ counts.usable.astype(float) > 0)
-    flags = add_flag(counts.flags, counts.usable & ~linked, NO_NEIGHBOURS)
+    flags = add_flag(counts.flags, counts.usable & ~linked, NO_RATED_NEIGHBOURS)
     if np.isnan(statistic):
-        flags = add_flag(flags, linked, TOO_FEW if linked.sum() < FEWEST_AREAS else NO_VARIATION)
+        flags = add_flag(
+            flags, linked, TOO_FEW_LINKED if linked.sum() < FEWEST_AREAS else NO_VARIATION
+        )
     columns = {"value": local.statistic, "p": local.p_value, "p_adj": adjusted, "flag": flags}
     classes = _classes(local, adjusted < 1 - level)
     notes = [_SPARSE] if np.isfinite(statistic) and _is_sparse(counts) else []

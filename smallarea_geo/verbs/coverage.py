@@ -26,7 +26,7 @@ from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.coverage import poisson_from_normal, score_intervals
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
-from smallarea_geo.verbs.shared.counts import count_options
+from smallarea_geo.verbs.shared.docstrings import shared_options
 from smallarea_geo.verbs.shared.ratios import (
     Mask,
     check_variogram,
@@ -41,7 +41,7 @@ _TASKS = 10
 _UNCORRELATED = Variogram(nugget=1, partial_sill=0, range=1)
 
 
-@count_options
+@shared_options
 def coverage(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -74,7 +74,7 @@ def coverage(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     variogram
         A `Variogram`, or the model to fit to the observed ratios. It is the same in every run.
     interval, reference, centroids

@@ -9,10 +9,10 @@ from smallarea_geo._errors import warn
 from smallarea_geo.fitting.data.options import FitKeywords, FitOptions, check_known
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import fit_request
-from smallarea_geo.verbs.shared.docstrings import model_options
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
-@model_options
+@shared_options
 def fit(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -31,7 +31,7 @@ def fit(
 
     Parameters
     ----------
-    {model_options}
+    {shared_options}
 
     Returns
     -------
@@ -49,7 +49,7 @@ def fit(
     >>> round(float(model.random.loc[("area", "intercept"), "sd"]), 1)
     0.4
     """
-    check_known(options, ["n_jobs"])
+    check_known(options, fit)
     state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)
     if notes := [*state.notes(), *state.estimate_notes()]:
         warn(f"fit: {' '.join(notes)}")

@@ -16,7 +16,13 @@ from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
 from smallarea_geo.results.find import find_results
-from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
+from smallarea_geo.results.flags import (
+    NO_GEOMETRY,
+    NO_TRIPLE,
+    NO_VALUE,
+    NO_WEIGHT,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.stats.headbang import default_neighbors, find_triples, head_bang
@@ -159,15 +165,15 @@ def _maps(
 def _smooth(
     values: Floats, weights: Floats, points: Floats, passes: int, shape: dict[str, Any]
 ) -> Answer:
-    flags = add_flag(np.full(len(values), "", object), np.isnan(values), "no value")
-    flags = add_flag(flags, np.isnan(weights), "no weight")
+    flags = add_flag(np.full(len(values), "", object), np.isnan(values), NO_VALUE)
+    flags = add_flag(flags, np.isnan(weights), NO_WEIGHT)
     flags = add_flag(flags, np.isnan(points[:, 0]), NO_GEOMETRY)
     rows = np.flatnonzero(flags == "")
 
     found = find_triples(points[rows], **shape)
     smoothed = np.full(len(values), np.nan)
     smoothed[rows] = head_bang(values[rows], weights[rows], found, passes)
-    flags[rows[~found.used.any(axis=1)]] = "not smoothed: no triple"
+    flags[rows[~found.used.any(axis=1)]] = NO_TRIPLE
 
     notes = []
     if repeated := int(pd.DataFrame(points[rows]).duplicated().sum()):

@@ -15,15 +15,17 @@ from smallarea_geo._options import check_whole
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
+from smallarea_geo.results.flags import (
+    TOO_FEW_FOR_QUANTILES,
+)
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
-from smallarea_geo.verbs.shared.docstrings import model_options
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
-TOO_FEW = "too few areas for quantile groups"
 MOST_QUANTILES = 100
 
 
-@model_options
+@shared_options
 def rank(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] | Fit = "cases",
@@ -47,7 +49,7 @@ def rank(
 
     Parameters
     ----------
-    {model_options}
+    {shared_options}
     fit
         A `Fit` in place of the counts and the model's options; it may also come first. The layer
         may have been sorted or filtered since. `within`, `per`, `level`, `seed`, `at`, `target`
@@ -80,7 +82,7 @@ def rank(
     check_quantiles(quantiles)
     if ascending not in (True, False):
         raise InputError(f"ascending={ascending!r} must be True or False.")
-    placed = place_fit("rank", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    placed = place_fit(rank, gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
     level, seed = placed.state.request.level, placed.state.request.seed
     draws = placed.usual_draws if draws is None else draws
     tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)
@@ -120,6 +122,6 @@ class RankTally:
             note = (
                 f"Fewer than {self._quantiles} areas are ranked together, so get no quantile group."
             )
-            return Answer({**columns, "flag": TOO_FEW}, info, [note])
+            return Answer({**columns, "flag": TOO_FEW_FOR_QUANTILES}, info, [note])
         sure = {"prob": ranks.probability, "cert": certainty(ranks.probability)}
         return Answer({**columns, "quart": ranks.group, **sure}, info)

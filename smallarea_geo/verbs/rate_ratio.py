@@ -18,19 +18,22 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import NO_GEOMETRY, add_flag
+from smallarea_geo.results.flags import (
+    NO_GEOMETRY,
+    NO_INTERVAL,
+    NO_REFERENCE,
+    NO_REFERENCE_CASES,
+    WHOLE_REFERENCE,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group, classify
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.ratios import RateRatios
-from smallarea_geo.verbs.shared.counts import (
-    answer_by_group,
-    count_options,
-    only_usable,
-    read_dispersion,
-)
+from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read_dispersion
+from smallarea_geo.verbs.shared.docstrings import shared_options
 from smallarea_geo.verbs.shared.ratios import (
     Mask,
     check_variogram,
@@ -40,7 +43,7 @@ from smallarea_geo.verbs.shared.ratios import (
 )
 
 
-@count_options
+@shared_options
 def rate_ratio(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -79,7 +82,7 @@ def rate_ratio(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     method
         ``"spatial"``, ``"overlap"``, or ``"independent"`` (which ignores the overlap too).
     variogram
@@ -179,7 +182,7 @@ class _Comparison:
         agree = verdict == classify(columns["lo_ns"], columns["hi_ns"])
         unbounded = np.isnan(columns["lo"])
         if (shown & unbounded).any():
-            flags = add_flag(flags, shown & unbounded, "no interval")
+            flags = add_flag(flags, shown & unbounded, NO_INTERVAL)
             notes.append("Areas with no cases have no log or normal interval: use interval='f'.")
         has_reference = counts.known_population[self.in_reference[group.rows]].any()
         return Answer(
@@ -217,7 +220,7 @@ class _Comparison:
 
 def _flags(counts: CountArrays, ratios: RateRatios, in_reference: Bools) -> Texts:
     if not counts.known_population[in_reference].any():
-        return add_flag(counts.flags, counts.usable, "no reference area")
+        return add_flag(counts.flags, counts.usable, NO_REFERENCE)
     if not ratios.reference_rate:
-        return add_flag(counts.flags, counts.usable, "no cases in the reference")
-    return add_flag(counts.flags, counts.usable & ratios.is_whole_reference, "no other area")
+        return add_flag(counts.flags, counts.usable, NO_REFERENCE_CASES)
+    return add_flag(counts.flags, counts.usable & ratios.is_whole_reference, WHOLE_REFERENCE)

@@ -16,22 +16,21 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import UNRELIABLE, add_flag
+from smallarea_geo.results.flags import (
+    UNRELIABLE,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import (
     adjusted_rate,
     divide,
     is_unreliable,
 )
-from smallarea_geo.verbs.shared.counts import (
-    answer_by_group,
-    count_options,
-    only_usable,
-    read_dispersion,
-)
+from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read_dispersion
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
-@count_options
+@shared_options
 def rates(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -61,7 +60,7 @@ def rates(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     interval
         ``"gamma"`` (Fay and Feuer 1997), ``"tiwari"`` (Tiwari, Clegg and Zou 2006, with a less
         conservative upper limit) or ``"dobson"`` (Dobson et al. 1991).

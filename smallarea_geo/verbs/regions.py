@@ -18,7 +18,11 @@ from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_colum
 from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges, refuse_rows
 from smallarea_geo.results.area_names import name_column
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    IN_NO_REGION,
+    INCLUDES,
+    add_flag,
+)
 from smallarea_geo.spatial.centroids import geometry_of, locate
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.spatial.regions import dissolve, merge_small, repaired, square_km
@@ -280,8 +284,8 @@ def _flags(members: list[Ints], original: Ints, final: Ints, codes: pd.Index) ->
     flags = np.full(len(members), "", dtype=object)
     for position, rows in enumerate(members):
         if len(absorbed := np.unique(original[rows][original[rows] != final[rows]])):
-            flags[position] = f"includes {name_some(codes[absorbed], most=10)}"
-    return add_flag(flags, final[[rows[0] for rows in members]] < 0, "in no region")
+            flags[position] = INCLUDES.format(name_some(codes[absorbed], most=10))
+    return add_flag(flags, final[[rows[0] for rows in members]] < 0, IN_NO_REGION)
 
 
 def name_regions(

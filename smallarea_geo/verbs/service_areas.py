@@ -14,7 +14,10 @@ from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flows import Flows, read_flows
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.numbers import check_suppressed
-from smallarea_geo.results.flags import IMPUTED
+from smallarea_geo.results.flags import (
+    IMPUTED,
+    NO_STAYS,
+)
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
 
@@ -164,7 +167,7 @@ def _crosswalk(flows: Flows, cluster: Ints) -> pd.DataFrame:
             f"The result has its own column {flows.keys.name!r}. Rename the key column."
         )
     result.insert(0, flows.keys.name, flows.keys)
-    return result.fillna({"flag": "no stays"})
+    return result.fillna({"flag": NO_STAYS})
 
 
 def _shortfalls(result: pd.DataFrame, wanted: int, contiguous: bool) -> list[str]:

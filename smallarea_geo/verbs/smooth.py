@@ -16,15 +16,16 @@ from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.inputs.groups import split_groups
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    NOTHING_TO_COMPARE,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval
-from smallarea_geo.verbs.shared.docstrings import model_options
-
-NOTHING_TO_COMPARE = "no other area to compare with"
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
-@model_options
+@shared_options
 def smooth(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] | Fit = "cases",
@@ -49,7 +50,7 @@ def smooth(
 
     Parameters
     ----------
-    {model_options}
+    {shared_options}
     fit
         A `Fit` in place of the counts and the model's options; it may also come first. The layer
         may have been sorted or filtered since. `within`, `per`, `level`, `seed`, `at`, `target`
@@ -77,7 +78,7 @@ def smooth(
     """
     check_positive("threshold", threshold)
     check_choice("threshold_on", threshold_on, ThresholdScale)
-    placed = place_fit("smooth", gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    placed = place_fit(smooth, gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
     level, seed = placed.state.request.level, placed.state.request.seed
     is_ratio = placed.state.measure == "ratio" and not placed.state.request.within
     tally = partial(SmoothTally, draws, level, float(threshold), threshold_on == "rr", is_ratio)

@@ -13,15 +13,18 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import NO_POPULATION, add_flag
+from smallarea_geo.results.flags import (
+    NO_POPULATION,
+    NONE_EXPECTED,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
-from smallarea_geo.verbs.shared.counts import answer_by_group, count_options
+from smallarea_geo.verbs.shared.counts import answer_by_group
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
-_NONE_EXPECTED = "no cases expected"
 
-
-@count_options
+@shared_options
 def smr(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -51,7 +54,7 @@ def smr(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     standard
         No weights are involved: a standard only merges the age bands to match its own.
     strata
@@ -83,9 +86,9 @@ def smr(
     def compute(counts: CountArrays, group: Group) -> Answer:
         overall = divide(counts.known_cases.sum(axis=0), counts.known_population.sum(axis=0))
         expect = (counts.population * (overall if expected is None else 1)).sum(axis=1)
-        flags = add_flag(counts.flags, counts.usable & (expect == 0), _NONE_EXPECTED)
+        flags = add_flag(counts.flags, counts.usable & (expect == 0), NONE_EXPECTED)
         if expected is not None:
-            flags[flags == NO_POPULATION] = _NONE_EXPECTED
+            flags[flags == NO_POPULATION] = NONE_EXPECTED
         observed = np.where(counts.usable & (expect > 0), counts.cases.sum(axis=1), np.nan)
         # An imputed count is less certain than a Poisson one, and acts as fewer, heavier cases.
         heavier = 1 + divide(counts.imputed_variance.sum(axis=1), observed)

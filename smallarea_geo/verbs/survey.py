@@ -10,7 +10,7 @@ from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._choices import (
     Estimator,
 )
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
@@ -18,12 +18,22 @@ from smallarea_geo.inputs.survey.covariates import is_unexplained
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
 from smallarea_geo.models.survey.estimators import Estimates, Survey
 from smallarea_geo.models.survey.fixed_effects import WEAK_PRIOR
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    CLIPPED,
+    EXTRAPOLATED,
+    NO_COVARIATE,
+    NOT_IN_FRAME,
+    NOT_SAMPLED,
+    SEPARATED,
+    SIZELESS,
+    UNLIKE_SAMPLE,
+    ZERO_ERROR,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _DESIGN_BASED = ("direct", "assisted")
 _OVERDISPERSED = 1.5
-_EXTRAPOLATED = "covariate far outside the sample"
 
 
 def survey(
@@ -144,11 +154,6 @@ def survey(
     info = {"level": level, "estimator": estimator, "label": names.keys[0], "outcome": outcome}
     labels = area_labels(gdf, names.keys[0])
     notes += data.notes + _design_notes(data, names, estimator)
-    if len(far := labels[data.order][data.extrapolated & ~null]):
-        notes.append(
-            f"{count_of(len(far), 'area')} flagged, {_EXTRAPOLATED} ({name_some(far, 3)}). The "
-            "model is a guess there: check the covariates' units, or take logarithms."
-        )
     return attach(
         gdf,
         "survey",
@@ -182,22 +187,20 @@ def _flags(
     framed = np.isin(np.arange(len(data.order)), data.frame.area)
     weighted = data.design.total(data.design.weight) > 0
     reasons = {
-        "not sampled": data.sampled == 0,
-        "covariate missing": data.incomplete,
-        "not in the frame": ~framed & ~data.incomplete,
-        "has units unlike any sampled": data.unlike,
-        _EXTRAPOLATED: data.extrapolated,
+        NOT_SAMPLED: data.sampled == 0,
+        NO_COVARIATE: data.incomplete,
+        NOT_IN_FRAME: ~framed & ~data.incomplete,
+        UNLIKE_SAMPLE: data.unlike,
+        EXTRAPOLATED: data.extrapolated,
     }
     if estimator == "fixed":
-        reasons["has units unlike any sampled"] = data.unlike | data.frame.lacking(
-            models.fixed.known
-        )
-        reasons["sample all zeros or all ones"] = np.isinf(models.fixed.intercepts)
+        reasons[UNLIKE_SAMPLE] = data.unlike | data.frame.lacking(models.fixed.known)
+        reasons[SEPARATED] = np.isinf(models.fixed.intercepts)
     if estimator in _DESIGN_BASED:
-        reasons["sampled units have no size"] = ~weighted & (data.sampled > 0) & ~data.incomplete
-        reasons["standard error is 0 by chance"] = _hides_error(found)
+        reasons[SIZELESS] = ~weighted & (data.sampled > 0) & ~data.incomplete
+        reasons[ZERO_ERROR] = _hides_error(found)
     if estimator == "assisted":
-        reasons["cut to lie in 0 to 1"] = np.abs(models.assisted[0] - 0.5) > 0.5 + 1e-12
+        reasons[CLIPPED] = np.abs(models.assisted[0] - 0.5) > 0.5 + 1e-12
     flags = np.full(len(data.order), "", dtype=object)
     for reason, where in reasons.items():
         flags = add_flag(flags, where, reason)

@@ -18,9 +18,10 @@ from smallarea_geo._choices import (
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
 from smallarea_geo._parallel import run_tasks
+from smallarea_geo.inputs.covariates import Encoded, encode, standardise
 from smallarea_geo.inputs.sources import Table, as_table
 from smallarea_geo.inputs.survey import columns
-from smallarea_geo.inputs.survey.covariates import Encoded, encode, standardise, unit_columns
+from smallarea_geo.inputs.survey.covariates import unit_columns
 from smallarea_geo.inputs.survey.read import gather_cells
 from smallarea_geo.models.survey.data import Frame, Sample
 from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey
@@ -249,7 +250,7 @@ def _run(plan: _Plan, seed: np.random.SeedSequence) -> Floats:
     trials, values = population.trials[rows], population.covariates
     successes = plan.truth.observe(shares[rows], trials, random)
     encoded = Encoded(values, (), np.asarray(np.isin(values, (0, 1)).all(axis=0)))
-    scaled, _, known = standardise(encoded, population.kind[rows])
+    scaled, _, known, _ = standardise(encoded, population.kind[rows])
     sample = Sample(population.area[rows], successes, trials, scaled[population.kind[rows]])
     frame = replace(plan.frame, covariates=scaled[plan.cell_kind])
     models = Survey(sample, design, frame, plan.unit_effect)

@@ -275,7 +275,7 @@ def test_rows_absent_under_a_summed_column_are_flagged(layer, table):
 
 
 @pytest.mark.parametrize(
-    ("cases", "withheld"),
+    ("cases", "omitted"),
     [([12, 30, 14], (0, 9)), ([0, 30, 14], (1, 9)), ([2, 30, 14], (0, 0)), ([0, 2, 14], None)],
 )
 def test_the_counts_that_a_source_left_out_are_told_from_those_it_shows(

@@ -1,5 +1,7 @@
 """The comparison of survey estimators, against the pattern in Beresovsky's Tables 2 to 4."""
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ from joblib import parallel_config
 from support import shared_file
 
 import smallarea_geo as sa
-from smallarea_geo.models.survey.simulation import EFFECTS, Superpopulation, area_effects
+from smallarea_geo._choices import AreaEffects
+from smallarea_geo.models.survey.simulation import Superpopulation, area_effects
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,7 +28,10 @@ def test_synthetic_is_best_when_right_and_worst_when_covariates_are_omitted(omit
 
 
 def test_the_shape_of_the_area_effects_matters_little():
-    found = [errors(omitted=4, effects=shape, estimators="mixed").item() for shape in EFFECTS]
+    found = [
+        errors(omitted=4, effects=shape, estimators="mixed").item()
+        for shape in get_args(AreaEffects)
+    ]
     np.testing.assert_allclose(found[1:], found[0], rtol=0.1)
 
 
@@ -64,7 +70,7 @@ def test_mixed_halves_the_direct_error_on_californias_schools():
     assert (study["coverage"] >= 0.9).all()
 
 
-@pytest.mark.parametrize("shape", EFFECTS)
+@pytest.mark.parametrize("shape", get_args(AreaEffects))
 def test_area_effects_have_mean_zero_and_variance_one(shape):
     effects = area_effects(shape, 400_000, np.random.default_rng(0))
     assert (effects.mean(), effects.var()) == pytest.approx((0, 1), abs=0.03)

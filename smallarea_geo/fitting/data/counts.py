@@ -9,20 +9,30 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
 from smallarea_geo.fitting.data.count_notes import count_notes, gap_notes, omitted_counts
 from smallarea_geo.fitting.data.offsets import apply_row_offsets, has_gaps
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays
-from smallarea_geo.inputs.counts.read import TOO_MANY_CASES, Study, read_study
+from smallarea_geo.inputs.counts.read import Study, check_trials, read_study
 from smallarea_geo.inputs.sources import as_table
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
-from smallarea_geo.results import flags as reasons
-
-SUPPRESSED_MODELLED = "suppressed counts modelled"
-INCOMPLETE = "some data missing"
+from smallarea_geo.results.flags import (
+    ABSENT,
+    IMPUTED,
+    INCOMPLETE,
+    NO_POPULATION,
+    POPULATION_RAISED,
+    SUPPRESSED,
+    SUPPRESSED_MODELLED,
+    UNEVEN,
+    UNKNOWN,
+    UNKNOWN_POPULATION,
+    add_flag,
+    has_flag,
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,8 @@ class Measurements:
         of each to the input's scale: 100 for percentages, else 1.
     flags, empty
         For each row: what a reader should know, and whether it has no people.
+    key
+        The layer's column by which a table was joined to it; None if there was no table.
     """
 
     layer: gpd.GeoDataFrame
@@ -59,6 +71,7 @@ class Measurements:
     scales: Floats
     flags: Texts
     empty: Bools
+    key: str | None
 
 
 def series_labels(request: FitOptions, columns: Sequence[str]) -> list[object] | None:
@@ -88,8 +101,7 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     band, bands, weights = counts.band[seen.cell], counts.bands, counts.weights
     series, names = np.zeros_like(band), list[object]([None])
     if labels is not None:
-        series, names, band, bands, weights = band, labels, series, (AgeBand(0),), np.ones(1)
-        info = {**info, "age_range": None}
+        series, names = seen.cell, labels
     elif request.series[1] is not None:
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
@@ -115,7 +127,8 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
         series_names=names,
         scales=np.ones(len(names)),
         flags=_flags(counts, lacking),
-        empty=counts.flags == reasons.NO_POPULATION,
+        empty=counts.flags == NO_POPULATION,
+        key=study.key,
     )
 
 
@@ -128,46 +141,34 @@ def _read_study(
     study = read_study(
         gdf,
         request.cases,
-        request.population if request.expected is None else request.expected,
-        expected=request.expected if labels is None else None,
+        request.population,
+        expected=request.expected,
         data=table,
         on=request.on,
-        # The reader keeps columns apart as age bands, so these pass for single years.
-        age=request.age if labels is None else [f"{k}-{k}" for k in range(len(labels))],
-        standard=request.standard if labels is None else None,
+        age=request.age,
+        standard=request.standard,
         strata=request.series[1] if labels is None else None,
+        columns_apart=labels is not None,
         by=request.by,
         missing=request.missing,
         suppressed=request.suppressed,
     )
     if request.distribution == "binomial":
-        _check_trials(study.counts, study.labels)
-    # Expected counts across columns are read as populations, and cases may well exceed them.
-    notes += [note for note in study.notes if request.expected is None or note != TOO_MANY_CASES]
+        check_trials(study)
+    notes += study.notes
     weighed, lacking = apply_row_offsets(study, request.missing, request.suppressed)
     if has_gaps(study.counts):
         notes += gap_notes(gdf if table is None else table, study.counts, request)
     return replace(weighed, notes=notes), lacking
 
 
-def _check_trials(counts: CountArrays, labels: Texts) -> None:
-    seen = counts.observations
-    over = np.unique(seen.area[seen.low > seen.population])
-    if len(over):
-        raise InputError(
-            f"There are more cases than people in {count_of(len(over), 'area')} "
-            f"({name_some(labels[over])}), which family='binomial' rules out. Check the two "
-            "columns, or use family='poisson' if a person can be counted more than once."
-        )
-
-
 def _flags(counts: CountArrays, lacking: Bools) -> Texts:
     """The reader's flags as they bear on a model, which imputes nothing and drops nothing."""
     seen, size = counts.observations, len(counts.flags)
-    flagged = partial(reasons.has_flag, counts.flags)
+    flagged = partial(has_flag, counts.flags)
     suppressed = np.bincount(seen.area[seen.high > seen.low], minlength=size) > 0
-    gaps = flagged(reasons.UNKNOWN, reasons.ABSENT, reasons.UNKNOWN_POPULATION, reasons.UNEVEN)
-    gaps |= flagged(reasons.IMPUTED, reasons.SUPPRESSED) & ~suppressed
-    flags = reasons.add_flag(np.full(size, "", dtype=object), suppressed, SUPPRESSED_MODELLED)
-    flags = reasons.add_flag(flags, gaps | lacking, INCOMPLETE)
-    return reasons.add_flag(flags, flagged(reasons.POPULATION_RAISED), reasons.POPULATION_RAISED)
+    gaps = flagged(UNKNOWN, ABSENT, UNKNOWN_POPULATION, UNEVEN)
+    gaps |= flagged(IMPUTED, SUPPRESSED) & ~suppressed
+    flags = add_flag(np.full(size, "", dtype=object), suppressed, SUPPRESSED_MODELLED)
+    flags = add_flag(flags, gaps | lacking, INCOMPLETE)
+    return add_flag(flags, flagged(POPULATION_RAISED), POPULATION_RAISED)

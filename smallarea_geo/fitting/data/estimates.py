@@ -10,7 +10,7 @@ from scipy import special
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, get_column
-from smallarea_geo.fitting.data.counts import INCOMPLETE, Measurements, series_labels
+from smallarea_geo.fitting.data.counts import Measurements, series_labels
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.placement import place_layer, place_table
 from smallarea_geo.inputs.counts.records import distinct_rows
@@ -19,7 +19,10 @@ from smallarea_geo.inputs.sources import as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import read_count_ranges, read_numbers, refuse_rows
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, LogNormal
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    INCOMPLETE,
+    add_flag,
+)
 
 _HUGE_SAMPLE = 100_000
 
@@ -83,6 +86,7 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
         scales=np.array([part.scale for part in parts]),
         flags=add_flag(np.full(shape[0], "", object), np.isnan(values[0]).any(axis=1), INCOMPLETE),
         empty=np.zeros(shape[0], dtype=bool),
+        key=key,
     )
 
 

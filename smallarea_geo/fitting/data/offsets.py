@@ -25,7 +25,9 @@ from smallarea_geo.inputs.counts.standards import CommonBands
 from smallarea_geo.inputs.counts.tabulate import AreaCells, assemble
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.models.offsets import part_rates
-from smallarea_geo.results import flags as reasons
+from smallarea_geo.results.flags import (
+    NO_POPULATION,
+)
 from smallarea_geo.stats.imputation import estimate_population
 
 # Where rates differ this much, an area's own mix of rows decides its rate. The fit is refused if
@@ -36,7 +38,7 @@ _MOSTLY = 0.9
 
 def has_gaps(counts: CountArrays) -> bool:
     """Is any count of an area with people suppressed, unknown or absent?"""
-    seen, peopled = counts.observations, counts.flags != reasons.NO_POPULATION
+    seen, peopled = counts.observations, counts.flags != NO_POPULATION
     unseen = np.bincount(seen.area, minlength=len(peopled)) == 0
     flagged = (counts.flags != "") | unseen
     return bool(flagged[peopled].any() or seen.omitted is not None)

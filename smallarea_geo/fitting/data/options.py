@@ -1,7 +1,8 @@
 """The options of a model, which `fit`, `rank` and `smooth` share."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypedDict
 
@@ -116,9 +117,9 @@ class FitOptions:
         return "outcome", as_names(self.estimate) if several else self.outcome
 
 
-def check_known(options: Mapping[str, object], others: Sequence[str] = ()) -> None:
-    """Refuse a misspelt option. `others` are the caller's own."""
-    known = [*(field.name for field in fields(FitOptions)), *others]
+def check_known(options: Mapping[str, object], verb: Callable[..., object]) -> None:
+    """Refuse an option that the verb does not have, offering the nearest that it has."""
+    known = list(inspect.signature(verb).parameters)[1:]
     if "strata" in options:
         raise InputError(
             "A model has no option strata=. To allow for sex or race, take the expected counts "

@@ -56,7 +56,7 @@ def place_table(
         source, row_by = np.arange(len(layer)), _existing_values(layer, values, area, on[0])
     else:
         source, row_by = np.divmod(np.arange(len(layer) * len(values)), len(values))
-        layer = _repeat(layer, values, source, row_by) if by else layer
+        layer = repeat_layer(layer, values) if by else layer
     row_of = np.full((len(keys), len(values) + 1), -1)
     row_of[area[source], row_by] = np.arange(len(source))
 
@@ -67,9 +67,11 @@ def place_table(
     return Placement(layer, source, unit, rows[rows >= 0], np.nonzero(rows >= 0)[1], match.notes)
 
 
-def _repeat(layer: pd.DataFrame, values: pd.DataFrame, source: Ints, row_by: Ints) -> pd.DataFrame:
+def repeat_layer(layer: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+    """Each row of the layer once for each row of ``by`` values, with those values added."""
     if taken := [name for name in values.columns if name in layer.columns]:
         raise _clash(taken)
+    source, row_by = np.divmod(np.arange(len(layer) * len(values)), len(values))
     repeated = layer.iloc[source].copy()
     for name in values.columns:
         repeated[name] = values[name].array[row_by]

@@ -11,7 +11,7 @@ from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._choices import (
     Missing,
 )
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, check_choice, get_column
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays
@@ -20,6 +20,7 @@ from smallarea_geo.inputs.counts.records import (
     Records,
     drop_total_strata,
     read_records,
+    split_ages,
     split_strata,
 )
 from smallarea_geo.inputs.counts.standards import CommonBands, Standard, match_standard, pool_bands
@@ -29,11 +30,6 @@ from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_colum
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges
 from smallarea_geo.results.write import Group
-
-TOO_MANY_CASES = (
-    "There are more cases than people. Check that cases= and population= are not swapped, "
-    "and that the population is not in thousands."
-)
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,8 @@ class Study:
     each row's position in the user's. `counts` and `labels` follow the rows of `layer`. `order`
     and the rows of `groups` do not depend on how the user's rows were ordered. `info` holds
     settings for the result's `info` column, and `notes` sentences for the call's warning.
-    `rows` are the records from which the counts were added up.
+    `rows` are the records from which the counts were added up, and `key` is the layer's column by
+    which a table was joined to it.
     """
 
     layer: gpd.GeoDataFrame
@@ -75,6 +72,7 @@ class Study:
     info: Mapping[str, object]
     notes: Sequence[str]
     rows: Rows
+    key: str | None
 
 
 def read_study(
@@ -88,6 +86,7 @@ def read_study(
     age: str | Sequence[object] | None = None,
     standard: Standard | None = None,
     strata: str | Sequence[str] | None = None,
+    columns_apart: bool = False,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
     missing: Missing = "flag",
@@ -96,7 +95,8 @@ def read_study(
     """Read, check and add up the counts. With no `standard` the table keeps its own bands.
 
     A column of `expected` counts takes the place of the population. It allows for age already,
-    so the bands are then pooled.
+    so the bands are then pooled. With `columns_apart`, the columns of `cases` are not age bands
+    but strata, such as periods, numbered in order.
     """
     check_layer(layer)
     check_choice("missing", missing, Missing)
@@ -104,7 +104,8 @@ def read_study(
     exposure, people = ("population", population) if expected is None else ("expected", expected)
     rows = read_rows(
         layer, cases, people, exposure=exposure, data=data, on=on, age=age,
-        strata=as_names(strata), by=as_names(by), suppressed=suppressed,
+        strata=as_names(strata), columns_apart=columns_apart, by=as_names(by),
+        suppressed=suppressed,
     )  # fmt: skip
     records, uneven, gap_notes = _find_gaps(rows, crude=age is None)
     place, notes = rows.place, [*rows.notes, *gap_notes]
@@ -122,7 +123,10 @@ def read_study(
     key = None if data is None else key_columns(on)[0]
     notes += common.notes if age is not None else []
     if expected is None and counts.known_cases.sum() > counts.known_population.sum():
-        notes.append(TOO_MANY_CASES)
+        notes.append(
+            "There are more cases than people. Check that cases= and population= are not swapped, "
+            "and that the population is not in thousands."
+        )
     covered = AgeBand(common.bands[0].start, common.bands[-1].stop)
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
     standard_name = standard if standard is None or isinstance(standard, str) else "custom"
@@ -140,7 +144,23 @@ def read_study(
         },
         notes=[*notes, *more_notes],
         rows=rows,
+        key=key,
     )
+
+
+def check_trials(study: Study) -> None:
+    """Refuse more cases than people, which a binomial count rules out."""
+    counts, seen = study.counts, study.counts.observations
+    # A cell may be unknown as a whole, and still hold a count that is too large.
+    over = np.union1d(
+        np.nonzero(counts.cases > counts.population)[0], seen.area[seen.low > seen.population]
+    )
+    if len(over):
+        raise InputError(
+            f"There are more cases than people in {count_of(len(over), 'area')} "
+            f"({name_some(study.labels[over])}), which family='binomial' rules out. Check the two "
+            "columns, or use family='poisson' if a person can be counted more than once."
+        )
 
 
 def _find_gaps(rows: Rows, crude: bool) -> tuple[Records, Bools, list[str]]:
@@ -242,6 +262,7 @@ def read_rows(
     on: str | Sequence[str] | None,
     age: str | Sequence[object] | None,
     strata: Sequence[str],
+    columns_apart: bool,
     by: Sequence[str],
     suppressed: tuple[float, float],
 ) -> Rows:
@@ -263,14 +284,18 @@ def read_rows(
         and population not in table.columns
         and population in layer.columns
         and age is None
-        and not strata
+        and not (strata or columns_apart)
     )
     people = None if from_layer else population
-    records, bands, age_notes = read_records(
-        table, place.unit, cases, people, age, suppressed, where, exposure
-    )
-    records, strata_notes = drop_total_strata(records, table, strata, where)
-    records, cell_band, cell_strata = split_strata(records, table, strata, where)
+    records, column = read_records(table, place.unit, cases, people, suppressed, where, exposure)
+    age_notes, strata_notes = list[str](), list[str]()
+    if columns_apart:
+        records, bands, numbers = replace(records, cell=column), [AgeBand(0)], np.unique(column)
+        cell_band, cell_strata = np.zeros_like(numbers), pd.DataFrame({"column": numbers})
+    else:
+        records, bands, age_notes = split_ages(records, column, table, age, where)
+        records, strata_notes = drop_total_strata(records, table, strata, where)
+        records, cell_band, cell_strata = split_strata(records, table, strata, where)
     notes += [*place.notes, *age_notes, *strata_notes]
     summed = None
     if summed_rows.are_summed(records):

@@ -63,15 +63,13 @@ def read_records(
     units: Ints,
     cases: str | Sequence[str],
     population: str | Sequence[str] | None,
-    age: str | Sequence[object] | None,
     suppressed: tuple[float, float],
     where: str,
     exposure: str,
-) -> tuple[Records, list[AgeBand], list[str]]:
-    """The records of the table's rows that have a unit, their age bands in order, and notes.
+) -> tuple[Records, Ints]:
+    """The records of the table's rows that have a unit, and each one's place in `cases`.
 
-    Each record's `cell` is the position of its band. `exposure` is the option that named
-    the `population` columns.
+    They are all in one cell as yet. `exposure` is the option that named the `population` columns.
     """
     rows = np.flatnonzero(units >= 0)
     case_names = as_names(cases)
@@ -81,10 +79,8 @@ def read_records(
             f"cases= names {count_of(len(case_names), 'column')} but {exposure}= names "
             f"{len(population_names)}. Give one of each for every age band."
         )
-    codes, labels = _age_labels(table, rows, age, len(case_names), where)
-    bands = read_ages(labels) if age is not None else [AgeBand(0)]
-    ordered = sorted({band for band in bands if band is not None})
-    band = np.array([-1 if band is None else ordered.index(band) for band in bands])[codes]
+    if not case_names:
+        raise InputError("cases= names no column. Give the column that holds the counts.")
 
     def stack(names: Sequence[str], option: str) -> list[np.ndarray]:
         columns = (get_column(table, name, option, where).iloc[rows] for name in names)
@@ -97,22 +93,37 @@ def read_records(
         least, most, _ = stack(population_names, exposure)
         people = np.where(least == most, least, np.nan)
     source = np.tile(rows, len(case_names))
-    records = Records(source, units[source], band, np.zeros_like(band), low, high, absent, people)
+    none = np.zeros(len(source), dtype=int)
+    records = Records(source, units[source], none, none, low, high, absent, people)
+    return records, np.repeat(np.arange(len(case_names)), len(rows))
+
+
+def split_ages(
+    records: Records,
+    column: Ints,
+    table: pd.DataFrame,
+    age: str | Sequence[object] | None,
+    where: str,
+) -> tuple[Records, list[AgeBand], list[str]]:
+    """The records with an age, whose `cell` is now their band's position; the bands; and notes."""
+    codes, labels = _age_labels(table, records.source, age, column, where)
+    bands = read_ages(labels) if age is not None else [AgeBand(0)]
+    ordered = sorted({band for band in bands if band is not None})
+    band = np.array([-1 if band is None else ordered.index(band) for band in bands])[codes]
     notes = _age_notes(labels, bands, codes) + _open_band_notes(labels, bands)
-    return records.take(band >= 0), ordered, notes
+    return replace(records, cell=band).take(band >= 0), ordered, notes
 
 
 def _age_labels(
-    table: pd.DataFrame, rows: Ints, age: str | Sequence[object] | None, columns: int, where: str
+    table: pd.DataFrame, rows: Ints, age: str | Sequence[object] | None, column: Ints, where: str
 ) -> tuple[Ints, list[object]]:
     """Each record's position among the distinct age labels, and those labels."""
+    columns = int(column.max(initial=0)) + 1
     if isinstance(age, str) and columns == 1:
         ages = get_column(table, age, "age", where).iloc[rows]
         codes, labels = pd.factorize(ages, use_na_sentinel=False)
         return codes, list(labels)
     if age is None:
-        if not columns:
-            raise InputError("cases= names no column. Give the column that holds the counts.")
         if columns > 1:
             raise InputError(
                 f"cases= names {columns} columns, one for each age band, so age= must label "
@@ -125,7 +136,7 @@ def _age_labels(
             f"age= has {count_of(len(given), 'label')} for {count_of(columns, 'column')} of "
             "cases. Give one label for each column, or the name of a long table's age column."
         )
-    return np.repeat(np.arange(columns), len(rows)), given
+    return column, given
 
 
 def _age_notes(labels: Sequence[object], bands: Sequence[AgeBand | None], codes: Ints) -> list[str]:

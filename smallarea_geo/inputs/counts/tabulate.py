@@ -10,7 +10,19 @@ from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.counts.gaps import Filled
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.standards import CommonBands
-from smallarea_geo.results import flags as reasons
+from smallarea_geo.results.flags import (
+    ABSENT,
+    IMPUTED,
+    MEMBER_ABSENT,
+    NO_DATA,
+    NO_POPULATION,
+    POPULATION_RAISED,
+    SUPPRESSED,
+    UNEVEN,
+    UNKNOWN,
+    UNKNOWN_POPULATION,
+    add_flag,
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +81,7 @@ def assemble(
         known_population=known_population,
         usable=peopled & ~grid.any_in_area(~known),
         imputed=grid.any_in_area(filled.imputed),
-        flags=reasons.add_flag(flags, raised.any(axis=1), reasons.POPULATION_RAISED),
+        flags=add_flag(flags, raised.any(axis=1), POPULATION_RAISED),
         bands=common.bands,
         band=band,
         weights=weights,
@@ -86,17 +98,17 @@ def _flags(
     left_out = records.absent & ~filled.imputed & (records.low < records.high)
     flags = np.full(grid.shape[0], "", dtype=object)
     for reason, marked in (
-        (reasons.SUPPRESSED, no_count & ~records.absent & bounded),
-        (reasons.UNKNOWN, no_count & ~records.absent & ~bounded),
-        (reasons.ABSENT, records.absent & no_count),
-        (reasons.UNKNOWN_POPULATION, no_population & ~(records.absent & no_count)),
-        (reasons.UNEVEN, uneven),
-        (reasons.MEMBER_ABSENT, left_out & ~no_count),
-        (reasons.IMPUTED, filled.imputed),
+        (SUPPRESSED, no_count & ~records.absent & bounded),
+        (UNKNOWN, no_count & ~records.absent & ~bounded),
+        (ABSENT, records.absent & no_count),
+        (UNKNOWN_POPULATION, no_population & ~(records.absent & no_count)),
+        (UNEVEN, uneven),
+        (MEMBER_ABSENT, left_out & ~no_count),
+        (IMPUTED, filled.imputed),
     ):
-        flags = reasons.add_flag(flags, grid.any_in_area(marked), reason)
-    flags[~peopled & ~grid.any_in_area(no_population)] = reasons.NO_POPULATION
-    flags[~peopled & ~grid.any_in_area(~records.absent)] = reasons.NO_DATA
+        flags = add_flag(flags, grid.any_in_area(marked), reason)
+    flags[~peopled & ~grid.any_in_area(no_population)] = NO_POPULATION
+    flags[~peopled & ~grid.any_in_area(~records.absent)] = NO_DATA
     return flags
 
 

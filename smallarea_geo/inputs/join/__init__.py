@@ -1,4 +1,8 @@
-"""`join_counts`: cases and populations from two tables to the one long table that verbs take."""
+"""`join_counts`: cases and populations from two tables to the one long table that verbs take.
+
+In order: `tables` reads each, `bands` and `areas` find what they share, `summed_columns` checks
+what is added up, and `sums` adds it.
+"""
 
 import pandas as pd
 

@@ -13,7 +13,7 @@ from smallarea_geo.inputs.join.bands import ALL_AGES, is_covered
 from smallarea_geo.inputs.join.summed_columns import SummedColumn, absent_rows
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.ages import AgeBand
-from smallarea_geo.inputs.values.numbers import ABSENT_MARK
+from smallarea_geo.inputs.values.numbers import ABSENT_MARK, write_range
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,7 @@ def case_cells(
     cells = numbers.astype(object)
     whole = low == np.floor(high)
     cells[whole & (low == high)] = low[whole & (low == high)].astype(int)
-    ends = zip(np.floor(low[bounded]), np.ceil(high[bounded]), strict=True)
-    cells[bounded] = [f"{least:.0f}-{most:.0f}" for least, most in ends]
+    cells[bounded] = list(map(write_range, np.floor(low[bounded]), np.ceil(high[bounded])))
     unmerged = bounded & (sums.rows == 1) & (sums.low == low) & (sums.high == high)
     cells[unmerged] = sums.cell[unmerged]
     cells[absent] = ABSENT_MARK

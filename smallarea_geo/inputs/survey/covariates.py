@@ -1,7 +1,6 @@
-"""A survey's covariates, from its units or their areas, as numbers that a model can use."""
+"""A survey's covariates, from its units or their areas, and signs that they would mislead."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,24 +8,11 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._options import get_column
-from smallarea_geo.inputs.covariates import read_covariates
+from smallarea_geo.inputs.covariates import Encoded, read_covariates
 from smallarea_geo.inputs.survey.columns import refuse_blank
-from smallarea_geo.models.survey.data import independent_columns, predictable
 
 _ENOUGH_UNITS = 20  # the range of a smaller sample says little of its population's
 _UNEXPLAINED = 0.1  # weights that differ by about a tenth or less can do little harm
-
-
-@dataclass(frozen=True)
-class Encoded:
-    """Covariates as named columns: a row for each unit of the sample, then each of the frame.
-
-    A category has an indicator for each level. `levels` marks those columns.
-    """
-
-    values: Floats
-    names: Sequence[str]
-    levels: Bools
 
 
 def split_covariates(
@@ -61,38 +47,6 @@ def unit_columns(tables: dict[str, pd.DataFrame], names: Sequence[str]) -> list[
             joined = joined.astype(str).astype("category")
         columns += read_covariates(joined.to_frame(name), [name])[0]
     return columns
-
-
-def encode(columns: Sequence[pd.Series], rows: int) -> Encoded:
-    """Numbers as they are, and categories as indicators."""
-    values, names, levels = [], [], []
-    for column in columns:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.cat.remove_unused_categories()
-            for code, level in enumerate(column.cat.categories):
-                values.append(column.cat.codes.to_numpy() == code)
-                names.append(f"{column.name}={level}")
-                levels.append(True)
-        else:
-            values.append(column.to_numpy(float))
-            names.append(str(column.name))
-            levels.append(False)
-    matrix = np.array(values, dtype=float).reshape(len(names), rows).T
-    return Encoded(matrix, names, np.array(levels, dtype=bool))
-
-
-def standardise(encoded: Encoded, sampled: Ints | slice) -> tuple[Floats, Ints, Bools]:
-    """Independent columns, centred on the sample and of about unit range.
-
-    Also which columns those are, and the rows that the sample gives the means to predict.
-    """
-    sample = encoded.values[sampled]
-    centre, spread = sample.mean(axis=0), 2 * sample.std(axis=0)
-    constant = spread <= 1e-12 * np.abs(centre)
-    scale = np.where(encoded.levels, 1, np.where(constant, np.abs(centre) + (centre == 0), spread))
-    scaled = (encoded.values - centre) / scale
-    kept, contrasts = independent_columns(scaled[sampled])
-    return scaled[:, kept], kept, predictable(scaled, contrasts)
 
 
 def covariate_notes(encoded: Encoded, units: int, kept: Ints, framed: bool) -> list[str]:

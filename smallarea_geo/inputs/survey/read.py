@@ -9,7 +9,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import get_column
-from smallarea_geo.inputs.covariates import read_covariates
+from smallarea_geo.inputs.covariates import encode, read_covariates, standardise
 from smallarea_geo.inputs.survey import columns, covariates
 from smallarea_geo.inputs.survey.covariates import far_from_sample
 from smallarea_geo.inputs.values.keys import match_keys, normal_key
@@ -80,8 +80,8 @@ def read_survey(
     typed = covariates.unit_columns({"sample": sample[used], **tables}, of_units)
     typed += [column.iloc[np.r_[area[used], cells["area"]]] for column in area_columns]
     units = int(used.sum())
-    encoded = covariates.encode(typed, units + len(cells))
-    scaled, kept, known = covariates.standardise(encoded, slice(units))
+    encoded = encode(typed, units + len(cells))
+    scaled, kept, known, _ = standardise(encoded, slice(units))
     notes += covariates.covariate_notes(encoded, units, kept, frame is not None)
     unlike = np.bincount(cells["area"], ~known[units:], len(layer)) > 0
     far = far_from_sample(encoded, units, cells["count"].to_numpy(), of_units, notes)

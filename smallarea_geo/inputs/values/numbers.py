@@ -131,3 +131,12 @@ def check_suppressed(suppressed: tuple[float, float]) -> None:
             f"suppressed={suppressed!r} must be the smallest and largest count that is withheld, "
             "such as suppressed=(0, 9)."
         )
+
+
+def write_range(low: float, high: float) -> str:
+    """A count or its bounds, as text that `read_count_ranges` reads back.
+
+    >>> write_range(12, 21), write_range(7, 7)
+    ('12-21', '7')
+    """
+    return f"{low:.15g}" if low == high else f"{low:.15g}-{high:.15g}"

@@ -1,1 +1,8 @@
-"""TODO"""
+"""The solver for areas nested in parents, in time linear in the areas.
+
+In order: `blocks` eliminates the effects; `laplace` gives the likelihood and its gradient; `fit`
+maximises it; `posterior` draws from it, with `refit` and `variance_draws` for doubt about the
+variances.
+"""
+
+__all__ = ["blocks", "fit", "laplace", "posterior"]

@@ -95,28 +95,3 @@ def _draw_shares(units: Ints, chance: Floats, random: np.random.Generator) -> Fl
     several = units > 1
     shares[:, several] = random.binomial(units[several], chance[:, several]) / units[several]
     return shares
-
-
-def independent_columns(centred: Floats) -> tuple[Ints, Floats]:
-    """The columns that do not follow from earlier ones, and contrasts that the rows leave open.
-
-    A new row can be predicted only if its product with each contrast (a column) is zero.
-    The columns are taken to be of about unit size.
-    """
-    width, tolerance = centred.shape[1], 1e-7 * np.sqrt(len(centred))
-    root = np.asarray(np.linalg.qr(centred, mode="r"))
-    kept: list[int] = []
-    contrasts = []
-    for column in range(width):
-        contrast = np.eye(width)[column]
-        contrast[kept] = -np.linalg.lstsq(root[:, kept], root[:, column], rcond=None)[0]
-        if np.linalg.norm(root @ contrast) > tolerance:
-            kept.append(column)
-        else:
-            contrasts.append(contrast)
-    return np.array(kept, dtype=int), np.reshape(contrasts, (len(contrasts), width)).T
-
-
-def predictable(centred: Floats, contrasts: Floats) -> Bools:
-    """Which rows the sample can speak for, given `independent_columns`'s contrasts."""
-    return np.asarray((np.abs(centred @ contrasts) < 1e-5).all(axis=1))

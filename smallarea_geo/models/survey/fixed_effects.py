@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.models.collinearity import independent_columns, predictable
 from smallarea_geo.models.likelihoods import Binomial
 from smallarea_geo.models.optimise import invert, minimise
-from smallarea_geo.models.survey.data import Frame, Sample, independent_columns, predictable
+from smallarea_geo.models.survey.data import Frame, Sample
 
 NO_PRIOR = 1e-8
 WEAK_PRIOR = 2.5**-2  # on covariates of about unit range, after Gelman et al. (2008)

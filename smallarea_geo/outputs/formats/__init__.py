@@ -1,1 +1,7 @@
-"""One module for each kind of file that ``to_file`` writes."""
+"""The files that ``to_file`` writes.
+
+In order: `export` prepares the table; `qml` turns its themes into QGIS styles; `geopackage`,
+`shapefile`, `portable` and `workbook` write it; `staging` moves the finished file into place.
+"""
+
+__all__ = ["export", "geopackage", "portable", "shapefile", "staging", "workbook"]

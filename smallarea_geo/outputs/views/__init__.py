@@ -1,6 +1,6 @@
 """One module for each verb, named after it, whose `VIEW` puts its result into words and maps.
 
-The rest of ``outputs`` reaches a view only through the functions here.
+Shared code reaches a view only through the functions here; the atlas's page also uses its own.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,17 @@ from smallarea_geo.outputs.maps.classes import by_percentile
 from smallarea_geo.outputs.maps.theme import Theme, capitalised, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import Description
+
+__all__ = [
+    "Scale",
+    "View",
+    "atlas",
+    "estimate_scale",
+    "pick_theme",
+    "scale_of",
+    "themes_of",
+    "view_of",
+]
 
 
 @dataclass(frozen=True)

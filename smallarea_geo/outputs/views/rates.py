@@ -9,7 +9,10 @@ from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.outputs.views import View
-from smallarea_geo.results.flags import UNRELIABLE
+from smallarea_geo.results.flags import (
+    UNRELIABLE,
+    has_flag,
+)
 
 _INTERVALS = {"gamma": "Fay–Feuer gamma", "tiwari": "Tiwari's gamma", "dobson": "Dobson's"}
 
@@ -30,7 +33,7 @@ def adjustment(part: ResultRows) -> list[str]:
 def describe(part: ResultRows) -> Description:
     """The range of the rates, and how many rest on too few cases."""
     rows = part.known
-    unreliable = int(rows["flag"].str.contains(UNRELIABLE).sum())
+    unreliable = int(has_flag(rows["flag"].to_numpy(), UNRELIABLE).sum())
     sentences = [range_sentence(part, "value", "Rates", part.unit)]
     cautions = []
     if unreliable:

@@ -1,4 +1,7 @@
-"""``atlas``: the analysis behind a page of the NCHS Atlas of United States Mortality."""
+"""``atlas``: the analysis behind a page of the NCHS Atlas of United States Mortality.
+
+`model` fits the age curves; the observed rates and the smoothing are here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +16,7 @@ from smallarea_geo._choices import (
     Reliability,
     SplineKind,
 )
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import (
     check_choice,
     check_level,
@@ -28,7 +31,15 @@ from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.models.atlas.splines import DEGREES
-from smallarea_geo.results.flags import NO_GEOMETRY, UNRELIABLE, add_flag
+from smallarea_geo.results.flags import (
+    NO_GEOMETRY,
+    NO_REGION,
+    NO_VALUE,
+    NOT_CONVERGED,
+    SPARSE_REGION,
+    UNRELIABLE,
+    add_flag,
+)
 from smallarea_geo.results.write import Answer, Group, classify
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.moran import global_moran
@@ -37,23 +48,14 @@ from smallarea_geo.stats.headbang import find_triples, head_bang
 from smallarea_geo.stats.intervals import adjusted_rate, divide, is_unreliable
 from smallarea_geo.verbs.atlas.model import AtlasOptions, MapModel, check_ages, check_knots, fit_map
 from smallarea_geo.verbs.headbang import check_neighbors
-from smallarea_geo.verbs.shared.counts import (
-    answer_by_group,
-    count_options,
-    only_usable,
-    read_dispersion,
-)
+from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read_dispersion
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
 _ONE_REGION = "All areas"
 _BANDS_FOR_SLOPES = 4  # with fewer, slopes leave too little from which to estimate the dispersion
-_ADVICE = {
-    "no region": "They have no model rates: fill in parent=.",
-    "too few cases in region": "They have no model rates: use larger regions in parent=.",
-    "model did not converge": "Do not rely on their model rates: try fewer terms= or slopes=False.",
-}
 
 
-@count_options
+@shared_options
 def atlas(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -96,7 +98,7 @@ def atlas(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     parent
         The layer's column of regions, each with its own age curve. By default there is one.
     spline
@@ -155,7 +157,7 @@ def atlas(
     parents = _read_parents(gdf, parent)[study.source]
     notes: list[str] = []
     points, source = locate(gdf, centroids, notes)[study.source], study.source
-    touching, labels = adjacency(gdf), study.labels
+    touching = adjacency(gdf)
 
     def compute(counts: CountArrays, group: Group) -> Answer:
         rows = group.rows
@@ -171,9 +173,7 @@ def atlas(
         residuals = model.by_area([fit.residual for fit in model.fit.regions])
         links = touching[source[rows]][:, source[rows]]
         columns["moran"], columns["mor_p"] = global_moran(residuals, links, seed)
-        return Answer(
-            columns, model.info(), _gap_notes(gaps, counts.usable, labels[rows]) + model.notes()
-        )
+        return Answer(columns, model.info(), model.notes())
 
     info = {"level": level, "per": per, "slopes": slopes or None, "dispersion": dispersion}
     return answer_by_group(
@@ -210,7 +210,7 @@ def _read_dispersions(study: Study, dispersion: float | str | None) -> Floats | 
         found = values[group.rows[given[group.rows]]]
         if not len(found) or not np.allclose(found, found[0]):
             where = f" in {group.label}" if group.label else ""
-            holds = name_some((f"{one:g}" for one in np.unique(found)), 3) or "no value"
+            holds = name_some((f"{one:g}" for one in np.unique(found)), 3) or NO_VALUE
             raise InputError(
                 f"An atlas has one dispersion for each map, but the column {dispersion!r} holds "
                 f"{holds}{where}. Give one number, or the by= and within= that made the column."
@@ -260,22 +260,11 @@ def _model_gaps(
     converged = model.by_area([fit.converged for fit in model.fit.regions])
     observed = np.bincount(counts.observations.area, minlength=len(parents)) > 0
     return {
-        "no region": observed & (parents == ""),
-        "too few cases in region": observed & (parents != "") & np.isnan(converged),
-        "model did not converge": converged == 0,
+        NO_REGION: observed & (parents == ""),
+        SPARSE_REGION: observed & (parents != "") & np.isnan(converged),
+        NOT_CONVERGED: converged == 0,
         NO_GEOMETRY: np.isnan(points[:, 0]),
     }
-
-
-def _gap_notes(gaps: dict[str, Bools], usable: Bools, labels: Texts) -> list[str]:
-    """The areas with no rate either are reported with all their flags anyway."""
-    named = {reason: sorted(labels[gaps[reason] & usable]) for reason in _ADVICE}
-    return [
-        f"{count_of(len(names), 'area')} flagged, {reason} ({name_some(names, most=3)}). "
-        f"{_ADVICE[reason]}"
-        for reason, names in named.items()
-        if names
-    ]
 
 
 def _age_columns(

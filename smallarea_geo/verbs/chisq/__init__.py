@@ -1,4 +1,7 @@
-"""Is the variation between areas more than chance?"""
+"""Is the variation between areas more than chance?
+
+`complete` tests a group whose counts are all shown, and `suppressed` any other.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,7 +17,7 @@ from smallarea_geo._choices import (
     ReadmissionDistribution,
     VariationTest,
 )
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError
 from smallarea_geo._options import (
     check_choice,
     check_level,
@@ -23,7 +26,7 @@ from smallarea_geo._options import (
     get_column,
 )
 from smallarea_geo.fitting.data.offsets import apply_row_offsets
-from smallarea_geo.inputs.counts.read import Study, read_study
+from smallarea_geo.inputs.counts.read import check_trials, read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
@@ -32,10 +35,11 @@ from smallarea_geo.stats.variation.admissions import OBSERVED, Readmissions
 from smallarea_geo.verbs.admissions import Admissions
 from smallarea_geo.verbs.chisq.complete import ChisqOptions
 from smallarea_geo.verbs.chisq.suppressed import answer_group
-from smallarea_geo.verbs.shared.counts import answer_by_group, count_options
+from smallarea_geo.verbs.shared.counts import answer_by_group
+from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
-@count_options
+@shared_options
 def chisq(
     gdf: gpd.GeoDataFrame,
     cases: str | Sequence[str] = "cases",
@@ -74,7 +78,7 @@ def chisq(
 
     Parameters
     ----------
-    {count_options}
+    {shared_options}
     standard
         No weights are involved: a standard only merges the age bands to match its own.
     missing
@@ -137,7 +141,7 @@ def chisq(
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
     if family == "binomial":
-        _check_trials(study)
+        check_trials(study)
     study = apply_row_offsets(study, missing, suppressed)[0]
     plan = ChisqOptions(
         binomial=family == "binomial",
@@ -207,16 +211,6 @@ def _readmissions(
         needed = "an sa.Admissions" if distribution == OBSERVED else "a number over 1"
         raise InputError(f"distribution={distribution!r} needs maf= to be {needed}.")
     return Readmissions(float(factor), distribution)
-
-
-def _check_trials(study: Study) -> None:
-    too_many = np.unique(np.nonzero(study.counts.cases > study.counts.population)[0])
-    if len(too_many):
-        raise InputError(
-            f"There are more cases than people in {count_of(len(too_many), 'area')} "
-            f"({name_some(study.labels[too_many])}), which family='binomial' does not allow. "
-            "Check the columns, or use family='poisson' with maf= if a person can count twice."
-        )
 
 
 def _read_covariate(layer: gpd.GeoDataFrame, covariate: str | None) -> np.ndarray | None:

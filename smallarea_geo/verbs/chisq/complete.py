@@ -12,7 +12,14 @@ from smallarea_geo._choices import (
     VariationTest,
 )
 from smallarea_geo.inputs.counts.arrays import CountArrays
-from smallarea_geo.results.flags import add_flag
+from smallarea_geo.results.flags import (
+    NO_CASES,
+    NO_CASES_KEPT,
+    NO_COMPARISON,
+    NOTHING_TO_COMPARE,
+    TOO_SMALL,
+    add_flag,
+)
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.multiple import adjust_p
@@ -97,13 +104,13 @@ def _choose_areas(
             flags = add_flag(flags, np.isin(np.arange(len(flags)), rows[which]), reason)
             rows, table = rows[~which], table.take(~which)
 
-    drop(np.full(len(rows), not table.observed.any()), "no cases in any area")
+    drop(np.full(len(rows), not table.observed.any()), NO_CASES)
     if plan.exclude_small:
-        drop(table.small(plan.model.maf), "excluded as too small")
-        drop(np.full(len(rows), not table.observed.any()), "no cases in the areas kept")
-    drop(np.full(len(rows), len(rows) == 1), "no other area to compare with")
+        drop(table.small(plan.model.maf), TOO_SMALL)
+        drop(np.full(len(rows), not table.observed.any()), NO_CASES_KEPT)
+    drop(np.full(len(rows), len(rows) == 1), NOTHING_TO_COMPARE)
     # Such an area's people are all in cells with no cases, only cases, or no other area.
-    drop(table.rest_variance <= 1e-12 * table.expected, "no comparison possible in its strata")
+    drop(table.rest_variance <= 1e-12 * table.expected, NO_COMPARISON)
     expected[rows] = table.expected
     return rows, table, expected, flags
 

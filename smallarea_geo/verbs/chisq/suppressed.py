@@ -10,9 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo._arrays import Bools
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
-from smallarea_geo.results.flags import IMPUTED, add_flag
+from smallarea_geo.results.flags import (
+    IMPUTED,
+    NO_COMPARISON,
+    SMALL_IMPUTED,
+    TOO_SMALL,
+    add_flag,
+    swap_flag,
+)
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.variation.admissions import Readmissions
 from smallarea_geo.stats.variation.area_tests import upper_tail
@@ -20,7 +27,7 @@ from smallarea_geo.stats.variation.null_maps import simulated_correlation, simul
 from smallarea_geo.stats.variation.statistics import SMALL, AreaCounts
 from smallarea_geo.stats.variation.suppressed_counts import Range, SuppressedCounts
 from smallarea_geo.stats.variation.suppressed_maps import SuppressedMap
-from smallarea_geo.verbs.chisq import complete as plain
+from smallarea_geo.verbs.chisq import complete
 from smallarea_geo.verbs.chisq.complete import ChisqOptions
 
 _IMPLAUSIBLE = 1e-6  # a range this unlikely marks a count that was suppressed for another reason
@@ -30,20 +37,14 @@ _NEGLIGIBLE = 0.1  # expected omitted counts on a whole map
 def answer_group(plan: ChisqOptions, counts: CountArrays, group: Group) -> Answer:
     """Test a group, allowing for hidden counts if it has any that matter."""
     notes: list[str] = []
-    counts = replace(counts, flags=_reword(counts.flags))
+    # The usual advice on imputed counts speaks of intervals, which this verb has none of.
+    counts = replace(counts, flags=swap_flag(counts.flags, IMPUTED, SMALL_IMPUTED))
     table = _suppressed_counts(plan, counts, notes)
     if table is None:
-        answer = plain.answer_group(plan, counts, group)
+        answer = complete.answer_group(plan, counts, group)
     else:
         answer = _answer_suppressed(plan, counts, group, table)
-    if counts.imputed.any():
-        notes.append("Areas with imputed counts are flagged, and their own tests are cautious.")
     return replace(answer, notes=[*answer.notes, *notes])
-
-
-def _reword(flags: Texts) -> Texts:
-    """The usual advice on imputed counts speaks of intervals, which this verb has none of."""
-    return np.array([flag.replace(IMPUTED, f"small {IMPUTED}") for flag in flags], dtype=object)
 
 
 def _suppressed_counts(
@@ -107,20 +108,20 @@ def _answer_suppressed(
     candidates = counts.usable
     if plan.exclude_small:
         small = np.nan_to_num(counts.population) @ rates < SMALL * maf
-        flags = add_flag(flags, small & candidates, "excluded as too small")
+        flags = add_flag(flags, small & candidates, TOO_SMALL)
         table, candidates = table.take(~small), candidates & ~small
     # An area whose cells all have no other area is compared with nothing.
     company = (table.by_cell(table.population) > 0).sum(axis=0) > 1
     table = table.take(table.by_area(company[table.cell] * 1.0) > 0)
-    flags = add_flag(flags, candidates & ~table.present, "no comparison possible in its strata")
-    columns = plain.blank_columns(plan, counts, expected, flags)
+    flags = add_flag(flags, candidates & ~table.present, NO_COMPARISON)
+    columns = complete.blank_columns(plan, counts, expected, flags)
     tested = candidates & table.present
     if not tested.any():
         return Answer(columns)
 
     notes: list[str] = []
     given = None if plan.covariate is None else plan.covariate[group.rows[table.present]]
-    fitted = SuppressedMap.fit(table, maf, plain.usable_covariate(given, notes))
+    fitted = SuppressedMap.fit(table, maf, complete.usable_covariate(given, notes))
     expected[tested] = (np.nan_to_num(counts.population) @ fitted.rates)[tested]
     for suffix, values in _test_areas(plan, fitted).items():
         columns[suffix] = np.full(len(flags), None if suffix == "class" else np.nan)
@@ -140,24 +141,24 @@ def _test_areas(plan: ChisqOptions, fitted: SuppressedMap) -> dict[str, Any]:
     filled = AreaCounts.build(cases[rows], table.by_cell(table.population)[rows], plan.binomial)
     count, doubt = (table.by_area(values)[rows] for values in law.within(table.low, table.high))
     if table.omitted is None or table.omitted[0] == 0:
-        return plain.verdicts(plan, filled, *plain.area_scores(plan, filled, doubt))
+        return complete.verdicts(plan, filled, *complete.area_scores(plan, filled, doubt))
     # With zeros shown, selection can lower a count's mean, and removing that adds to the count.
-    scores, p_values = plain.area_scores(plan, filled, doubt)
+    scores, p_values = complete.area_scores(plan, filled, doubt)
     chance = upper_tail(count, fitted.expected, fitted.maf)
     p_values = np.where(scores > 0, np.maximum(p_values, np.minimum(2 * chance, 1)), p_values)
-    return plain.verdicts(plan, filled, scores, p_values, untested=int((~rows).sum()))
+    return complete.verdicts(plan, filled, scores, p_values, untested=int((~rows).sum()))
 
 
 def _test_map(plan: ChisqOptions, fitted: SuppressedMap) -> Answer:
-    maf, targets = fitted.maf, (plan.alpha, *plain.CURVE)
+    maf, targets = fitted.maf, (plan.alpha, *complete.CURVE)
     runs = max(fitted.affordable(plan.simulations), ceil(1 / plan.alpha - 1e-6) - 1)
     real, maps = fitted.observed(), fitted.simulate(runs, plan.seed, plan.n_jobs)
     p_value = simulated_p(real.statistic[0], maps.statistic)
-    mafs = plain.clamp_largest_maf(
+    mafs = complete.clamp_largest_maf(
         plan, fitted.mafs(maps, targets, plan.seed, plan.n_jobs), p_value
     )
     columns = {"stat": real.statistic[0], "df": len(fitted.expected) - 1, "p_all": p_value}
-    columns |= {"maxmaf": mafs[0], **plain.spread_columns(real.spread[0], maps, plan.alpha)}
+    columns |= {"maxmaf": mafs[0], **complete.spread_columns(real.spread[0], maps, plan.alpha)}
     if fitted.covariate is not None:
         columns |= simulated_correlation(real.correlation[0], maps)
     info: dict[str, object] = {
@@ -165,7 +166,7 @@ def _test_map(plan: ChisqOptions, fitted: SuppressedMap) -> Answer:
         "simulations": runs,
         "distribution": Readmissions.from_maf(maf).distribution if maf > 1 else None,
         "clear": int(np.count_nonzero(fitted.kept)),
-        "curve": plain.curve_text(mafs),
+        "curve": complete.curve_text(mafs),
     }
     if plan.binomial:
         law = fitted.table.law(fitted.rates, maf)

@@ -1,11 +1,39 @@
-"""The signature and the docs of the options that `fit`, `rank` and `smooth` share."""
+"""The docs of the options that verbs share, and the signature of those that fit a model."""
 
 import inspect
+import re
+from collections.abc import Callable
 from textwrap import dedent, indent
+from typing import Any, TypeVar
 
 from smallarea_geo.fitting.data.options import FitKeywords, FitOptions
-from smallarea_geo.verbs.shared.counts import _OPTIONS, Function
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Only the options in a function's own signature go into its docstring.
+_OPTIONS = {
+    "gdf": "The areas. It is not changed.",
+    "cases": "The column of counts, on the layer or in `data`; or a list, one for each age band.",
+    "population": "The column of people or person-years at risk; or a list, as for `cases`.",
+    "data": "A long table of counts, or its path. Rows that share an area and age are summed.",
+    "on": "The key column, or ``(layer_column, table_column)`` where the names differ.",
+    "age": "The table's column of age labels, or a label for each column in `cases`.",
+    "standard": """
+        ``"us2000"``, ``"us2000_11"``, ``"us2000_million"``, ``"us1940"``, ``"esp1976"``,
+        ``"esp2013"``, ``"who2000"``, ``"segi1960"``, ``"canada2011"``, ``"internal"`` (the
+        pooled population), or a mapping from age label to weight.""",
+    "within": "Compare each area only with those that share this column of the layer.",
+    "by": "Repeat the analysis for each value of these columns: a row for each area and value.",
+    "missing": """
+        ``"flag"``: a suppressed or absent cell makes the area null. ``"zero"``: absent rows
+        mean no cases. ``"impute"``: use the cell's expected value and widen the interval.""",
+    "suppressed": "The smallest and largest count that a suppressed cell can hold.",
+    "level": "The confidence level of the intervals.",
+    "per": "Rates are given per this many people.",
+    "name": "Another stem for the new columns' names, best of up to 4 characters.",
+    "seed": "The seed of the random steps.",
+    "n_jobs": "The number of joblib workers. The result does not depend on it.",
+}
 _MODEL_OPTIONS = {
     "within": """
         Compare each area only with those that share this column of the layer. One model is
@@ -46,24 +74,29 @@ _MODEL_OPTIONS = {
 }
 
 
-def model_options(function: Function) -> Function:
-    """Spell out ``**options`` in a signature, and at ``{model_options}`` in the docstring."""
-    signature, doc = inspect.signature(function), function.__doc__ or ""
-    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    shared = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for name, parameter in inspect.signature(FitOptions).parameters.items()
-        if name in FitKeywords.__annotations__
-    ]
-    parameters = [*own[:3], *shared, *own[3:]]
-    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+def shared_options(function: Function) -> Function:
+    """Replace ``{shared_options}`` in a docstring with the shared options that it leaves out.
 
-    texts, written = {**_OPTIONS, **_MODEL_OPTIONS}, {line.strip() for line in doc.splitlines()}
+    A function that takes ``**options`` fits a model, and gets those spelt out in its signature.
+    """
+    signature, doc, texts = inspect.signature(function), function.__doc__ or "", _OPTIONS
+    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    if len(own) < len(signature.parameters):
+        shared = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for name, parameter in inspect.signature(FitOptions).parameters.items()
+            if name in FitKeywords.__annotations__
+        ]
+        signature = signature.replace(parameters=[*own[:3], *shared, *own[3:]])
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        texts = _OPTIONS | _MODEL_OPTIONS
+    headings = re.findall(r"^ *(\w+(?:, \w+)*)$", doc, re.MULTILINE)
+    written = {name for heading in headings for name in heading.split(", ")}
     entries = [
-        f"{each.name}\n{indent(dedent(texts[each.name]).strip(), '    ')}"
-        for each in parameters
-        if each.name in texts and each.name not in written
+        f"{name}\n{indent(dedent(texts[name]).strip(), '    ')}"
+        for name in signature.parameters
+        if name in texts and name not in written
     ]
-    margin = doc.partition("{model_options}")[0].rpartition("\n")[2]
-    function.__doc__ = doc.replace("{model_options}", indent("\n".join(entries), margin).lstrip())
+    margin = doc.partition("{shared_options}")[0].rpartition("\n")[2]
+    function.__doc__ = doc.replace("{shared_options}", indent("\n".join(entries), margin).lstrip())
     return function

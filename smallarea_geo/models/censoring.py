@@ -13,7 +13,7 @@ from scipy import special
 
 from smallarea_geo._arrays import Floats
 
-_SMALLEST = 1e-290
+_SMALLEST = 1e-290  # a little above 1e-308, where doubles begin to lose digits
 
 
 class Pointwise(NamedTuple):
@@ -47,6 +47,7 @@ class PoissonDistribution:
         """ln of the derivative of P(Y ≥ count), and the slope and curvature of that ln."""
         real = (count > 0) & np.isfinite(count)
         count = np.where(real, count, 1.0)
+        # In the log of the mean, that derivative is k · P(Y = k).
         height = np.where(real, np.log(count) + self.log_mass(count), -np.inf)
         return height, count - self.mean, -self.mean
 
@@ -84,6 +85,8 @@ class BinomialDistribution:
         real = (count > 0) & (count < self.trials + 1)
         count = np.where(real, count, self.trials)
         rest = self.trials - count + 1
+        # P(Y ≥ k) is the incomplete beta I_p(k, n − k + 1). Its derivative in the logit is
+        # pᵏ (1 − p)ⁿ⁻ᵏ⁺¹ / B(k, n − k + 1).
         height = count * np.log(self.chance) + rest * np.log(self.miss)
         height = np.where(real, height - special.betaln(count, rest), -np.inf)
         centre = (self.trials + 1) * self.chance
@@ -117,6 +120,8 @@ def _from_edges(law: CountDistribution, mass: Floats, entry: Floats, leaving: Fl
         # So far into a tail, the integral of the nearer edge is its height over its slope.
         far = [height - np.log(np.maximum(np.abs(slope), 1.0)) for height, slope, _ in edges]
         value = np.where(lost, np.maximum(np.maximum(*far), -1e300), value)
+    # An edge's flow f has f′ = f · slope and f″ = f · (slope² + bend). The sums are P′/P, P″/P
+    # and P‴/P for the mass P, and become the derivatives of ln P as moments become cumulants.
     first, second, third = np.zeros((3, *mass.shape))
     for sign, (height, slope, bend) in zip((1, -1), edges, strict=True):
         flow = sign * np.exp(height - value)

@@ -11,6 +11,7 @@ def independent_columns(centred: Floats) -> tuple[Ints, Floats]:
     A new row can be predicted only if its product with each contrast (a column) is zero.
     The columns are taken to be of about unit size.
     """
+    # A column follows from others if they leave it a root mean square under 1e-7.
     width, tolerance = centred.shape[1], 1e-7 * np.sqrt(len(centred))
     root = np.asarray(np.linalg.qr(centred, mode="r"))
     kept: list[int] = []
@@ -27,4 +28,5 @@ def independent_columns(centred: Floats) -> tuple[Ints, Floats]:
 
 def predictable(centred: Floats, contrasts: Floats) -> Bools:
     """Which rows the sample can speak for, given `independent_columns`'s contrasts."""
+    # Looser than the 1e-7 that made the contrasts, since one row can exceed the rows' mean.
     return np.asarray((np.abs(centred @ contrasts) < 1e-5).all(axis=1))

@@ -20,7 +20,7 @@ from smallarea_geo.models.censoring import (
 
 # An optimiser's trial step can go anywhere; beyond this, exp() would overflow or vanish.
 _PREDICTOR_LIMIT = 60.0
-_MOST_REDRAWS = 30
+_MOST_REDRAWS = 30  # a count that is omitted 30 times running has a mean far below the limit
 
 
 @dataclass(frozen=True)
@@ -143,6 +143,7 @@ class Poisson(CountLikelihood):
 
     def _exact(self, predictor: Floats) -> Pointwise:
         mean = self.size * np.exp(predictor)
+        # y ln(mean) − mean − ln y!, with ln(mean) = ln y + (predictor − best).
         best, height = self._saturated
         return Pointwise(
             self.low * (predictor - best) + (height - mean), self.low - mean, mean, -mean
@@ -152,6 +153,7 @@ class Poisson(CountLikelihood):
         return PoissonDistribution(self.size[rows] * np.exp(predictor[rows]))
 
     def _sample(self, predictor: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+        # NumPy refuses a mean that is near the largest integer.
         return rng.poisson(np.minimum(size * self.inverse_link(predictor), 1e15)).astype(float)
 
     def crude(self) -> Floats:
@@ -167,6 +169,7 @@ class Binomial(CountLikelihood):
 
     @cached_property
     def _ways(self) -> Floats:
+        # ln C(n, y) = −ln(n + 1) − ln B(y + 1, n − y + 1), which also serves fractions.
         return -np.log1p(self.size) - special.betaln(self.low + 1, self.size - self.low + 1)
 
     def _exact(self, predictor: Floats) -> Pointwise:
@@ -189,6 +192,7 @@ class Binomial(CountLikelihood):
     def crude(self) -> Floats:
         cases = np.minimum(self._middle, (self.low + self.size) / 2)
         pooled = (cases.sum() + 0.5) / (self.size.sum() + 1)
+        # The added cases and non-cases have the pooled odds, so small samples start near those.
         return np.log((cases + 1 / (1 - pooled)) / (self.size - cases + 1 / pooled))
 
     @staticmethod

@@ -6,7 +6,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.models.likelihoods import Poisson
 
 _AREA_SD, _PART_SD = 0.4, 3.0  # loose enough to matter only where no count is shown
-_SWEEPS, _SETTLED = 25, 0.001
+_SWEEPS, _SETTLED = 25, 0.001  # settled when a sweep moves the ratios by 0.1% on average
 
 
 def part_rates(counts: Poisson, area: Ints, part: Ints, cell_of_part: Ints) -> Floats:
@@ -21,6 +21,7 @@ def part_rates(counts: Poisson, area: Ints, part: Ints, cell_of_part: Ints) -> F
     )
     centre = np.log(pooled)[cell_of_part]
     cases, people = (np.bincount(part, each, parts) for each in (counts.low, counts.size))
+    # Half a case at the cell's pooled rate keeps a part with no cases finite.
     of_part = np.log((cases + 0.5) / (people + 0.5 / np.exp(centre)))
     of_area = np.zeros(area.max(initial=0) + 1)
 

@@ -17,6 +17,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 _MOST_STEPS = 300
 _MOST_HALVINGS = 25
+# A gain g is √(2g) standard errors. A search that stalls within 0.014 of them has converged.
 _NEGLIGIBLE_GAIN = 1e-4
 
 
@@ -64,6 +65,7 @@ def minimise(
         step, value, new_gradient = found
         point = point + step
         # Far from the optimum the Hessian changes fast, and near a zero variance it drifts.
+        # A gain of 2 is two standard errors. More parameters make a fresh one dearer, so rarer.
         if curvature is not None and (gain > 2 or number % (6 + len(point) // 8) == 0):
             hessian, fresh = curvature(point), True
         else:
@@ -87,10 +89,12 @@ def _search(
     for _ in range(_MOST_HALVINGS):
         slope = gradient @ step
         new_value, new_gradient = objective(point + step)
+        # Armijo's condition, with its customary constant.
         if new_value <= value + 1e-4 * slope:
             return step, new_value, new_gradient
         if -slope < 1e-9:
             break
+        # The minimum of the parabola through both values and the slope, as a share of the step.
         parabola = -slope / (2 * (new_value - value - slope)) if np.isfinite(new_value) else 0.0
         step = step * min(max(parabola, 0.1), 0.5)
     return None
@@ -102,6 +106,7 @@ def _update(hessian: Floats, step: Floats, change: Floats) -> Floats:
     bend, seen = step @ expected, step @ change
     if bend <= 0:
         return hessian
+    # Mix in enough of the expected change to leave a fifth of the curvature along the step.
     if seen < 0.2 * bend:
         share = 0.8 * bend / (bend - seen)
         change, seen = share * change + (1 - share) * expected, 0.2 * bend

@@ -13,9 +13,10 @@ from smallarea_geo._choices import (
 from smallarea_geo.spatial.tree_product import TreeProduct
 from smallarea_geo.spatial.variogram import Variogram
 
-_KEPT_UP_TO, _EXACT_UP_TO = 1_000, 4_000  # areas
+# In areas. The matrix is kept while it is 8 MB at most, and the exact product's time is quadratic.
+_KEPT_UP_TO, _EXACT_UP_TO = 1_000, 4_000
 _BLOCK = 256
-_WAVES = 200
+_WAVES = 200  # more bring each single call's correlation nearer the model's, at a cost in time
 
 
 def correlation_matrix(points: Floats, variogram: Variogram) -> Floats:
@@ -66,6 +67,8 @@ def correlated_normals(
     share = variogram.partial_sill / variogram.sill
     if not share or not len(placed):
         return values
+    # Bochner's theorem: the decay at h is the mean of cos(ω · h) over the spectrum, and
+    # a cos(ω · x) + b sin(ω · x) has the covariance cos(ω · h) for standard normal a and b.
     frequencies = _frequencies(variogram.model, random) / variogram.range
     amplitudes = random.standard_normal((2, _WAVES, columns)) * np.sqrt(share / _WAVES)
     centre = points[placed].mean(axis=0)
@@ -90,6 +93,8 @@ def _frequencies(model: VariogramModel, random: np.random.Generator) -> Floats:
 @cache
 def _spherical_spectrum() -> tuple[Floats, Floats]:
     """Cumulative probability and frequency. The model is the overlap of two balls of radius ½."""
+    # With h half the frequency, a ball's transform is (sin h − h cos h) / h³. The overlap squares
+    # it, and the shell adds h². The tail falls as 1 / h², so under 0.1% lies beyond h = 4,000.
     half = (np.arange(200_000) + 0.5) * 0.02
     density = (np.sin(half) - half * np.cos(half)) ** 2 / half**4
     return np.cumsum(density) / density.sum(), 2 * (half + 0.01)

@@ -13,11 +13,11 @@ from scipy import sparse
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._parallel import progress
 
-FEWEST_AREAS = 4
+FEWEST_AREAS = 4  # the variance of I under permutation divides by n − 3
 
 _PERMUTATIONS = 999
 _NORMAL_FROM = 5_000  # areas; from here on, Moran's I under permutation is as good as normal
-_LOCAL_SAMPLES = 2_000_000
+_LOCAL_SAMPLES = 2_000_000  # so that a p-value can be small enough to survive adjustment
 _TIE = 1e-8  # in standard deviations
 
 
@@ -71,6 +71,8 @@ def _testable(values: Floats, adjacency: sparse.csr_array) -> Ints:
     if len(rows) < FEWEST_AREAS or np.ptp(values[rows]) <= 1e-12 * np.abs(values[rows]).max():
         return rows[:0]
     links = adjacency[rows][:, rows]
+    # Ties in value are broken by a hash of the neighbours' keys, to four links away. Single
+    # precision keeps rounding in the values from changing the order.
     keys = [np.unique(values[rows].astype(np.float32), return_inverse=True)[1] + 1.0]
     for _ in range(4):  # whole numbers, so that their sums do not depend on the order
         keys.append(links @ (keys[-1] ** 2 % 1_000_003))

@@ -1,4 +1,4 @@
-"""Joining areas' shapes into regions, and measuring them."""
+"""Joining areas' shapes into regions, measuring them, and merging small ones into a neighbour."""
 
 import heapq
 from typing import Any

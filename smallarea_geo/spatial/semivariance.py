@@ -7,9 +7,10 @@ from scipy.spatial.distance import pdist
 
 from smallarea_geo._arrays import Floats, Ints
 
-_ALL_PAIRS_UP_TO = 3_500  # areas
+_ALL_PAIRS_UP_TO = 3_500  # areas, which make 6 million pairs: 49 MB an array
 _SAMPLED_PAIRS = 3_000_000
-_DIRECTIONS = 200
+_DIRECTIONS = 200  # a sample misses the widest pair, so it is sought among the outermost points
+# More classes show the shape better, and fewer pairs make each noisier. The model has 3 parameters.
 _MOST_LAGS, _FEWEST_LAGS, _PAIRS_PER_LAG = 15, 5, 30
 
 

@@ -16,6 +16,8 @@ from scipy.spatial.distance import cdist
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.spatial.variogram import Variogram
 
+# These trade time against error; docs/validation.md has the error that they give. A skeleton has
+# up to 84 points at degree 6 in three dimensions, so a much smaller leaf would save nothing.
 _LEAF = 100
 _DEGREE = 6
 _RANK_TOLERANCE = 1e-7
@@ -138,6 +140,8 @@ def _skeleton(points: Floats) -> tuple[Ints, Floats]:
     """Choose points that determine the polynomials at all of them, and say how."""
     x, y, z = (np.vander(axis, _DEGREE + 1, increasing=True) for axis in points.T)
     terms = x[:, _POWERS[:, 0]] * y[:, _POWERS[:, 1]] * z[:, _POWERS[:, 2]]
+    # An interpolative decomposition: pivoted QR picks the points, and R₁₁⁻¹R gives all in terms of
+    # those. Points on a surface have fewer independent polynomials, so the rank is cut.
     upper, pivots = qr(terms.T, mode="r", pivoting=True, check_finite=False)
     sizes = np.abs(np.diag(upper))
     rank = int((sizes > _RANK_TOLERANCE * sizes[0]).sum())

@@ -1,4 +1,7 @@
-"""Variogram models, and their fit by weighted least squares."""
+"""Variogram models, their fit by weighted least squares, and their picture.
+
+The picture is drawn here because it belongs to the model, not to a layer's result columns.
+"""
 
 from dataclasses import dataclass, field
 from numbers import Real
@@ -19,9 +22,10 @@ from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# exp(−3) is 5%, which the gaussian model reaches at √3 ranges.
 _EFFECTIVE_RANGES = {"exponential": 3.0, "spherical": 1.0, "gaussian": 3**0.5}
 FEWEST_AREAS = 20  # with fewer, a fit to mere noise costs the intervals their coverage
-_TRIED_RANGES, _ZOOMS = 300, 3
+_TRIED_RANGES, _ZOOMS = 300, 3  # each zoom is 150 times finer, which ends near six digits
 
 
 def decay(model: VariogramModel, scaled: Floats) -> Floats:
@@ -133,6 +137,7 @@ def fit_lags(lags: Lags, model: VariogramModel) -> Variogram:
     search along the range alone finds the global optimum.
     """
     shortest, longest = _range_bounds(lags)
+    # gstat's weights, which favour the short distances, where the correlation is.
     weights = lags.pairs / np.maximum(lags.distance, shortest) ** 2
     weights = weights / weights.sum()
     for _ in range(_ZOOMS):
@@ -142,6 +147,7 @@ def fit_lags(lags: Lags, model: VariogramModel) -> Variogram:
         best = int(np.argmin(error))
         shortest, longest = ranges[max(best - 1, 0)], ranges[min(best + 1, len(ranges) - 1)]
 
+    # Where a flat line fits as well, the sill's split is arbitrary: take it all as nugget.
     flat = float(weights @ lags.semivariance)
     if error[best] >= (weights @ (lags.semivariance - flat) ** 2) * (1 - 1e-6):
         return Variogram(flat, 0.0, _range_bounds(lags)[0], model, _lags=lags)
@@ -156,6 +162,7 @@ def _best_sills(rise: Floats, target: Floats, weights: Floats) -> tuple[Floats, 
     slope = centred @ (weights * target) / np.maximum(centred**2 @ weights, 1e-20)
     slope = np.maximum(slope, 0)
     intercept = mean_target - slope * mean_rise
+    # A negative intercept puts the constrained optimum on the boundary, at no nugget.
     through_origin = rise @ (weights * target) / (rise**2 @ weights)
     slope, intercept = np.where(intercept < 0, through_origin, slope), np.maximum(intercept, 0)
     residual = target - intercept[:, None] - slope[:, None] * rise

@@ -1,6 +1,7 @@
 """Intervals, tests, ranks and smoothers that need no fitted model. Arrays in, arrays out.
 
-`intervals` comes first; `ratios` builds on it, and `coverage` on `ratios`. The rest stand alone.
+`intervals` comes first; `ratios` and `variation` build on it, and `coverage` on `ratios`. The rest
+stand alone.
 """
 
 __all__ = [

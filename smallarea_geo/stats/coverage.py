@@ -17,8 +17,10 @@ def poisson_from_normal(normal: Floats, mean: Floats) -> Floats:
 
     A Cornish–Fisher guess is corrected step by step, which is many times quicker than a search.
     """
+    # Past about 8 sds the probability rounds to 1, whose quantile is infinite.
     shape, normal, mean = mean.shape, np.clip(normal, -7, 7).ravel(), mean.ravel()
     probability = ndtr(normal)
+    # Skewness 1/√mean times the sd leaves (z² − 1) / 6. It is faded out under a mean of 1.
     skew = np.minimum(mean, 1) * (normal**2 - 1) / 6
     count = np.maximum(np.round(mean + np.sqrt(mean) * normal + skew), 0)
     # Beyond a million the guess is right, and checking it is slow.

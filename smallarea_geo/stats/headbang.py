@@ -1,4 +1,9 @@
-"""Weighted head-banging: a median smoother that removes spikes and keeps ridges and cliffs."""
+"""Weighted head-banging: a median smoother that removes spikes and keeps ridges and cliffs.
+
+`find_triples` finds the nearly straight triples of areas along which values are compared, and
+`head_bang` moves the values. The angle of 135°, the triples' limit of two thirds of the neighbours,
+the 30 neighbours of a large map and the 10 passes are NCI's.
+"""
 
 from dataclasses import dataclass
 
@@ -113,6 +118,7 @@ def _block_triples(
 def _miss(inner: Floats, outer: Floats, dot: Floats) -> Floats:
     """The distance from the centre to the line through the pair."""
     base = np.maximum(inner + outer - 2 * dot, _TIE**2)
+    # The triangle's height: |a × b| / |a − b|, with |a × b|² = |a|²|b|² − (a · b)².
     return np.sqrt(np.maximum(inner * outer - dot**2, 0) / base)
 
 
@@ -130,6 +136,8 @@ def _extrapolated(inner: Floats, outer: Floats, dot: Floats, angle: float) -> tu
     half of 180° − `angle` of the centre.
     """
     base = np.maximum(inner + outer - 2 * dot, _TIE**2)
+    # For offsets a (inner) and b, this is a · (b − a). The end a + t (a − b) is as far from the
+    # centre as a is at t = 2 · along / base.
     along = dot - inner
     narrowest = np.cos(np.radians(180 - angle) / 2) + _TIE
     aimed = (along > narrowest * np.sqrt(inner * base)) & (inner > _TIE**2)
@@ -140,6 +148,7 @@ def _extrapolated(inner: Floats, outer: Floats, dot: Floats, angle: float) -> tu
 def _closest(miss: Floats, allowed: Bools, most: int) -> Ints:
     """The positions of the allowed pairs that pass closest to the centre, then any others."""
     pairs = miss.shape[1]
+    # No miss exceeds the radius, 1, so 2 sorts last. The position rides along to break ties.
     steps = np.rint(np.where(allowed, miss, 2.0) / _TIE).astype(np.int64)
     return np.partition(steps * pairs + np.arange(pairs), most - 1, axis=1)[:, :most] % pairs
 

@@ -5,12 +5,13 @@ from scipy.special import gammaln
 
 from smallarea_geo._arrays import Floats, Ints
 
-_HALVINGS = 24
+_HALVINGS = 24  # narrows the bracket on a pool's log rate to 6e-8 of its width
 _SWEEPS = 30
 
 
 def truncated_moments(mean: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Mean and variance of Poisson counts that are known to lie from `low` to `high`."""
+    # Apart from `DispersedCounts.within`: this is quicker on wide ranges, and that on narrow ones.
     log_mean = np.log(np.maximum(mean, 1e-300))
     # Terms are summed outwards from the largest, so that none overflows or is wasted.
     peak = np.clip(np.floor(mean), low, high)
@@ -21,6 +22,7 @@ def truncated_moments(mean: Floats, low: Floats, high: Floats) -> tuple[Floats, 
             count = peak[active] + offset
             inside = (count >= low[active]) & (count <= high[active])
             active, count = active[inside], count[inside]
+            # P(count) / P(peak) = mean^offset · peak! / count!
             term = np.exp(
                 offset * log_mean[active] + gammaln(peak[active] + 1) - gammaln(count + 1)
             )
@@ -49,6 +51,8 @@ def impute_counts(
         population[suppressed],
         pool[suppressed],
     )
+    # At the best rate, a pool's expected total equals its given cases plus its suppressed counts'
+    # conditional means. The ranges' two ends bracket that total.
     below, above = (np.log(given + np.bincount(places, end, pools)) for end in ranges)
     for _ in range(_HALVINGS):
         middle = (below + above) / 2
@@ -72,6 +76,7 @@ def estimate_population(population: Floats, unit: Ints, pool: Ints) -> Floats:
     pool_total = np.bincount(known_pool, people, pools)
     share = np.ones(pools)
     with np.errstate(divide="ignore", invalid="ignore"):
+        # Iterative proportional fitting, to the known totals of each unit and each pool.
         for _ in range(_SWEEPS):
             size = unit_total / np.bincount(known_unit, np.nan_to_num(share[known_pool]), units)
             share = pool_total / np.bincount(known_pool, np.nan_to_num(size[known_unit]), pools)

@@ -42,6 +42,7 @@ def poisson_limits(count: Floats, level: float) -> tuple[Floats, Floats]:
 
 def poisson_p_value(count: Floats, expected: Floats) -> Floats:
     """Twice the smaller Poisson tail, so that it agrees with `poisson_limits`."""
+    # P(Y ≥ k) = gammainc(k, mean), and P(Y ≤ k) = gammaincc(k + 1, mean).
     at_least = np.where(count == 0, 1.0, gammainc(count, expected))
     return np.minimum(2 * np.minimum(at_least, gammaincc(count + 1, expected)), 1)
 
@@ -67,6 +68,7 @@ def adjusted_rate(
     rate = (case_weight * cases).sum(axis=1)
     variance = (case_weight**2 * (dispersion[:, None] * cases + extra_variance)).sum(axis=1)
 
+    # The upper limit adds one case: the heaviest (Fay and Feuer), or an average one (Tiwari).
     step = case_weight * dispersion[:, None]
     if interval == "tiwari":
         bands = (population > 0).sum(axis=1)

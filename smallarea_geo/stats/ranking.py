@@ -20,7 +20,9 @@ class RunningInterval:
 
     def __init__(self, areas: int, draws: int, level: float) -> None:
         self._draws, self._sum = draws, np.zeros(areas)
+        # The k-th of n draws has k / (n + 1) below it. The 1e-9 keeps a whole k from rounding down.
         self._tail = max(1, int((draws + 1) * (1 - level) / 2 + 1e-9))
+        # Both tails, and room for new draws: more room means fewer sorts, and more memory.
         self._kept = np.empty(
             (areas, min(draws, 2 * self._tail + max(self._tail, 150))), np.float32
         )

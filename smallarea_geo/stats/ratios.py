@@ -96,6 +96,9 @@ class RateRatios:
         correlated = correlate(spread) if method == "spatial" and correlate else spread
         own = (self._own_spread**2).sum(axis=1)
         covariance = 0 if method == "independent" else (self._own_spread * correlated).sum(axis=1)
+        # The delta method: R² Var(Rᵢ / R) = Var Rᵢ + ratio² Var R − 2 ratio Cov(Rᵢ, R). In the
+        # terms of docs/methods/ratios.md, `_own_spread` is s, `spread` is g and `correlated` is P
+        # g.
         total = own + self.ratio**2 * (spread * correlated).sum() - 2 * self.ratio * covariance
         return np.maximum(divide(total, self.reference_rate**2, np.nan), 0)  # rounding, at most
 
@@ -128,14 +131,18 @@ class RateRatios:
         """
         own = self._own
         rest, share = (self._whole, 0.0) if method == "independent" else (self._rest, self._share)
+        # R⁴ times the ratio's variance, were `own` and `rest` independent sums of Poisson counts.
         plain = rest.value**2 * own.variance + own.value**2 * rest.variance
         scale = divide(variance * self.reference_rate**4, plain)
+        # With no cases there is no variance to match. The floor keeps the gammas' shapes finite.
         scale = np.where(scale > 0, np.maximum(scale, 1e-6), self._dispersion)
 
         def side(upper: bool) -> tuple[Floats, Floats]:
             """One limit, and the one-sided p-value that goes with it."""
             own_shape, own_unit = _gamma(own, scale, one_more=upper)
             rest_shape, rest_unit = _gamma(rest, scale, one_more=not upper)
+            # With own = own_unit · X and rest = rest_unit · Y for standard gammas, X / (X + Y) is
+            # beta. The ratio is 1 where (1 − share) · own = rest, which is `at_one` on that scale.
             odds_weight = own_unit * np.maximum(1 - share, 0)
             # Each tail is taken from its own end, so that tiny p-values keep their digits.
             if upper:

@@ -4,7 +4,13 @@ An area that is high at one age is usually high at the others. Bands drawn indep
 that: each is shrunk on its own, their errors cancel in the sum, and 95% intervals of the total
 can cover 80% or less. So the bands are drawn from a second model, in which each keeps effects of
 its own and also takes a share, in proportion to its spread, of an effect common to all ages.
-Where the bands are unrelated the common effect vanishes, and nothing changes.
+Where the bands are unrelated the common effect vanishes, and nothing changes (`link_bands`).
+
+Trends are shared too: an area that is rising at one age is usually rising at the others. Each
+band's own counts say little of that, so their trends are all shrunk too far, and all in the same
+direction. But an adjusted rate is the ratio of all cases to those expected, times a factor that
+depends on how the bands differ. The ratio is drawn from one model of all the counts, and the
+factor from the bands (`anchor_trends`).
 """
 
 from collections.abc import Sequence
@@ -30,6 +36,7 @@ from smallarea_geo.models.problem import Problem, Solution
 
 # The bands' pooled variance counts for as much as this many well-measured areas would.
 _POOLING = 8.0
+# The fewest that thinning leaves. More would cost memory and hardly move the variances.
 _ENOUGH_AREAS = 6000
 
 _Part = tuple[CountLikelihood, Ints]
@@ -101,9 +108,11 @@ def _loadings(components: Sequence[AreaModel]) -> Floats:
         variances[band] = np.sum(mode.roots[0][cell] ** 2)
         weights.append(mode.factor.weight.sum(axis=0))
 
+    # Σ reliability² over the areas: the degrees of freedom behind each band's variance.
     def evidence(variance: float) -> Floats:
         return np.array([np.sum((w * variance / (1 + w * variance)) ** 2) for w in weights]) + 1e-12
 
+    # The pooled variance is not yet known, so the bands are first weighed at an sd of 0.2.
     pooled = np.average(variances, weights=evidence(0.04)) + 1e-8
     own = evidence(pooled)
     return np.sqrt((own * variances / pooled + _POOLING) / (own + _POOLING))
@@ -120,6 +129,8 @@ def _equivalent(component: AreaModel) -> _Part:
     """For each area, the one count that says as much about the wanted cell as all its data do."""
     predictor, score, weight = _evidence(component)
     area = np.flatnonzero(weight > 1e-8)
+    # Match the likelihood's two derivatives at the predictor: score = cases − mean, and weight =
+    # the mean (Poisson) or trials · p(1 − p) (binomial).
     predictor, score, weight = predictor[area].clip(-30, 30), score[area], weight[area]
     if isinstance(component.problem.likelihood, Binomial):
         chance = Binomial.inverse_link(predictor)
@@ -140,10 +151,13 @@ def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
     own = root @ (root.T @ mode.score)
     # A variance at zero would leave nothing to take out, so the level's is raised by its error.
     information = mode.factor.information(np.ones(len(root)), of_parents=False)
+    # A variance's standard error is √(2 / Σ t²), for areas with information t.
     extra = min(np.sqrt(2 / (np.sum(information**2) + 1e-12)), 1.0)
     root = np.column_stack([root, np.full(len(root), np.sqrt(extra))])
     factor, prior = Factor(weight, root, None, nesting), np.sum(root[cell] ** 2)
     effect = factor.solve(mode.score + weight * own)[cell]
+    # At the mode the data's score balances the prior's pull, effect / prior. Precisions add, so
+    # the data's weight is 1 / posterior variance − 1 / prior.
     by_column = mode.effects[cell] - own[cell] + effect, effect / prior
     total, score = (each[mode.layout.column] for each in by_column)
     gained = 1 / factor.variances()[cell][mode.layout.column] - 1 / prior
@@ -178,6 +192,7 @@ def anchor_trends(components: Sequence[AreaModel]) -> Anchor:
     problem = build_problem(first.structure, pooled, area, cell, first.problem.parent, none)
     weights = np.eye(cells)[wanted]
     model = AreaModel("", first.structure, none, weights, weights, *solve(problem, first.structure))
+    # Cases over expected is Σ share · rate / usual rate over the bands: these are its weights.
     return Anchor(model, _normalised(np.array(shares)) / np.array(usual))
 
 

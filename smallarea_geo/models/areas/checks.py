@@ -1,4 +1,8 @@
-"""How well a fitted model reproduces, and predicts, its own data."""
+"""How well a fitted model reproduces its own data, and predicts what it was not shown.
+
+The first is a posterior predictive check. The second is the leave-one-out log score, with the gap
+between two models' scores.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +15,7 @@ from smallarea_geo._parallel import progress
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes
 from smallarea_geo.models.likelihoods import CountLikelihood
 
-_NODES = 15
+_NODES = 15  # each costs one evaluation of the likelihood; more would follow skewed ones better
 # With less than this left of its own precision, nothing but the observation informs its predictor.
 _LEAST_SUPPORT = 1e-10
 STATISTICS = ("iqr", "skew")
@@ -35,6 +39,8 @@ def leave_one_out(likelihood: Any, mode: Floats, variance: Floats) -> Floats:
     It is NaN where the others say nothing, such as for the one area with some covariate.
     """
     fitted = likelihood.evaluate(mode)
+    # With score s, weight w and variance v, the others leave a precision of 1/v − w = support / v.
+    # Their distribution is the posterior times exp(−tangent) / Z, for tangent = s·step − w·step²/2.
     support = 1 - fitted.weight * variance
     support = np.where(support > _LEAST_SUPPORT, support, np.nan)
     spread = variance / support
@@ -45,6 +51,7 @@ def leave_one_out(likelihood: Any, mode: Floats, variance: Floats) -> Floats:
         tangent = step * (fitted.score - fitted.weight * step / 2)
         excess = likelihood.evaluate(mode + step).value - tangent
         total = np.logaddexp(total, excess + np.log(weight / np.sqrt(2 * np.pi)))
+    # `total` is ln E[likelihood · exp(−tangent)], and the rest is −ln Z, a normal integral.
     return total + (np.log(support) - fitted.score**2 * spread) / 2
 
 

@@ -18,9 +18,9 @@ from smallarea_geo.models.problem import Problem, Solution
 # category has no cases, and is held by a normal prior with this sd.
 _LOOSE_SE, _PRIOR_SD = 2.0, 1.5
 _UNIDENTIFIED_SE = 100.0  # survey estimates cannot run off, but a term can lack data altogether
-_NOTABLE_SD = 0.5
+_NOTABLE_SD = 0.5  # with the factor 1.5 in `is_inflated`, trades needless warnings for missed ones
 _CHUNKS = 25  # the solutions vary their variances from chunk to chunk
-_CHUNK_NUMBERS = 6_000_000
+_CHUNK_NUMBERS = 6_000_000  # 24 MB an array, in single precision
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class AreaModel:
         """Estimates and standard errors, on the scale of the user's own columns."""
         structure, covariates = self.structure, self.covariates
         sets, own = len(structure.covariate_sets), len(structure.terms)
+        # b (x − centre) / scale has the slope b / scale, and takes b · centre / scale off a level.
         raw = block_diag(np.eye(own), np.diag(np.tile(1 / covariates.scale, sets)))
         raw[: structure.levels, own:] = -np.kron(np.eye(sets), covariates.centre / covariates.scale)
         raw[:own] = structure.report @ raw[:own]
@@ -198,6 +199,7 @@ def _pooled_level(likelihood: Likelihood, count: int) -> float:
         return float(likelihood.crude().mean())
     while high - low > 0.01:
         middle = np.full(count, (low + high) / 2)
+        # The slope of Jeffreys's log prior: ½ in a log rate, and ½ − p in a logit.
         half = 0.5 - (likelihood.inverse_link(middle)[0] if isinstance(likelihood, Binomial) else 0)
         if likelihood.evaluate(middle).score.sum() + half > 0:
             low = middle[0]
@@ -210,6 +212,7 @@ def chunk_sizes(components: Sequence[AreaModel], draws: int, copies: int = 1) ->
     """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
     width = sum(int(np.count_nonzero(each.weights)) * each.problem.areas for each in components)
     pairs, width = (draws + 1) // 2, width * copies
+    # The least multiple of _CHUNKS that keeps a chunk within _CHUNK_NUMBERS.
     count = min(_CHUNKS * -(-draws * width // (_CHUNKS * _CHUNK_NUMBERS)), pairs)
     sizes = 2 * np.diff(np.arange(count + 1) * pairs // count)
     sizes[-1] -= draws % 2

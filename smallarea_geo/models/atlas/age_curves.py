@@ -21,10 +21,11 @@ from smallarea_geo.models.problem import Effects, Problem
 # That binds only where the data would send a log rate to minus infinity.
 _PRIOR_SD = 3.0
 _MOST_ROUNDS = 6
-_SETTLED = 0.02
+_SETTLED = 0.02  # a change of 2% in the dispersion moves a standard error by 1%
 # Below this expected count, ordinary counts pass the limit on residuals so often that leaving
 # them out biases the dispersion down. The first limit that leaves enough counts is used.
 _LEAST_EXPECTED = (5.0, 1.0)
+# The estimate's relative error is about √(2 / freedom): 10% at 200, and 45% at 10.
 _ENOUGH_FREEDOM, _LEAST_FREEDOM = 200, 10
 
 
@@ -102,8 +103,8 @@ class AtlasFit:
 def pool_by_band(counts: Poisson, band: Ints) -> tuple[Ints, Floats, Floats]:
     """The bands that have counts, and for each the cases and people of the whole map.
 
-    Where counts are hidden, these are the cases and people that would give the same rate, as
-    precisely, as the censored likelihood does.
+    Where counts are suppressed or omitted, these are the cases and people that would give the
+    same rate, as precisely, as the likelihood of all that is known.
     """
     bands, position = np.unique(band, return_inverse=True)
     cases, people = (np.bincount(position, one).astype(float) for one in (counts.low, counts.size))
@@ -115,6 +116,7 @@ def pool_by_band(counts: Poisson, band: Ints) -> tuple[Ints, Floats, Floats]:
     solution = fit_mixed(
         Problem(counts, design, 0 * rows, 1, prior_mean=start, prior_precision=_PRIOR_SD**-2)
     )
+    # The log of a Poisson count has a variance of 1 / cases.
     cases = np.maximum(1 / np.diag(solution.covariance), 0.5)
     return bands, cases, cases / np.exp(solution.coefficients)
 
@@ -216,6 +218,7 @@ def _cells(
     # Counts near the suppressed range are seen only when high, so they are not a fair sample.
     limits = [] if counts.omitted is None else [counts.omitted[1]]
     limits += [] if exact.all() else [np.median((counts.high - counts.low)[~exact])]
+    # Three Poisson sds clear of it, about one count in a thousand or fewer is lost.
     fair = exact & (mean - 3 * np.sqrt(mean) > max(limits, default=-np.inf))
 
     observed, expected = np.zeros((2, *fit.log_rate.shape))
@@ -224,5 +227,6 @@ def _cells(
     kept = expected >= least
     totals = [np.maximum((values * kept).sum(axis=0), 0.5) for values in (observed, expected)]
     ratio = np.where(kept.sum(axis=0) >= _LEAST_FREEDOM, totals[0] / totals[1], np.nan)
+    # The hat matrix's diagonal: a predictor's variance times its count's weight.
     leverage = fit.variance * expected / dispersion
     return observed[kept], expected[kept], leverage[kept], (expected * ratio)[kept]

@@ -6,7 +6,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 
-LARGEST_RESIDUAL = 5.0
+LARGEST_RESIDUAL = 5.0  # the atlas's own limit, in Poisson sds
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 from smallarea_geo._arrays import Floats
 
 DEGREES = {"linear": 1, "cubic": 3}
-USUAL_TERMS = 5
-_MOST_TERMS = 9
+USUAL_TERMS = 5  # the atlas's
+_MOST_TERMS = 9  # more would follow the pooled rates better, and steady a region's curve less
 _TOLERATED = np.log(1.15)  # a curve may miss an age's pooled rate by this much, or by chance
 _MOST_CANDIDATES = 20  # a search over single years of age would be slow and no better
-_MOST_SETS = 2000
+_MOST_SETS = 2000  # each set of knots costs a fit
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ def fit_pooled(spline: Spline, ages: Floats, cases: Floats, people: Floats) -> t
     basis, cases = spline.basis(ages), np.maximum(cases, 0.5)
     fitted, deviance = cases, np.inf
     for _ in range(50):
+        # Iteratively reweighted least squares: a log rate's weight is its fitted count.
         working, root = np.log(fitted / people) + cases / fitted - 1, np.sqrt(fitted)
         coefficients = np.linalg.lstsq(basis * root[:, None], working * root, rcond=None)[0]
         fitted = people * np.exp(np.clip(basis @ coefficients, -50, 20))
@@ -58,6 +59,7 @@ def misses(spline: Spline, ages: Floats, cases: Floats, people: Floats) -> Float
     """The curve's rate over the pooled one at each age; 1 where the gap is slight or chance."""
     cases = np.maximum(cases, 0.5)
     fitted = people * np.exp(spline.basis(ages) @ fit_pooled(spline, ages, cases, people)[0])
+    # 2√count has an sd of about 1 whatever the Poisson mean, so this is three sds.
     beyond_chance = 2 * np.abs(np.sqrt(fitted) - np.sqrt(cases)) > 3
     ratio = np.maximum(fitted / cases, 1e-300)
     return np.where(beyond_chance & (np.abs(np.log(ratio)) > _TOLERATED), ratio, 1.0)

@@ -61,6 +61,7 @@ class SpatialSolution:
     def covariance(self) -> Floats:
         away = [each.mean[: self.model.terms] for each in self.components] - self.coefficients
         within = np.tensordot(self.weights, [each.covariance for each in self.components], 1)
+        # The law of total variance, over the mixture's components.
         return within + (away.T * self.weights) @ away
 
     @property
@@ -108,6 +109,7 @@ class SpatialSolution:
     def _stream(self, total: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Draws in mirrored pairs, component by component, so that each is factorised once."""
         pairs = (total + 1) // 2
+        # Systematic sampling: each component gets its share of the pairs to within one.
         ends = np.floor(np.cumsum(self.weights) * pairs + rng.random()).clip(max=pairs)
         shares = np.diff(np.append(ends[:-1], pairs).astype(int), prepend=0)
         batch = max(1, _VALUES_PER_BATCH // self.model.problem.areas)
@@ -131,6 +133,7 @@ def fit_bym2(problem: Problem, neighbours: sparse.csr_array) -> SpatialSolution:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         search = _Search(problem, neighbours)
         start = np.array([_FIRST_SCORE, 0.0, _FIRST_SCORE])[: len(search.model.scales)]
+        # Looser than usual, since the optimum mainly centres a grid whose points are reweighed.
         optimum = minimise(search.objective, start, search.curvature, tolerance=1e-4)
         best = search.settle(optimum.point)
         if best is None:
@@ -195,6 +198,7 @@ class _Search:
         mode = self.settle(point)
         if mode is None:
             return np.inf, np.zeros_like(point)
+        # The prior is standard normal in the point: it adds point²/2, and `point` to the gradient.
         gradient = point - mode.gradient() @ term_scales(point)[1]
         return float(point @ point / 2 - mode.evidence), gradient
 
@@ -205,6 +209,7 @@ class _Search:
     def _axes(self, optimum: Floats) -> Floats:
         """A square root of the posterior's covariance, from differences of its gradient."""
         gradient, guess = self.objective(optimum)[1], self.curvature(optimum)
+        # A twentieth of an sd: longer steps blur the curvature, shorter ones magnify noise.
         steps = 0.05 / np.sqrt(np.diag(guess))
         nearby = [self.objective(optimum + step) for step in np.diag(steps)]
         hessian = np.array([slope - gradient for _, slope in nearby]) / steps[:, None]
@@ -225,6 +230,7 @@ class _Search:
             mode = self.settle(point)
             if mode is not None:
                 components.append(_component(mode))
+                # The posterior, over the normal density that the rule's weights already hold.
                 heights.append(mode.evidence + (node @ node - point @ point) / 2 + np.log(weight))
             del mode
         return components, softmax(heights) if heights else np.empty(0)

@@ -18,7 +18,7 @@ from smallarea_geo.models.bym2.prior import UNSTRUCTURED, Field
 from smallarea_geo.models.censoring import Pointwise
 from smallarea_geo.models.problem import Problem
 
-_MODE_TOLERANCE = 1e-6
+_MODE_TOLERANCE = 1e-6  # the largest move of any predictor
 _MOST_FACTORISATIONS = 60
 _STEPS_PER_FACTORISATION = 8
 
@@ -90,6 +90,7 @@ class Normal:
         # The share of a neighbourhood's or parent's effect that the area's own does not undo.
         self._kept = 1 / (1 + own**2 * self.weight)
         self._coupled_terms = [term for term in range(len(model.scales)) if term != UNSTRUCTURED]
+        # With its own effect integrated out, an area's weight w falls to w / (1 + own² w).
         prior, felt = field.coupled_precision, self.weight * self._kept
         pairs = np.array(list(product(self._coupled_terms, repeat=2))).T
         self._factor = field.pattern.factorise(
@@ -100,6 +101,8 @@ class Normal:
 
         design = model.problem.design
         weighted = design * weight[:, None]
+        # For the effects' precision H and the cross block C, the effects move by −H⁻¹C with the
+        # coefficients, whose information is then the Schur complement X'WX − C'H⁻¹C.
         cross = model.lift(_dense(model.to_areas @ weighted))
         response = -self._solve_effects(cross)
         information = _dense(design.T @ weighted) + cross.T @ response
@@ -112,6 +115,7 @@ class Normal:
         model, coupled = self.model, self.model.field.coupled
         felt = (model.scales[UNSTRUCTURED] * self.weight * self._kept)[:, None]
         solved = np.zeros(right.shape)
+        # Eliminate the unstructured effects, solve for the coupled ones, and substitute back.
         reduced = right[:coupled] - model.lift(felt * right[coupled:])[:coupled]
         solved[:coupled] = self._factor.solve(reduced)
         solved[coupled:] = self._kept[:, None] * right[coupled:] - felt * model.effects(solved)
@@ -143,6 +147,8 @@ class Normal:
         """The variance of the predictor for rows of a fixed design, in these areas."""
         model, kept = self.model, self._kept
         shared = self._shared_covariances.sum(axis=0)
+        # Given the coupled terms' sum s, an area's effect is kept · s, plus a constant and noise of
+        # variance own² · kept. Each direction then adds the coefficients' part.
         variance = (kept**2 * shared + model.scales[UNSTRUCTURED] ** 2 * kept)[area]
         for direction in self.directions.T:
             moved = model.effects(direction[model.terms :])[area]
@@ -152,6 +158,8 @@ class Normal:
     def freedom(self) -> Floats:
         """The degrees of freedom that each term of the field takes up."""
         model, felt = self.model, self.weight * self._kept
+        # A term's freedom is tr(I − QΣ) over its effects, for the prior's precision Q and the
+        # posterior's covariance Σ. First given the coefficients; `taken` is tr(QDDᵀ).
         freedom = self._shared_covariances @ felt
         shared = self._shared_covariances.sum(axis=0)
         freedom[UNSTRUCTURED] = model.scales[UNSTRUCTURED] ** 2 * felt @ (1 - felt * shared)
@@ -212,6 +220,9 @@ class Mode:
     def gradient(self) -> Floats:
         """Of `evidence`, in the logs of the sds. The determinant also moves with the mode."""
         model, pointwise = self.model, self.point.pointwise
+        # Raising a log sd stretches that term's part of the predictor. That gives score · part from
+        # the likelihood, and −freedom from the determinant at fixed weights. The weights' change
+        # adds skew · (the predictor's total move), which is the terms in `drift` and `shift`.
         drift = self._skew - pointwise.weight * model.predictor(self.shift)
         direct = self._parts(self.point.unknowns) @ (model.to_areas @ (pointwise.score + drift))
         moved = self._parts(self.shift) @ (model.to_areas @ pointwise.score)
@@ -223,6 +234,7 @@ class Mode:
         weight = self.point.pointwise.weight
         pulls = np.array([model.gather(weight * part[model.problem.area]) for part in parts])
         absorbed = pulls @ np.column_stack([self.normal.solve(pull) for pull in pulls])
+        # ½ (dK g)' M (dK g) as in `nested`, with dK g = 2 · part and M = W − WVW.
         return 2 * ((parts * self.normal.weight) @ parts.T - absorbed)
 
 
@@ -240,10 +252,12 @@ def find_mode(model: Model, start: Floats) -> Mode | None:
             length = np.abs(model.predictor(step)).max()
             if not np.isfinite(length):
                 return None
+            # Steps that no longer halve show that the factorisation is stale.
             if length > previous / 2:
                 break
             point, previous = _climb(model, point, step, length), length
             if length < _MODE_TOLERANCE:
+                # The determinant and variances need a factorisation made at the mode itself.
                 if not reuse:
                     return Mode(model, point, normal)
                 break
@@ -253,6 +267,7 @@ def find_mode(model: Model, start: Floats) -> Mode | None:
 
 def _climb(model: Model, point: Point, step: Floats, length: float) -> Point:
     """Take as much of the step as goes uphill. A very short one cannot overshoot."""
+    # No predictor moves by over 3, a factor of 20, as Newton's step can overshoot far on exp().
     share = min(1.0, 3 / max(length, 1e-300))
     while True:
         moved = model.at(point.unknowns + share * step)

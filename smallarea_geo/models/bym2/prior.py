@@ -51,6 +51,7 @@ class Field:
         pairs = _indicators(np.vstack([edges, ties]), self.coupled)
         self.pattern = Pattern(sparse.csr_array(pairs.T @ pairs), group)
 
+        # The autoregression's log density is −½ Σ (uᵢ − uⱼ)² over the edges: one row of R for each.
         differences = _indicators(edges, len(self.term))
         differences.data[1::2] = -1.0
         free = np.flatnonzero(np.append(group, np.full(areas, -1)) < 0)
@@ -68,6 +69,7 @@ class Field:
         bound = np.flatnonzero(group >= 0)
         sizes = np.bincount(group[bound])
         log_scale = np.bincount(group[bound], np.log(factor.covariances(bound, bound))) / sizes
+        # A set of n that sums to zero has n − 1 dimensions, so its scale counts n − 1 times.
         self.log_determinant = factor.log_determinant() + float((sizes - 1) @ log_scale)
         scale = np.ones(len(self.term))
         scale[bound] = np.exp(log_scale[group[bound]] / 2)
@@ -94,10 +96,13 @@ def term_scales(point: Floats) -> tuple[Floats, Floats]:
     A point holds the normal scores, under their priors, of the sd, the share and any parent's sd.
     So the prior is standard normal, and the posterior has no tail heavier than that.
     """
+    # At a score z, an sd is −ln(1 − Φ(z)) / rate and the share is Φ(z). `rising` and `falling`
+    # are the slopes of ln Φ and of −ln(1 − Φ).
     below, above = log_ndtr(point), log_ndtr(-point)
     density = -(point**2) / 2 - np.log(2 * np.pi) / 2
     rising, falling = np.exp(density - below), np.exp(density - above)
     scales, slopes = -above / _SD_RATE, np.diag(falling / -above)
+    # The spatial sd is sd · √share, and the unstructured one sd · √(1 − share).
     scales[:2] = scales[0] * np.exp(np.array([below[1], above[1]]) / 2)
     slopes[:2, 0], slopes[:2, 1] = slopes[0, 0], [rising[1] / 2, -falling[1] / 2]
     return scales, slopes

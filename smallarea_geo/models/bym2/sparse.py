@@ -130,6 +130,8 @@ def _dense_columns(lower: sparse.csc_array, own: slice, local: Ints, block: _Blo
 def _extend_inverse(later: Floats, lower: Floats, pivots: Floats) -> Floats:
     """The inverse over a block's whole front, from the inverse over its later rows."""
     width = len(pivots)
+    # With the factor's columns [A; B], pivots D, S = BA⁻¹ (`slopes`) and Z = `later`, the inverse
+    # is −ZS between the later rows and the block, and A⁻ᵀD⁻¹A⁻¹ + SᵀZS within the block.
     unwound = dtrtri(lower[:width], lower=1, unitdiag=1)[0]
     slopes = lower[width:] @ unwound
     between = -(later @ slopes)

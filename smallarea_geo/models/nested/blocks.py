@@ -34,6 +34,7 @@ class Nesting:
 
     def _long_runs(self, grid: Floats) -> bool:
         """Is one matrix product for each parent quicker than one pass for each cell?"""
+        # Cells² × areas multiplications, against about 2,000 for each turn of a Python loop.
         return len(grid) * grid.size > 2000 * len(self._runs)
 
     def gram(self, grid: Floats) -> Floats:
@@ -86,12 +87,15 @@ class Factor:
             for earlier, pull in zip(self._bases, self._pulls, strict=True):
                 overlap = column @ pull
                 basis, pivot = basis - earlier * overlap, pivot - overlap**2
+            # A pivot of I + R'WR is at least 1, but for rounding.
             pivot = np.maximum(pivot, 1.0)
             self._bases.append(basis * (1 / np.sqrt(pivot)))
             self._pulls.append(self._bases[-1] * self._reduced)
             self._pivots.append(pivot)
 
     def _eliminate_parents(self, root: Floats) -> None:
+        # S, the precision of a parent's data once its areas' effects are integrated out. With the
+        # root R, the parent's effect has the posterior covariance Q = R (I + R'SR)⁻¹ R'.
         precision = self.nesting.total(self._reduced).T[:, :, None] * np.eye(len(root))
         for pull in self._pulls:
             precision -= self.nesting.gram(pull)
@@ -112,6 +116,7 @@ class Factor:
 
     def solve(self, grid: Floats) -> Floats:
         """V times a grid."""
+        # Up from cells to areas to parents, each passing on what it does not absorb; then down.
         passed = grid * self._kept if self._has_own else grid
         loads = [_dot(basis, passed) for basis in self._bases]
         if self.parent_root is None:
@@ -144,6 +149,8 @@ class Factor:
         if self.parent_root is None:
             shared = np.zeros_like(self.weight)
         else:
+            # A share T = I − Σ basis·pull' of a parent's effect survives in an area. This is the
+            # diagonal of TQT': Q's own, then the cross terms (`moved`) and the square (`back`).
             shared = self.nesting.spread(np.einsum("pcc->cp", self._parent_covariance))
             for basis, (moved, back) in zip(self._bases, self._couplings, strict=True):
                 shared += 2 * basis * (back - moved)
@@ -156,6 +163,8 @@ class Factor:
         areas = np.diag(self._reduced.sum(axis=1)) - sum(pull @ pull.T for pull in self._pulls)
         if self.parent_root is None:
             return [areas]
+        # An area's block is A − AQA, for A = diag(reduced) − Σ pull·pull'. AQA is expanded, so that
+        # no matrix is held for each area.
         areas -= (self._parent_covariance * self.nesting.gram(self._reduced)).sum(axis=0)
         for pull, (moved, back) in zip(self._pulls, self._couplings, strict=True):
             cross = (self._reduced * (moved - back)) @ pull.T
@@ -164,6 +173,7 @@ class Factor:
 
     def _parent_blocks(self) -> Floats:
         precision = self._parent_precision
+        # Woodbury's identity for (S⁻¹ + RR')⁻¹, which needs no inverse of S.
         return precision - precision @ self._parent_covariance @ precision
 
     def information(self, direction: Floats, of_parents: bool) -> Floats:

@@ -25,7 +25,7 @@ from smallarea_geo.models.nested.refit import refit
 from smallarea_geo.models.optimise import invert, minimise
 from smallarea_geo.models.problem import Effects, Problem, Spread
 
-_FIRST_SD = 0.2
+_FIRST_SD = 0.2  # not zero, where the gradient in Λ vanishes and the search would stay
 _WARM_UP_ROUNDS = 3
 _MANY_OBSERVATIONS = 100_000  # enough for the search to need a progress bar
 # A term that takes up less than this many degrees of freedom in the whole map is at zero.
@@ -102,6 +102,8 @@ class _Search:
             tangent, roots = Tangent.at(problem, self._predictor), self._roots(factors)
             weight = tangent.terms.weight
             factor = layout.factorise(weight, roots)
+            # Generalised least squares, X'MX b = X'Mz, for the working response z. `pull` is Wz,
+            # and then Mz.
             pull = tangent.pull(np.zeros(1))
             pull = pull - weight * layout.from_grid(factor.solve(layout.to_grid(pull)))
             target = pull @ problem.design + problem.prior_precision * problem.prior_mean
@@ -109,6 +111,7 @@ class _Search:
             mode = newton_step(layout, coefficients, roots, tangent, factor)
             factors = [self._rescale(mode, level, old) for level, old in enumerate(factors)]
             step = problem.design @ coefficients + layout.from_grid(mode.effects)
+            # Tighter upward, where a Newton step on exp() overshoots.
             step = np.clip(step - tangent.predictor, -3, 1.5)
             self._predictor = tangent.predictor + step
         return self._pack(coefficients, factors)
@@ -118,9 +121,11 @@ class _Search:
         root = mode.roots[level]
         effects = root.T @ self.layout.by_level(mode.score, level)
         squares, freedom = effects @ effects.T, root.T @ mode.traces[level] @ root
+        # A round may change a variance tenfold at most, so that none is thrown to zero.
         if not self.levels[level].correlated:
             ratios = np.diag(squares) / np.diag(freedom).clip(1e-12)
             return factor * np.sqrt(ratios.clip(0.1, 10))
+        # The same ratio for matrices: freedom^(−½) · squares · freedom^(−½).
         values, vectors = np.linalg.eigh(freedom)
         whiten = (vectors / np.sqrt(values.clip(1e-12))) @ vectors.T
         ratios, vectors = np.linalg.eigh(whiten @ squares @ whiten)
@@ -180,6 +185,7 @@ class _Search:
     def _in_factors(self, mode: Mode, gradients: Sequence[Floats]) -> Floats:
         """Gradients in each level's covariance, as one gradient in the entries of Λ."""
         parts = zip(self.levels, gradients, mode.roots, strict=True)
+        # The covariance is RR' with R = ZΛ, so a gradient G in it is 2 Z'GR in Λ.
         return self._pack(np.zeros(0), [2 * e.design.T @ slope @ root for e, slope, root in parts])
 
     def settle(self, point: Floats) -> tuple[Mode, list[Floats]]:

@@ -129,6 +129,7 @@ class Mode:
 
     @cached_property
     def loglik(self) -> float:
+        # The determinant is one step old; step · c brings it to the mode, to first order.
         return self.height + float(self._step @ self._skew) - self.factor.log_determinant() / 2
 
     @property
@@ -212,6 +213,7 @@ def newton_step(
 ) -> Mode:
     """The mode if the likelihood were its tangent."""
     factor = factor or layout.factorise(tangent.terms.weight, roots)
+    # The mode solves (K⁻¹ + W) effects = pull, so K⁻¹ effects = pull − W effects: the score.
     pull = layout.to_grid(tangent.pull(layout.problem.design @ coefficients))
     effects = factor.solve(pull)
     score = pull - factor.weight * effects
@@ -243,6 +245,7 @@ def find_mode(
         if height is None:
             here = Tangent.at(problem, fixed + layout.from_grid(effects))
             height = here.terms.value.sum() - np.vdot(score, effects) / 2
+        # Effects and score move together, which keeps effects = K @ score with no inverse of K.
         for share in 0.5 ** np.arange(30):
             new_effects = effects + share * (mode.effects - effects)
             new_score = score + share * (mode.score - score)

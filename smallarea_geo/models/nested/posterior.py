@@ -54,6 +54,7 @@ class MixedSolution:
         mode = self.mode.unpack()
         where = cell, mode.layout.column[area]
         variance = mode.factor.variances()[where]
+        # The variance given the coefficients, plus theirs, less what the effects undo of it.
         for direction in _root(self.covariance).T:
             variance = variance + (design @ direction - _response(mode, direction)[where]) ** 2
         return design @ self.coefficients + mode.effects[where], variance
@@ -128,5 +129,6 @@ def _response(mode: Mode, direction: Floats) -> Floats:
 
 def _root(covariance: Floats) -> Floats:
     scale = np.sqrt(np.diag(covariance))
+    # As correlations, so that one small jitter suits coefficients of any unit.
     correlation = covariance / scale / scale[:, None]
     return scale[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(len(scale)))

@@ -24,8 +24,9 @@ _WELL_DETERMINED = 0.15
 _TOLERATED_BIAS = 0.2
 # The prior of an sd is exponential, and gives 5% to values above 1.
 _PRIOR_RATE = 3.0
+# An inflated sd restarts near the prior's median, 0.23. The prior leaves 6e-6 beyond the largest.
 _USUAL_SD, _LARGEST_SD = 0.25, 4.0
-_GRID_POINTS, _MOST_BINS = 100, 500
+_GRID_POINTS, _MOST_BINS = 100, 500  # finer quantiles, against the work of points × bins
 _ROUNDS = 6
 
 
@@ -73,7 +74,10 @@ class Centre:
 
 def _is_doubtful(reliability: Floats) -> bool:
     """Is an sd too uncertain to plug in? It matters more where the groups' own data say little."""
+    # A group with information t has the reliability t · sd². The information about the variance is
+    # ½ Σ t², which gives the sd this relative standard error.
     error = 1 / np.sqrt(2 * np.sum(reliability**2) + 1e-12)
+    # Up to three times as strict at low reliability, where plugging in leaves intervals short.
     return bool(error * max(1, 3 * (1 - reliability.mean())) > _WELL_DETERMINED)
 
 
@@ -92,6 +96,7 @@ def find_centre(mode: PackedMode, covariance: Floats, levels: Sequence[Effects])
         terms = [replace(term, sd=sd) for term, sd in zip(terms, sds, strict=True)]
         centre = Centre(*found, terms, inflated)
         aims = _medians(centre)
+        # Each round costs a refit, and the draws vary a doubtful sd anyway.
         if np.abs(aims - sds).max() < 0.03:
             break
         # Part of the way only, since terms that explain the same variation all reach for it.
@@ -128,6 +133,7 @@ def _roots(mode: PackedMode, terms: Sequence[_Term], sds: Floats) -> list[Floats
 def _inflated(mode: Mode, terms: Sequence[_Term]) -> list[bool]:
     """Compare the pull of the Laplace expansion's next term with what the data hold firm."""
     pointwise = mode.tangent.terms
+    # The weighted mean of (third / weight)²: 1 for Poisson counts, and (1 − 2p)² for binomial.
     skew = np.sum(pointwise.third**2 / pointwise.weight.clip(1e-300)) / (
         pointwise.weight.sum() + 1e-300
     )
@@ -136,6 +142,9 @@ def _inflated(mode: Mode, terms: Sequence[_Term]) -> list[bool]:
     inflated = []
     for term in terms:
         information = term.information(mode)
+        # The next term is −peak · w v² / 8 for a group with weight w and posterior variance v. Its
+        # slope in the variance is −sd² · pull / 4. Over the information, ½ Σ t², that moves the
+        # variance by the share pull / (2 Σ t²).
         pull = peak * np.sum(information * (1 - information * term.sd**2) ** 2)
         inflated.append(bool(pull > _TOLERATED_BIAS * 2 * np.sum(information**2)))
     return inflated
@@ -149,7 +158,9 @@ def _quantiles(mode: Mode, term: _Term, shares: Floats, quasi: bool) -> Floats:
     """
     score = term.direction @ mode.layout.by_level(mode.score, term.level)
     drift = 0 if quasi else term.direction @ mode.layout.by_level(mode.drift, term.level)
+    # s (s + 2 · drift) in place of s² gives the slope of the Laplace likelihood; see `laplace`.
     counts, information, squares = _binned(term.information(mode), score * (score + 2 * drift))
+    # The data resolve an sd of about (Σ t²)^(−¼), and the grid starts well under that.
     smallest = min(0.05 * float(counts @ information**2 + 1e-12) ** -0.25, 0.01)
     edges = np.append(0.0, np.geomspace(smallest, max(_LARGEST_SD, 2 * term.sd), _GRID_POINTS))
     middles = (edges[1:] + edges[:-1]) / 2

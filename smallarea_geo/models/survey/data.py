@@ -86,6 +86,7 @@ class Frame:
         if noise is None:
             return np.minimum(mean, 1)
         mean = np.clip(mean, 1e-12, 1 - 1e-12)
+        # A beta with mean m and a + b = weight has the variance m(1 − m) / (weight + 1).
         weight = np.clip(divide(mean * (1 - mean), variance) - 1, 1e-3, 1e12)
         return random.beta(mean * weight, (1 - mean) * weight)
 

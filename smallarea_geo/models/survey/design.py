@@ -9,7 +9,7 @@ from scipy import special
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.stats.intervals import divide
 
-_NO_VARIANCE = 1e-20
+_NO_VARIANCE = 1e-20  # rounding, where all units agree; `effective_size` tests for an exact zero
 _CENSUS = 1e9  # an effective size that leaves no error; the beta quantile fails far beyond it
 
 
@@ -50,6 +50,8 @@ class Design:
         area, stratum = np.divmod(pairs, strata)
         units = self.stratum_units[stratum]
         squares = np.bincount(pair, influence**2)
+        # n / (n − 1) · Σ (z − z̄)² over the stratum's n units, where z is the influence within the
+        # area and zero outside it.
         centred = (units * squares - np.bincount(pair, influence) ** 2) / np.maximum(units - 1, 1)
         parts = (1 - self.stratum_fraction[stratum]) * np.where(units > 1, centred, squares)
         variance = np.bincount(area, parts, self.areas).astype(float)
@@ -72,6 +74,7 @@ def effective_size(
     # Sampling every unit removes all error only if each unit is observed whole.
     squares = design.share**2 * (1 - binary * design.stratum_fraction[design.stratum])
     kish = 1 / np.maximum(design.total(squares), 1e-12)
+    # Jeffreys's half case keeps p(1 − p) above zero at an estimate of 0 or 1.
     centre = (kish * estimate + 0.5) / (kish + 1)
     spread = centre * (1 - centre)
     unit_spread = spread[design.area] if chances is None else chances * (1 - chances)

@@ -96,6 +96,7 @@ class Survey:
             squares += ((drawn - value) ** 2).sum(axis=0)
             done += len(drawn)
         actual.sort(axis=1)
+        # The k-th of n draws has k / (n + 1) below it. The 1e-9 keeps a whole k from rounding down.
         outside = max(int((1 - level) / 2 * (draws + 1) + 1e-9) - 1, 0)
         # Rounded outward, so that single precision cannot exclude a proportion such as 1/3.
         low = np.maximum(actual[:, outside].astype(float) - 1e-7, 0)
@@ -158,6 +159,8 @@ class Survey:
             linear, variance = fitted.predict(self._matrix, sample.area)
             chance, discount = special.expit(linear), self._discount(correlation)
             binomial = np.maximum(sample.trials * chance * (1 - chance), 1e-12)
+            # E[Pearson] = Σ free · (1 + (trials − 1)ρ), with free = discount · (1 − leverage).
+            # That is linear in ρ, and `update` solves it.
             free = discount * np.maximum(1 - discount * binomial * variance, 1e-6)
             pearson = discount @ ((sample.successes - sample.trials * chance) ** 2 / binomial)
             update = float(np.clip((pearson - free.sum()) / (free @ (sample.trials - 1)), 0, 1))
@@ -207,6 +210,7 @@ class Survey:
             return None
         correlation = self.overdispersion[0]
         trials = np.maximum(self.frame.size / self.frame.units, self.sample.trials.mean())
+        # The beta-binomial's (1 + (trials − 1)ρ) / trials.
         return correlation + (1 - correlation) / trials
 
     @cached_property
@@ -217,6 +221,7 @@ class Survey:
     def _precision(self) -> Floats | float:
         if not self.separated:
             return NO_PRIOR
+        # The intercept's sd is twice a slope's.
         return np.r_[WEAK_PRIOR / 4, np.full(self.sample.covariates.shape[1], WEAK_PRIOR)]
 
     @cached_property

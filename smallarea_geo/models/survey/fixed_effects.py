@@ -16,7 +16,7 @@ from smallarea_geo.models.likelihoods import Binomial
 from smallarea_geo.models.optimise import invert, minimise
 from smallarea_geo.models.survey.data import Frame, Sample
 
-NO_PRIOR = 1e-8
+NO_PRIOR = 1e-8  # an sd of 10,000: it only keeps the information invertible
 WEAK_PRIOR = 2.5**-2  # on covariates of about unit range, after Gelman et al. (2008)
 SEPARATED_VARIANCE = 100.0  # of a unit's logit: the data then put no bound on it
 
@@ -64,6 +64,8 @@ class FixedFit:
             slopes = np.tile(self.slopes, (size, 1))
             slopes[:, self.kept] += moves
             level = random.beta(worth * share + 0.5, worth * (1 - share) + 0.5, (size, areas))
+            # The beta fixes the logit at the area's mean covariates, so a move of the slopes is
+            # taken back out of the intercept.
             shift = special.logit(level) - special.logit(centre) - moves @ means.T
             yield intercepts + shift, slopes
 
@@ -124,6 +126,7 @@ def _solve_intercepts(area: Ints, offset: Floats, trials: Floats, share: Floats)
     if not len(present):
         return intercepts
     weight, target = trials / np.bincount(place, trials)[place], special.logit(share[present])
+    # At these bounds every unit's chance is at most, or at least, the share.
     low = target - np.maximum.reduceat(offset, firsts)
     high = target - np.minimum.reduceat(offset, firsts)
     guess = target - np.bincount(place, weight * offset)

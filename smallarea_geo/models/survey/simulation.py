@@ -18,10 +18,11 @@ from smallarea_geo._choices import (
 from smallarea_geo.models.survey.design import Design, response_weights
 
 NOISE = {"low": 0.1 * 1.73, "usual": 1.73, "high": 3 * 1.73}  # variance of a unit's logit
-# What each county covariate adds to the variance between areas; omitted in this order.
+# What each county covariate adds to the variance between areas, in the order of leaving them out.
+# They add up to the paper's 0.047, 0.077, 0.09 and 0.11.
 COVARIATE_VARIANCES = np.array([0.047, 0.030, 0.013, 0.020])
 
-_SLOPE_SD = 0.08
+_SLOPE_SD = 0.08  # the paper's N(β, 0.08), read as an sd
 _COUNTIES = 8
 _SPECIALTY_LOGITS = np.array([0.5, -0.3, 1.1, -0.9, 0.2, 1.4, -0.5, 1.3])
 _PRIMARY_CARE = 3  # the first so many specialties
@@ -114,6 +115,7 @@ class Superpopulation:
         specialty = random.integers(kinds, size=len(area))
         of_counties = np.repeat(county_values.reshape(-1, 4)[:, self.omitted :], kinds, axis=0)
         of_units = np.tile(np.eye(kinds), (areas * _COUNTIES, 1))
+        # The paper models the root of the volume. The figures in `build` are not from it.
         size = np.maximum(random.normal(52, 17, len(area)), 10) ** 2
         return Population(
             area=area,
@@ -148,6 +150,7 @@ class Superpopulation:
 
 def area_effects(shape: str, areas: int, random: np.random.Generator) -> Floats:
     """Effects with mean 0 and variance 1, by equations 3a to 3c."""
+    # The divisors are sds: χ²₄ has variance 8, t₄ has 2, and the mixture 0.8 + 0.2 × 8 = 2.4.
     if shape == "skewed":
         return (random.chisquare(4, areas) - 4) / np.sqrt(8)
     if shape == "heavy_tailed":

@@ -1,8 +1,9 @@
-"""The distribution of an area's total when one person can be counted several times.
+"""Counts in which one person can appear several times: an area's total, and person-level data.
 
 The models are those of Cain and Diehr (1992). Each is fixed by a mean and by the multiple
 admission factor (MAF), the variance over the mean, which is the same for one person as for a
-sum of people.
+sum of people. `Readmissions` gives the distribution of a total. From each person's count come the
+MAF, its interval, and an ANOVA of areas.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ POISSON: Final = "poisson"
 POISSON_BERNOULLI: Final = "poisson_bernoulli"
 NEGATIVE_BINOMIAL: Final = "negative_binomial"
 MIXTURES: Final = (POISSON_BERNOULLI, NEGATIVE_BINOMIAL)
-_DRAWS = 4000
+_DRAWS = 4000  # leaves 100 bootstrap draws beyond each 95% limit
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Readmissions:
     def patient_mean(self) -> float:
         """Mean admissions of a patient: one who is at risk (Poisson–Bernoulli), or admitted."""
         if self.distribution == POISSON_BERNOULLI:
+            # Poisson(λ) for a share of people has a MAF of 1 + λ − the mean per person.
             return self.person_mean + self.maf - 1
         return float(self.shares @ np.arange(1, len(self.shares) + 1))
 
@@ -55,6 +57,9 @@ class Readmissions:
         The generating function is evaluated on the unit circle and inverted by FFT, so each
         probability is right to about 1e-15.
         """
+        # `circle` is z − 1, and `exponent` the log of the generating function. For a patient's own
+        # function G, `patient` is G − 1: a Poisson number of patients gives their mean × (G − 1),
+        # and a binomial number gives people × ln(1 + chance × (G − 1)).
         circle = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
         mean = expected[:, None]
         if self.distribution == POISSON:
@@ -83,6 +88,7 @@ class Readmissions:
             patients = generator.poisson(expected / self.patient_mean, size=shape)
         if self.distribution == POISSON_BERNOULLI:
             return generator.poisson(patients * self.patient_mean)
+        # A multinomial as a chain of binomials: `left` are those with at least so many admissions.
         totals = np.zeros(patients.size, dtype=np.int64)
         at_least = np.cumsum(self.shares[::-1])[::-1]
         place, left, reached = np.arange(patients.size), patients.ravel(), 0
@@ -102,6 +108,8 @@ class Readmissions:
 
     def reach(self, variance: Floats) -> Floats:
         """A distance from the mean beyond which a total's probability is negligible."""
+        # Ten sds, and room for the long tail of a small total, which grows with the MAF and with
+        # the most admissions of one person. A longer reach costs only time.
         return 10 * np.sqrt(variance) + 20 * max(self.maf, 1) + 5 * (len(self.shares) - 1)
 
 
@@ -125,6 +133,7 @@ def maf_limits(frequencies: Floats, rare: bool, level: float, seed: int) -> tupl
     generator = np.random.default_rng(seed)
     counts = np.flatnonzero(frequencies).astype(float)
     people = np.r_[frequencies[frequencies > 0], 1]
+    # Dirichlet weights, unscaled since the MAF is a ratio; n people's add up to a gamma(n).
     weights = generator.standard_gamma(people, size=(_DRAWS, len(people)))
     low = np.quantile(maf_of(counts, weights[:, :-1], rare), (1 - level) / 2)
     high = np.quantile(maf_of(np.r_[counts, 2 * counts[-1]], weights, rare), (1 + level) / 2)
@@ -148,8 +157,10 @@ def anova(
     # Area effects are swept out, which leaves a system with one row for each stratum.
     normal = np.diag(sizes.sum(axis=0)) - (sizes.T / area_sizes) @ sizes
     values, vectors = np.linalg.eigh(normal)
+    # The areas absorb the strata's common level, so at least one eigenvalue is only rounding.
     kept = values > 1e-12 * people.sum()
     along = vectors[:, kept].T @ (sums.sum(axis=0) - area_means @ sizes)
+    # Sums of squares: areas, plus strata after areas. Less strata alone, it is areas after strata.
     explained = area_sizes @ area_means**2 + (along**2 / values[kept]).sum()
     between = max(explained - (sums.sum(axis=0) ** 2 / sizes.sum(axis=0)).sum(), 0)
     within = people @ counts**2 - explained

@@ -32,6 +32,8 @@ def needs_exact(table: AreaCounts, maf: float, alpha: float | None) -> Bools:
     enough = SMALL * maf
     if alpha is not None:
         far, factor = -special.ndtri(alpha / 2 / len(least)), max(maf, 1)
+        # A negative binomial has γ = (2 MAF − 1) / √(MAF · E). This solves γz³/6 = ½ for E, at
+        # Bonferroni's z.
         enough = max(enough, (far**3 / 3) ** 2 * (2 * factor - 1) ** 2 / factor)
     return least < enough
 
@@ -54,6 +56,7 @@ def area_p_values(table: AreaCounts, model: Readmissions, scores: Floats, exact:
     if table.binomial:
         own, rest = 1 - expected / people, 1 - (total - expected) / (table.people.sum() - people)
     reach = model.reach(own * expected)
+    # Windows are rounded up to powers of two, so that areas share blocks and FFTs are quick.
     first = np.floor(np.maximum(np.minimum(observed, expected) - reach, 0))
     sizes = 2 ** np.ceil(np.log2(np.maximum(observed, expected) + reach + 1 - first)).astype(int)
     blocks = [
@@ -81,6 +84,7 @@ def _given_total(
 ) -> Floats:
     """Weights in proportion to P(the area has `counts`) × P(the rest has the remainder)."""
     remainder = np.ceil(total - 1e-9) - counts
+    # Each case more in the area is one fewer in the rest, so the rest's steps are taken backward.
     logs = -log_steps(remainder[:, 1:], total - expected, rest)
     if not _by_fft(model):
         logs += log_steps(counts[:, :-1], expected, own)
@@ -99,6 +103,7 @@ def log_steps(counts: Floats, mean: Floats, dispersion: Floats) -> Floats:
 
     One formula serves the binomial (under 1), Poisson (1) and negative binomial (over 1).
     """
+    # P(k + 1) / P(k) = (mean + (φ − 1) k) / (φ (k + 1)). The floors stand for a chance of zero.
     top = mean[:, None] + (dispersion[:, None] - 1) * counts
     bottom = dispersion[:, None] * (counts + 1)
     return np.log(np.maximum(top, 1e-100) / np.maximum(bottom, 1e-100))

@@ -19,6 +19,7 @@ def corrected_mafs(table: AreaCounts, targets: Sequence[float]) -> Floats:
     from scipy.optimize import brentq
 
     difference = table.observed - table.expected
+    # At this MAF the correction wipes out every difference, so the root lies below it.
     largest = 2 * np.abs(difference).max()
 
     def excess(maf: float, critical: float) -> float:
@@ -60,6 +61,8 @@ def simulated_mafs(
 
 def critical_values(simulated: Floats, targets: Sequence[float]) -> Floats:
     """The values that a statistic must exceed for its simulated p-value to reach each target."""
+    # p = (1 + maps at least as extreme) / (1 + maps), so the statistic must pass the k-th largest
+    # for k = ⌊target · (1 + maps)⌋.
     allowed = np.floor(np.array(targets) * (len(simulated) + 1) + 1e-9).astype(int)
     return np.maximum(np.sort(simulated)[-np.maximum(allowed, 1)], 1e-12)
 

@@ -62,11 +62,13 @@ def simulate_null(
 
 def simulated_p(observed: float, simulated: Floats) -> float:
     """The share of maps at least as extreme, counting the real one, so that it is never 0."""
+    # The margin makes a map that ties on paper count, whatever its rounding.
     return float(1 + np.count_nonzero(simulated >= observed * (1 - 1e-9))) / (1 + len(simulated))
 
 
 def affordable_runs(table: AreaCounts, runs: int) -> int:
     """Runs for a side result: fewer on a very large map, whose statistics vary little."""
+    # With 199 maps and the real one, 5% and 1% are whole numbers of maps.
     return min(runs, max(199, 5_000_000 // len(table.observed)))
 
 
@@ -86,6 +88,7 @@ def _run_batch(world: _World, task: tuple[int, np.random.SeedSequence]) -> Float
     expected = growth @ world.expected.T
     variance = expected * world.model.maf
     if world.people is not None:
+        # Σ n·m·(1 − m) = E − Σ (n·m)² / n, at each map's own rates m.
         variance = expected - growth**2 @ divide(world.expected**2, world.people).T
     difference = observed - expected
     correlation = np.full(runs, np.nan)
@@ -136,6 +139,7 @@ def _draw_cell(world: _World, cell: int, runs: int, generator: np.random.Generat
         lost = np.flatnonzero(~weights.any(axis=1))  # all underflowed: one area takes the lot
         weights[lost, generator.choice(len(shares), size=len(lost), p=shares)] = 1
         shares = weights / weights.sum(axis=1, keepdims=True)
+    # A fractional total is rounded up or down at random, which keeps its mean.
     totals = np.floor(round(total, 6) + generator.random(runs)).astype(np.int64)
     return generator.multinomial(totals, shares)
 
@@ -148,11 +152,13 @@ def correlation_test(scores: Floats, covariate: Floats, maps: NullMaps) -> dict[
     """
     rho, df = float(spearman(scores, covariate)), np.count_nonzero(~np.isnan(covariate)) - 2
     if np.isnan(maps.correlation).all():
+        # With no maps, Student's t-test of ρ, written as an incomplete beta function.
         return {"rho": rho, "rho_p": float(special.betainc(df / 2, 0.5, max(1 - rho**2, 0)))}
     return simulated_correlation(rho, maps)
 
 
 def simulated_correlation(rho: float, maps: NullMaps) -> dict[str, float]:
     """The correlation, and twice its smaller tail among the simulated maps."""
+    # Shifted by 2, since the margin for ties in `simulated_p` needs positive values.
     tails = (simulated_p(2 + side * rho, 2 + side * maps.correlation) for side in (1, -1))
     return {"rho": rho, "rho_p": min(2 * min(tails), 1.0)}

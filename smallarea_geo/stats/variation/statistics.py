@@ -36,6 +36,7 @@ class AreaCounts:
         people = population.sum(axis=0)
         rates = cases.sum(axis=0) / people
         per_person = rates * np.maximum(1 - rates, 0) if binomial else rates
+        # In each cell, Var(O − E) = V · (1 − the area's share of the people).
         rest_variance = (population * (1 - population / people)) @ per_person
         totals = (cases.sum(axis=1), population @ rates, population @ per_person, rest_variance)
         return cls(cases, population, binomial, rates, *totals)
@@ -119,6 +120,7 @@ def likelihood_ratio(table: AreaCounts) -> float:
             rate = inverse(linear)
             weight = people * rate * (1 - rate if table.binomial else 1)
             score = (cases - people * rate).sum(axis=axis, keepdims=True)
+            # Steps are held to 1, since Newton's overshoots where few cases are fitted.
             linear += np.clip(divide(score, weight.sum(axis=axis, keepdims=True)), -1, 1)
         previous, latest = latest, log_likelihood()
         if abs(latest - previous) < 1e-10 + 1e-14 * abs(latest):

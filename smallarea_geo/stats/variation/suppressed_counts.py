@@ -1,4 +1,4 @@
-"""Counts of which the small ones are hidden, and what equal rates would make of them.
+"""Counts of which the small ones are suppressed or omitted, and what equal rates make of them.
 
 A suppressed count is known to lie in a range. An omitted one is left out with its population, so
 that the others are known only for being outside its range. Counts are Poisson, binomial, or
@@ -17,6 +17,8 @@ from smallarea_geo.stats.variation.area_tests import log_steps
 Range = tuple[float, float]
 
 NUDGE = 0.01  # slopes are measured over a fall in the rates of this share
+# Below this chance of being shown, the tail is summed: subtracting loses digits, and redrawing
+# time.
 _SELDOM_SHOWN = 0.1
 
 
@@ -39,12 +41,14 @@ class DispersedCounts:
     def chance(self, bounds: Range) -> Floats:
         """The probability that each count lies in this range."""
         excess = self.dispersion - 1
+        # ln P(0) = −mean · ln φ / (φ − 1) in all three families, which is −mean at φ = 1.
         log_none = -self.mean * np.where(excess == 0, 1, divide(np.log1p(excess), excess))
         logs = log_none[:, None] + self._logs(np.arange(bounds[1] + 1)[None])
         return np.exp(logs[:, int(bounds[0]) :]).sum(axis=1)
 
     def within(self, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
         """Each count's mean and variance, given that it lies from `low` to `high`."""
+        # Apart from `truncated_moments`, which is Poisson only, and slower on narrow ranges.
         first = low + np.zeros(len(self.mean))
         widths = np.floor(high - first)
         mean, variance = first.copy(), np.zeros(len(first))
@@ -60,6 +64,8 @@ class DispersedCounts:
             return self.mean, self.variance
         chance, (inner, inner_variance) = self.chance(bounds), self.within(*bounds)
         shown, gap = np.maximum(1 - chance, _SELDOM_SHOWN), self.mean - inner
+        # The laws of total mean and variance, solved for the part outside. The two parts' means are
+        # gap / shown apart, which adds chance · gap² / shown to the whole variance.
         mean = self.mean + chance * gap / shown
         variance = (self.variance - chance * (inner_variance + gap**2 / shown)) / shown
         # Subtraction would leave only rounding error where nearly all the chance is inside.
@@ -88,6 +94,7 @@ class DispersedCounts:
     def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
         excess = self.dispersion - 1
         if (excess < 0).any():
+            # A binomial has φ = 1 − p, and so mean / (1 − φ) trials.
             people = np.ceil(self.mean / np.maximum(-excess, 1e-12) - 1e-6).clip(1)
             chance = np.minimum(self.mean / people, 1)
             return generator.binomial(people.astype(np.int64), chance, shape).astype(float)
@@ -165,7 +172,7 @@ class SuppressedCounts:
         )
 
     def residuals(self, law: DispersedCounts) -> tuple[Floats, Floats]:
-        """Each count's expected excess over its mean, and the variance that hiding takes from it.
+        """Each count's expected excess over its mean, and its variance lost to what is not shown.
 
         The square of the first plus the second has the whole count's variance as its mean.
         """
@@ -188,6 +195,8 @@ class SuppressedCounts:
             here, lower = (
                 total(self.residuals(self.law(rates * share, maf))[0]) for share in (1, 1 - NUDGE)
             )
+            # Newton's step in the log rate, held to a factor of about 2 since the slope can be
+            # flat.
             step = divide(here + self.spare_cases, np.maximum(lower - here, 0) / NUDGE)
             before, rates = rates, np.minimum(rates * np.exp(step.clip(-0.7, 0.7)), most)
             if np.allclose(rates, before, rtol=1e-7, atol=0):

@@ -1,7 +1,7 @@
-"""The test of a whole map with hidden counts, against maps that are hidden in the same way.
+"""The test of a whole map with suppressed or omitted counts, against maps treated the same way.
 
 Each area adds to X² what its (O − E)² / V is expected to be, given what is known of its counts.
-With nothing hidden that is the usual X².
+With every count shown that is the usual X².
 """
 
 from collections.abc import Sequence
@@ -21,17 +21,19 @@ from smallarea_geo.stats.variation.suppressed_counts import NUDGE, DispersedCoun
 
 _BATCH = 500_000  # counts held at once
 _MOST_DRAWS = 40_000_000
-_FEWEST_RUNS = 199
+_FEWEST_RUNS = 199  # with the real map, 5% and 1% are then whole numbers of maps
 _HIGHEST_TRIAL = 10.0  # larger MAFs are slow to simulate, and far past any that are met with
-_MOST_LOST = 0.25  # the share of its variance that hiding may take from an area in the SCV
+# The share of its variance that an area in the SCV may lose to counts that are not shown. More
+# would keep more areas, and scale them up further.
+_MOST_LOST = 0.25
 
 
 @dataclass(frozen=True)
 class SuppressedMap:
     """A table at its fitted rates. Arrays run over the areas that have counts.
 
-    `kept` is the share of each area's variance that hiding is expected to leave, or zero if the
-    area is too hidden for the SCV. It goes by expected counts, so it favours no outcome.
+    `kept` is the share of each area's variance that suppression and omission are expected to
+    leave, or zero if too little for the SCV. It goes by expected counts, so it favours no outcome.
     """
 
     table: SuppressedCounts
@@ -50,6 +52,7 @@ class SuppressedMap:
         law = table.law(rates, maf)
         left = law.outside(table.omitted)[1]
         if table.suppressed is not None:
+            # A suppressed count stands at its range's mean, so the variance within it is lost.
             left = left - law.chance(table.suppressed) * law.within(*table.suppressed)[1]
         expected, left, variance = (
             table.by_area(values)[table.present] for values in (law.mean, left, law.variance)
@@ -68,7 +71,7 @@ class SuppressedMap:
         return min(runs, max(_FEWEST_RUNS, _MOST_DRAWS // len(self.table.area)))
 
     def simulate(self, runs: int, seed: int, n_jobs: int | None) -> NullMaps:
-        """What maps with equal rates give, once their small counts are hidden too."""
+        """What maps with equal rates give, once their small counts are suppressed or omitted."""
         size = max(1, _BATCH // len(self.table.area))
         batches = [min(size, runs - start) for start in range(0, runs, size)]
         tasks = list(zip(batches, np.random.SeedSequence(seed).spawn(len(batches)), strict=True))
@@ -96,6 +99,8 @@ class SuppressedMap:
         for _ in range(0 if self.table.binomial else 5):
             top = max(known)
             if known[top].max() > 0 and top < _HIGHEST_TRIAL:
+                # Where X² would be just critical if it went as 1 / MAF; at least half as far again,
+                # so that five trials can bracket it.
                 trial = min(top * max(float(np.exp(known[top].max())), 1.5), _HIGHEST_TRIAL)
             elif min(known) > 1 and known[min(known)].min() < 0:
                 trial = 1.0
@@ -110,7 +115,7 @@ class SuppressedMap:
 
 
 def _parts(table: SuppressedCounts, law: DispersedCounts) -> Floats:
-    """Each count's mean if shown, variance, loss by withholding, and moments if suppressed."""
+    """Each count's mean if shown, variance, loss by omission, and moments if suppressed."""
     centre, variance = law.outside(table.omitted)
     inside = law.within(*table.suppressed or (0, 0))
     return np.array([centre, law.variance, law.variance - variance, *inside])
@@ -119,7 +124,7 @@ def _parts(table: SuppressedCounts, law: DispersedCounts) -> Floats:
 def _run_batch(
     fitted: SuppressedMap, parts: Floats, slopes: Floats, task: tuple[int, np.random.SeedSequence]
 ) -> Floats:
-    """Draw maps, hide their small counts, and refit their rates by one Newton step."""
+    """Draw maps, suppress their small counts, and refit their rates by one Newton step."""
     table, generator = fitted.table, np.random.default_rng(task[1])
     counts = table.law(fitted.rates, fitted.maf).draw(task[0], table.omitted, generator)
     low, high = table.suppressed or (0, -1)
@@ -133,6 +138,8 @@ def _run_batch(
         np.where(suppressed, parts[3], counts) - parts[0],
         slopes[0] - suppressed * slopes[3],
     )
+    # Each part is taken as linear in its rate: part + slope · growth, in the order of `_parts`.
+    # The step zeroes a cell's residuals. Its limits keep the rate from a tenth to four times.
     steps = divide(cells @ residual.T + table.spare_cases, cells @ fall.T).clip(-0.9, 3)
     growth = steps.T[:, table.cell]
     lost = parts[2] + slopes[2] * growth + suppressed * (parts[4] + slopes[4] * growth)

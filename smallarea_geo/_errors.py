@@ -29,14 +29,6 @@ def warn(message: str) -> None:
     warnings.warn(message, SmallAreaWarning, stacklevel=level)
 
 
-def warn_or_collect(sentences: list[str], notes: list[str] | None) -> None:
-    """Add sentences to the notes of a caller that will warn once, or else warn now."""
-    if notes is not None:
-        notes.extend(sentences)
-    elif sentences:
-        warn(" ".join(sentences))
-
-
 def name_some(items: Iterable[object], most: int = 5) -> str:
     """List the first few items and count the rest.
 

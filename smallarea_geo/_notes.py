@@ -8,12 +8,12 @@ function has through `warns_once`, so nothing is passed along by hand. Code deci
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from smallarea_geo._errors import warn
+from smallarea_geo._errors import name_some, warn
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -29,11 +29,15 @@ class Gravity(IntEnum):
 
 @dataclass(frozen=True)
 class Note:
-    """One thing to tell. `code` names its kind, such as ``keys-not-in-layer``."""
+    """One thing to tell. `code` names its kind, such as ``keys-not-in-layer``.
+
+    `group` holds the ``within`` and ``by`` values that it concerns, in words.
+    """
 
     code: str
     sentence: str
     gravity: Gravity = Gravity.CAVEAT
+    group: str = ""
 
 
 _OPEN: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
@@ -44,17 +48,27 @@ def note(code: str, sentence: str, gravity: Gravity = Gravity.CAVEAT) -> None:
     tell([Note(code, sentence, gravity)])
 
 
-def tell(notes: Iterable[Note], subject: str | None = None) -> None:
-    """Hand notes to the open collector, or else warn with them now, under this subject."""
+def tell(notes: Iterable[Note], subject: str | None = None, *, first: bool = False) -> None:
+    """Hand notes to the open collector, or else warn with them now, under this subject.
+
+    With `first`, they go before the notes of their gravity that were collected earlier.
+    """
     if (collected := _OPEN.get()) is not None:
-        collected.extend(notes)
+        place = 0 if first else len(collected)
+        collected[place:place] = notes
     elif sentences := sentences_of(notes):
         warn(f"{subject}: {' '.join(sentences)}" if subject else " ".join(sentences))
 
 
 def sentences_of(notes: Iterable[Note]) -> list[str]:
-    """Each sentence once, the gravest first."""
-    return list(dict.fromkeys(each.sentence for each in sorted(notes, key=lambda n: n.gravity)))
+    """Each sentence once, the gravest first, with the groups that it concerns."""
+    groups: dict[str, dict[str, None]] = {}
+    for each in sorted(notes, key=lambda each: each.gravity):
+        groups.setdefault(each.sentence, {})[each.group] = None
+    return [
+        f"{sentence} ({name_some(filter(None, names), most=3)})" if any(names) else sentence
+        for sentence, names in groups.items()
+    ]
 
 
 @contextmanager
@@ -71,6 +85,14 @@ def collect() -> Iterator[list[Note]]:
         yield notes
     finally:
         _OPEN.reset(token)
+
+
+@contextmanager
+def concerning(group: str) -> Iterator[None]:
+    """Mark the notes made inside as those of one group of areas."""
+    with collect() as notes:
+        yield
+    tell(replace(each, group=group) for each in notes)
 
 
 def warns_once(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

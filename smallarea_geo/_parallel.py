@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
+from smallarea_geo._notes import Note, collect, tell
+
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
@@ -23,14 +25,21 @@ def run_tasks(
     """Apply a function to each task, in order, through joblib's active backend.
 
     A task that draws random numbers must carry its own seed, so that the result does not
-    depend on how the tasks are shared out. Warnings raised in another process are lost, so a
-    task returns its caveats instead.
+    depend on how the tasks are shared out. Each task's notes come back with its value, and are
+    told here in the order of the tasks.
     """
     if len(tasks) == 1:
         return [function(tasks[0])]
     from joblib import Parallel, delayed
 
     # Dask hashes the callable, and waits for ever if it cannot; a partial always can be hashed.
-    call = delayed(partial(function))
+    call = delayed(partial(_with_notes, function))
     # The bar follows dispatch, which joblib keeps just ahead of completion on every backend.
-    return Parallel(n_jobs=n_jobs)(call(task) for task in progress(tasks, label))
+    done = Parallel(n_jobs=n_jobs)(call(task) for task in progress(tasks, label))
+    tell(each for _, notes in done for each in notes)
+    return [value for value, _ in done]
+
+
+def _with_notes(function: Callable[[Task], Value], task: Task) -> tuple[Value, list[Note]]:
+    with collect() as notes:
+        return function(task), notes

@@ -3,16 +3,17 @@
 import argparse
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
 import smallarea_geo as sa
-from smallarea_geo._errors import InputError, suggest, warn_or_collect
+from smallarea_geo._errors import InputError, suggest
+from smallarea_geo._notes import collect, tell
 from smallarea_geo._options import get_column
 from smallarea_geo.cli.options import add_parameters, given
-from smallarea_geo.inputs.files.layer import load_layer
 from smallarea_geo.inputs.files.table import load_table
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.text import parse_number
@@ -134,20 +135,29 @@ def _pair(text: str) -> tuple[str, str]:
 
 def _read_layer(arguments: argparse.Namespace) -> gpd.GeoDataFrame:
     """Read LAYER. Here ``encoding=`` in a message means the layer's option, not the table's."""
+
+    def reworded(message: str) -> str:
+        return message.replace("encoding=", "layer_encoding=")
+
     try:
-        layer, notes = load_layer(
-            arguments.source, arguments.layer, arguments.layer_encoding, arguments.crs
-        )
+        with collect() as notes:
+            layer = sa.read_layer(
+                arguments.source,
+                arguments.layer,
+                encoding=arguments.layer_encoding,
+                crs=arguments.crs,
+            )
     except InputError as error:
-        raise InputError(str(error).replace("encoding=", "layer_encoding=")) from None
-    warn_or_collect([note.replace("encoding=", "layer_encoding=") for note in notes], None)
+        raise InputError(reworded(str(error))) from None
+    tell(replace(each, sentence=reworded(each.sentence)) for each in notes)
     return layer
 
 
 def _read_data(path: str, arguments: argparse.Namespace) -> pd.DataFrame:
     signs = {sign: _meaning(text) for sign, text in arguments.signs or ()}
-    table, notes = load_table(path, signs=signs, **given(arguments, arguments.table_options))
-    warn_or_collect(notes, None)
+    with collect() as notes:
+        table = load_table(path, signs=signs, **given(arguments, arguments.table_options))
+    tell(notes)
     wanted: dict[str, list[str]] = {}
     for name, value in arguments.where or ():
         wanted.setdefault(name, []).append(value)

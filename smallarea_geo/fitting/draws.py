@@ -13,6 +13,7 @@ from smallarea_geo._choices import (
     Posterior,
 )
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import concerning, tell
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import progress, run_tasks
 from smallarea_geo.fitting.alignment import align
@@ -104,7 +105,7 @@ def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> 
     check_request(request)
     if not all(state.was_given(key, options[key]) for key in set(options) & _AIMING):
         same_model = replace(request, within=state.request.within)
-        state = fit_measured(state.measured, same_model, n_jobs)
+        state = fit_measured(state.measured, state.data_notes, same_model, n_jobs)
     return replace(state, request=request)
 
 
@@ -136,7 +137,7 @@ def tally_draws(
             members.setdefault(number, []).append(replace(group, rows=rows))
     left_out = members.pop(-1, [])
     tasks = [
-        (state.groups[number].drawn(posterior), [area_of[group.rows] for group in groups])
+        (state.groups[number].drawn(posterior), [(g.label, area_of[g.rows]) for g in groups])
         for number, groups in members.items()
     ]
     run = partial(_tally, make_tally, draws, posterior == "independent", seed, state.multiplier)
@@ -153,16 +154,20 @@ def _tally(
     independent: bool,
     seed: int,
     multiplier: float,
-    task: tuple[Sequence[AreaModel], Sequence[Ints]],
+    task: tuple[Sequence[AreaModel], Sequence[tuple[str, Ints]]],
 ) -> list[Answer]:
     components, groups = task
     weights, sizes = area_sizes(components), chunk_sizes(components, draws)
-    tallies = [make_tally(weights[areas]) for areas in groups]
+    tallies = [make_tally(weights[areas]) for _, areas in groups]
     for chunk in progress(measure_draws(components, sizes, seed, independent), "draws", len(sizes)):
         chunk *= multiplier
-        for tally, areas in zip(tallies, groups, strict=True):
+        for tally, (_, areas) in zip(tallies, groups, strict=True):
             tally.add(chunk.take(areas, axis=1))
-    return [tally.answer() for tally in tallies]
+    answers = []
+    for tally, (label, _) in zip(tallies, groups, strict=True):
+        with concerning(label):
+            answers.append(tally.answer())
+    return answers
 
 
 def _flagged(answer: Answer, flags: np.ndarray) -> Answer:
@@ -181,10 +186,10 @@ def attach_tallies(
     *,
     name: str | None,
     info: Mapping[str, object],
-    notes: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """Put the answers on the layer, with the model's settings and its caveats."""
     state = placed.state
+    tell(state.notes, first=True)
     return attach(
         placed.layer,
         verb,
@@ -192,5 +197,4 @@ def attach_tallies(
         name=name,
         labels=state.measured.labels[placed.position],
         info={**info, **state.info()},
-        notes=[*state.notes(), *notes],
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import concerning, note
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
@@ -55,7 +56,8 @@ def fit_groups(
             continue
         islands = None
         if request.spatial:
-            data, islands = _with_neighbours(data, measured, request.graph)
+            with concerning(group.by):
+                data, islands = _with_neighbours(data, measured, request.graph)
         flags[data.rows] = _area_flags(data, flags[data.rows], islands)
         groups.append(data)
     flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
@@ -72,7 +74,9 @@ def fit_groups(
         slope_name=request.time if isinstance(request.time, str) else "time",
         joint=bool(request.joint),
     )
-    return run_tasks(partial(fit_group, plan), groups, "fit", n_jobs), flags
+    models = run_tasks(partial(fit_group, plan), groups, "fit", n_jobs)
+    _note_estimated_areas(flags, measured.labels)
+    return models, flags
 
 
 def _group_data(
@@ -114,14 +118,14 @@ def _with_neighbours(
 ) -> tuple[GroupData, Bools]:
     """The group set up for the spatial model, and which of its areas have no neighbours."""
     from smallarea_geo.models.bym2.fit import fit_bym2
-    from smallarea_geo.spatial.neighbours import adjacency, graph_notes, neighbour_notes
+    from smallarea_geo.spatial.neighbours import adjacency, note_islands, note_stale_graph
 
     areas = measured.layer.iloc[data.rows]
     neighbours = adjacency(areas, graph)
-    notes = neighbour_notes(neighbours, measured.labels[data.rows])
-    notes += graph_notes(areas, graph, neighbours)
+    note_islands(neighbours, measured.labels[data.rows])
+    note_stale_graph(areas, graph, neighbours)
     spatial = partial(fit_bym2, neighbours=neighbours)
-    return replace(data, spatial=spatial, notes=notes), np.diff(neighbours.indptr) == 0
+    return replace(data, spatial=spatial), np.diff(neighbours.indptr) == 0
 
 
 def _area_flags(data: GroupData, flags: Texts, islands: Bools | None) -> Texts:
@@ -136,15 +140,13 @@ def _area_flags(data: GroupData, flags: Texts, islands: Bools | None) -> Texts:
     return add_flag(flags, islands, NO_NEIGHBOURS)
 
 
-def flag_notes(flags: Texts, labels: Texts) -> list[str]:
-    """Sentences on the areas that have a result although something was missing."""
-    notes = []
-    for reasons, words in (
-        (BORROWED, "with no data, estimated from other areas and flagged"),
-        ([NO_PARENT], "with no parent, each taken as a parent of its own"),
+def _note_estimated_areas(flags: Texts, labels: Texts) -> None:
+    """Name the areas that have a result although something was missing."""
+    for code, reasons, words in (
+        ("areas-borrowed", BORROWED, "with no data, estimated from other areas and flagged"),
+        ("areas-without-parent", [NO_PARENT], "with no parent, each taken as a parent of its own"),
     ):
         marked = has_flag(flags, *reasons)
         if marked.any():
             areas = count_of(int(marked.sum()), "area")
-            notes.append(f"{areas} {words} ({name_some(labels[marked], most=3)}).")
-    return notes
+            note(code, f"{areas} {words} ({name_some(labels[marked], most=3)}).")

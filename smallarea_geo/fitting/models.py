@@ -10,6 +10,7 @@ from smallarea_geo._choices import (
     Posterior,
 )
 from smallarea_geo._errors import name_some
+from smallarea_geo._notes import Gravity, concerning, note
 from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
 from smallarea_geo.models.areas import structures
@@ -46,7 +47,6 @@ class GroupData:
     parent: Ints | None
     covariates: Covariates
     spatial: Callable[[Problem], Solution] | None = None
-    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,6 @@ class GroupModel:
     rows: Ints
     components: Sequence[AreaModel]
     linked: AreaModel | None
-    notes: Sequence[str]
 
     def drawn(self, posterior: Posterior = "joint") -> Sequence[AreaModel]:
         """The models to draw from."""
@@ -90,12 +89,15 @@ def fit_group(plan: ModelPlan, data: GroupData) -> GroupModel:
     linked = link_bands(components) if len(components) > 1 else None
     if linked is not None and target.elapsed is not None and isinstance(data.likelihood, Poisson):
         linked = replace(linked, anchor=anchor_trends(components))
-    notes = [*data.notes, *_model_notes([*components, *_links(linked)])]
-    if unseen := [
-        plan.band_names[b] for b in np.flatnonzero(target.band_weights).tolist() if b not in bands
-    ]:
-        notes.append(f"Ages {name_some(unseen)} have no usable counts: the estimates omit them.")
-    return GroupModel(data.by, data.rows, components, linked, notes)
+    wanted = np.flatnonzero(target.band_weights).tolist()
+    with concerning(data.by):
+        _note_doubts([*components, *_links(linked)])
+        if unseen := [plan.band_names[band] for band in wanted if band not in bands]:
+            note(
+                "ages-without-counts",
+                f"Ages {name_some(unseen)} have no usable counts: the estimates omit them.",
+            )
+    return GroupModel(data.by, data.rows, components, linked)
 
 
 def _fit_all_ages(plan: ModelPlan, data: GroupData, bands: Ints) -> AreaModel:
@@ -140,22 +142,24 @@ def for_ages(components: Sequence[AreaModel]) -> str:
     return f" for ages {name_some(labels)}" if labels else ""
 
 
-def _model_notes(components: Sequence[AreaModel]) -> list[str]:
-    notes = []
+def _note_doubts(components: Sequence[AreaModel]) -> None:
     if failed := [each for each in components if not each.solution.converged]:
-        notes.append(
+        note(
+            "not-converged",
             f"The model did not converge{for_ages(failed)}, so do not rely on its results. Try "
-            "fewer covariates, wider age bands or a simpler model."
+            "fewer covariates, wider age bands or a simpler model.",
+            Gravity.MISLEADING,
         )
     if held := [each for each in components if each.held.any()]:
-        notes.append(
+        note(
+            "weak-prior",
             f"There are too few cases{for_ages(held)} to estimate every term, so a weak prior "
-            "keeps the estimates finite. More years or wider bands would help."
+            "keeps the estimates finite. More years or wider bands would help.",
         )
     spreads = [s for each in components for s in each.solution.spreads if s.level == "area"]
     if not any(spread.sd for spread in spreads):
-        notes.append(
+        note(
+            "variance-at-zero",
             "The variance between areas is estimated at zero: they differ no more than chance "
-            "and the rest of the model would explain, so their order is uncertain."
+            "and the rest of the model would explain, so their order is uncertain.",
         )
-    return notes

@@ -1,6 +1,5 @@
 """Everything that a `Fit` knows, and the stages that lead to it: check, read, aim, solve."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -10,25 +9,37 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats, Texts
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Note, collect, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.counts import Measurements, measure_counts
 from smallarea_geo.fitting.data.estimates import measure_estimates
 from smallarea_geo.fitting.data.options import FitOptions, check_request
 from smallarea_geo.fitting.data.target import Target, read_target
-from smallarea_geo.fitting.groups import fit_groups, flag_notes
+from smallarea_geo.fitting.groups import fit_groups
 from smallarea_geo.fitting.models import GroupModel, for_ages
 from smallarea_geo.inputs.sources import Table
 
 
 @dataclass(frozen=True)
 class FitState:
-    """The fitted models, with what they were fitted to. `flags` follow the measured layer."""
+    """The fitted models, with what they were fitted to. `flags` follow the measured layer.
+
+    The notes are kept so that every use of the fit can repeat them. Those from reading the data
+    are apart, as they still hold when the models are fitted again for another target.
+    """
 
     request: FitOptions
     measured: Measurements
     target: Target
     groups: Sequence[GroupModel]
     flags: Texts
+    data_notes: tuple[Note, ...]
+    model_notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What every use of the fit has to tell."""
+        return self.model_notes + self.data_notes
 
     @property
     def multiplier(self) -> float:
@@ -60,7 +71,7 @@ class FitState:
     @property
     def is_nested(self) -> bool:
         """Do the parents group the areas? One parent does not, nor does one for each area."""
-        return any(group.components[0].problem.parent is not None for group in self.groups)
+        return _are_nested(self.groups)
 
     def was_given(self, option: str, value: Any) -> bool:
         """Is this the value with which the model was fitted?"""
@@ -78,7 +89,8 @@ class FitState:
     def _reads_the_same(self, table: Table) -> bool:
         """The fit keeps no table, so a table is known by the observations that it gives."""
         try:
-            again = _measure(self.measured.layer, replace(self.request, data=table))
+            with collect():
+                again = _measure(self.measured.layer, replace(self.request, data=table))
         except InputError:
             return False
         old, new = _observations(self.measured), _observations(again)
@@ -98,39 +110,22 @@ class FitState:
             **self.measured.info,
         }
 
-    def notes(self) -> list[str]:
-        """Every caveat, with the ``by`` values that it concerns."""
-        concerned = defaultdict(list)
-        for group in self.groups:
-            for note in group.notes:
-                concerned[note].append(group.by)
-        return [
-            *(f"{n} ({name_some(by, most=3)})" if any(by) else n for n, by in concerned.items()),
-            *flag_notes(self.flags, self.measured.labels),
-            *self._parent_notes(),
-            *self.measured.notes,
-            *self.target.notes,
-        ]
-
-    def _parent_notes(self) -> list[str]:
-        if self.is_nested or not self.request.parent:
-            return []
-        return [
-            f"The parent {name_some(map(repr, self.request.parents))} is the same for all areas, "
-            "or different for each, so it was left out of the model."
-        ]
-
-    def estimate_notes(self) -> list[str]:
+    def note_inflation(self) -> None:
         """A caveat on the tables of estimates, which does not concern the draws."""
         inflated = [
             each for group in self.groups for each in group.components if each.is_inflated()
         ]
         if not inflated:
-            return []
-        return [
+            return
+        note(
+            "variances-inflated",
             f"With so few cases in each area{for_ages(inflated)}, the fitted standard deviations "
-            "are too high and the intercept too low. Ranks and other draws correct for that."
-        ]
+            "are too high and the intercept too low. Ranks and other draws correct for that.",
+        )
+
+
+def _are_nested(groups: Sequence[GroupModel]) -> bool:
+    return any(group.components[0].problem.parent is not None for group in groups)
 
 
 def _measure(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
@@ -149,15 +144,26 @@ def _observations(measured: Measurements) -> Floats:
 def fit_request(gdf: gpd.GeoDataFrame, request: FitOptions, n_jobs: int | None) -> FitState:
     """Read the data and fit the models."""
     check_request(request)
-    measured = _measure(gdf, request)
+    with collect() as notes:
+        measured = _measure(gdf, request)
     for name in as_names(request.within):
         get_column(measured.layer, name, "within")
     # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.
     measured = replace(measured, layer=measured.layer.copy())
-    return fit_measured(measured, replace(request, data=None), n_jobs)
+    return fit_measured(measured, tuple(notes), replace(request, data=None), n_jobs)
 
 
-def fit_measured(measured: Measurements, request: FitOptions, n_jobs: int | None) -> FitState:
+def fit_measured(
+    measured: Measurements, data_notes: tuple[Note, ...], request: FitOptions, n_jobs: int | None
+) -> FitState:
     """Fit the models to data that have been read."""
-    target = read_target(measured, request)
-    return FitState(request, measured, target, *fit_groups(measured, request, target, n_jobs))
+    with collect() as notes:
+        target = read_target(measured, request)
+        groups, flags = fit_groups(measured, request, target, n_jobs)
+        if request.parent and not _are_nested(groups):
+            note(
+                "parent-unused",
+                f"The parent {name_some(map(repr, request.parents))} is the same for all areas, "
+                "or different for each, so it was left out of the model.",
+            )
+    return FitState(request, measured, target, groups, flags, data_notes, tuple(notes))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import count_of
+from smallarea_geo._notes import collect, sentences_of
 from smallarea_geo.fitting.state import FitState
 from smallarea_geo.outputs.summary import Summary
 from smallarea_geo.outputs.text import numbers
@@ -30,6 +31,8 @@ def describe_fit(
         f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.",
         *_variance_sentences(state, random),
     ]
+    with collect() as inflation:
+        state.note_inflation()
     spreads = random[["sd", "corr"]].dropna(axis=1, how="all")
     blocks: list[Block] = [
         Heading("Fitted model"),
@@ -38,7 +41,7 @@ def describe_fit(
         _as_text(fixed, {"estimate": "Estimate", "se": "Standard error"}),
         Heading(f"Random effects ({scale})", 2),
         _as_text(spreads, {"sd": "Standard deviation", "corr": "Correlation with intercept"}),
-        [*state.notes(), *state.estimate_notes()],
+        sentences_of([*state.notes, *inflation]),
     ]
     return Summary(blocks)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._errors import InputError, name_some, warn
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 
 _MOST_ADMISSIONS = 100_000  # a larger number is an id or a cost, and would need a huge table
 
@@ -57,10 +58,12 @@ def _is_labelled(frequencies: pd.Series) -> bool:
         return tallied
     if tallied:
         if index[frequencies.argmax()] > min(index.min(), 1):
-            warn(
+            note(
+                "index-read-as-admissions",
                 f"Admissions: the index of the frequencies ({name_some(index)}) was read as "
                 "numbers of admissions. If it holds row numbers, give "
-                "table.set_index('admissions')['count']."
+                "table.set_index('admissions')['count'].",
+                Gravity.MISLEADING,
             )
         return True
     raise InputError(

@@ -68,7 +68,7 @@ def as_ranges(low: Floats, high: Floats) -> pd.Series:
 
 def match_crosswalk(
     layer: pd.DataFrame, table: pd.DataFrame, on: tuple[str, str], region: str
-) -> tuple[Crosswalk, list[str]]:
+) -> Crosswalk:
     """Find each area's row, refusing an area that the table puts in two regions."""
     keys = get_column(layer, on[0], "on")
     match = match_keys(keys, get_column(table, on[1], "on", "crosswalk"))
@@ -82,6 +82,4 @@ def match_crosswalk(
         )
     row = np.full(len(layer), -1)
     row[pairs["area"]] = pairs.index
-    # The areas that the table lacks are reported by the caller, with what became of them.
-    notes = [note for note in match.notes if note.startswith("Left out")]
-    return Crosswalk(layer, table, row, match.area, keys), notes
+    return Crosswalk(layer, table, row, match.area, keys)

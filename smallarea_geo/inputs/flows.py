@@ -8,6 +8,7 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import collect, note
 from smallarea_geo.inputs.values.keys import match_keys, normal_key
 from smallarea_geo.inputs.values.numbers import read_count_ranges, refuse_rows
 
@@ -26,7 +27,6 @@ class Flows:
     rows: Ints
     stays: sparse.csr_array
     doubt: Floats
-    notes: list[str]
 
 
 def read_flows(
@@ -37,7 +37,7 @@ def read_flows(
     suppressed: tuple[float, float],
 ) -> Flows:
     """Match both ends of each flow to `keys`, which are by default the origins."""
-    amounts, margins, notes = _read_stays(stays, len(origin), suppressed)
+    amounts, margins = _read_stays(stays, len(origin), suppressed)
     for ends, option in ((origin, "origin"), (destination, "destination")):
         refuse_rows(
             ends, ends.isna().to_numpy(), option, "nulls", "Drop those rows, or fill them in."
@@ -45,9 +45,7 @@ def read_flows(
     if keys is None:
         distinct = origin.drop_duplicates().sort_values(key=lambda column: column.astype(str))
         keys = distinct[~distinct.astype(object).map(normal_key).duplicated()]
-    match = match_keys(keys, origin)
-    notes += [note for note in match.notes if note.startswith("Left out")]
-    home, hospital = match.area, _find(keys, destination)
+    home, hospital = match_keys(keys, origin).area, _find(keys, destination)
     kept = (home >= 0) & (amounts > 0)
     if not kept.any():
         raise InputError("Every flow from these areas has zero stays. Check the column in stays=.")
@@ -65,33 +63,36 @@ def read_flows(
         )
     if outside.any():
         places = destination[kept][outside].unique()
-        notes.append(
+        note(
+            "destinations-outside",
             f"Counted as outside every service area: {count_of(len(places), 'destination')} with "
-            f"no residents' stays ({name_some(sorted(map(str, places)))})."
+            f"no residents' stays ({name_some(sorted(map(str, places)))}).",
         )
     matrix = sparse.csr_array((amounts[kept], (start, end)), (len(rows), len(rows) + 1))
     doubt = np.bincount(start, margins[kept], len(rows)).astype(float)
-    return Flows(keys.reset_index(drop=True), rows, matrix, doubt, notes)
+    return Flows(keys.reset_index(drop=True), rows, matrix, doubt)
 
 
 def _read_stays(
     stays: pd.Series | None, size: int, suppressed: tuple[float, float]
-) -> tuple[Floats, Floats, list[str]]:
-    """Each row's stays, half the width of their range, and a note if any are suppressed."""
+) -> tuple[Floats, Floats]:
+    """Each row's stays, and half the width of their range."""
     if stays is None:
-        return np.ones(size), np.zeros(size), []
+        return np.ones(size), np.zeros(size)
     ranges = read_count_ranges(stays, "stays", suppressed)
     fix = "A blank is never read as zero: write 0, or 'Suppressed', or drop those rows."
     refuse_rows(stays, np.isinf(ranges.high), "stays", "unknown counts", fix)
-    ranged = ranges.low < ranges.high
-    note = f"Taken at the middle of their range: {count_of(int(ranged.sum()), 'suppressed flow')}."
+    if ranged := int((ranges.low < ranges.high).sum()):
+        flows = count_of(ranged, "suppressed flow")
+        note("flows-imputed", f"Taken at the middle of their range: {flows}.")
     middle = (ranges.low + ranges.high) / 2
-    return middle, middle - ranges.low, [note] if ranged.any() else []
+    return middle, middle - ranges.low
 
 
 def _find(keys: pd.Series, wanted: pd.Series) -> Ints:
     """Each wanted key's position among the keys, or -1."""
     try:
-        return match_keys(keys, wanted).area
+        with collect():  # a destination outside the areas is counted, not left out
+            return match_keys(keys, wanted).area
     except InputError:  # none matches, which the caller explains in terms of flows
         return np.full(len(wanted), -1)

@@ -6,22 +6,18 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from smallarea_geo._errors import InputError, warn_or_collect
+from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
-def as_table(data: Table, option: str = "data", notes: list[str] | None = None) -> pd.DataFrame:
-    """A table that was given as a frame or as a path.
-
-    What a reader should know of a file is added to `notes` if given, and is otherwise a warning.
-    """
+def as_table(data: Table, option: str = "data") -> pd.DataFrame:
+    """A table that was given as a frame or as a path."""
     if isinstance(data, str | os.PathLike):
         from smallarea_geo.inputs.files.table import load_table
 
-        data, file_notes = load_table(data)
-        warn_or_collect(file_notes, notes)
+        data = load_table(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"{option}= takes a DataFrame or a path, not a {type(data).__name__}.")
     if data.empty:

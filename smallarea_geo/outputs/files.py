@@ -6,7 +6,8 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from smallarea_geo._errors import InputError, warn
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import collect, tell
 from smallarea_geo.outputs.formats.export import Export
 from smallarea_geo.outputs.formats.staging import as_target
 from smallarea_geo.results.find import find_results, pick_result
@@ -81,9 +82,9 @@ def to_file(
     if not ending.endswith("parquet"):
         export.keep_index()
     module, writer = FORMATS[ending]
-    getattr(import_module(f"smallarea_geo.outputs.formats.{module}"), writer)(export, target)
-    if export.notes:
-        warn(f"{target.name}: {' '.join(export.notes)}")
+    with collect() as notes:
+        getattr(import_module(f"smallarea_geo.outputs.formats.{module}"), writer)(export, target)
+    tell(notes, target.name)
     return target
 
 

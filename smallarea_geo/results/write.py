@@ -1,7 +1,6 @@
-"""The last step of every verb: put the groups' answers on a copy of the layer, and warn once."""
+"""The last step of every verb: put the groups' answers on a copy of the layer, and note flags."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Note, tell
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import (
     NAME_LENGTH,
@@ -50,13 +50,11 @@ class Answer:
     """What a verb found for one group.
 
     `columns` maps a suffix of the column table to one value for each of the group's rows, or
-    to one for them all; NaN and None are null. `info` holds settings that differ by group, and
-    `notes` holds sentences for the call's one warning.
+    to one for them all; NaN and None are null. `info` holds settings that differ by group.
     """
 
     columns: Mapping[str, Any]
     info: Mapping[str, object] = field(default_factory=dict)
-    notes: Sequence[str] = ()
 
 
 def classify(low: Floats, high: Floats, reference: float | Floats = 1.0) -> Texts:
@@ -113,7 +111,6 @@ def attach(
     name: str | None,
     labels: Texts,
     info: Mapping[str, object],
-    notes: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """A copy of the layer with the verb's columns. `labels` names the rows in the warning."""
     stem = check_name(layer, verb, name)
@@ -122,13 +119,10 @@ def attach(
     for column, array in values.items():
         result[column_name(stem, column.suffix)] = _typed(array, column)
 
-    sentences = list(notes) + _group_notes(groups, answers)
     by_suffix = {column.suffix: array for column, array in values.items()}
     if (flags := by_suffix.get("flag")) is not None:
         null = pd.isna(by_suffix[VERBS[verb].estimate])
-        sentences = _flag_notes(flags, null, labels, column_name(stem, "flag")) + sentences
-    if sentences:
-        warn(f"{verb}: {' '.join(dict.fromkeys(sentences))}")
+        _note_flags(flags, null, labels, column_name(stem, "flag"))
     return result
 
 
@@ -164,19 +158,7 @@ def _typed(array: np.ndarray, column: Column) -> Any:
     return array if column.kind == "number" else pd.array(array, dtype=_DTYPES[column.kind])
 
 
-def _group_notes(groups: Sequence[Group], answers: Sequence[Answer]) -> list[str]:
-    """Each distinct note once, with the groups that it concerns."""
-    concerned = defaultdict(list)
-    for group, answer in zip(groups, answers, strict=True):
-        for note in answer.notes:
-            concerned[note].append(group.label)
-    return [
-        f"{note} ({name_some(names, most=3)})" if any(names) else note
-        for note, names in concerned.items()
-    ]
-
-
-def _flag_notes(flags: Texts, null: Bools, labels: Texts, column: str) -> list[str]:
+def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str) -> None:
     """Count the areas with no result or with patched input, name a few, and say what to do."""
     sentences = []
     for flag in reasons_in(flags):
@@ -187,4 +169,6 @@ def _flag_notes(flags: Texts, null: Bools, labels: Texts, column: str) -> list[s
                 f"{count_of(int(rows.sum()), 'area')} {outcome}, {flag.text} "
                 f"({name_some(labels[rows], most=3)}). {flag.advice}".strip()
             )
-    return [*sentences, f"See the column {column}."] if sentences else []
+    if sentences:
+        sentences.append(f"See the column {column}.")
+        tell([Note("areas-flagged", sentence) for sentence in sentences], first=True)

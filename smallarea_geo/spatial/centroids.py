@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._errors import InputError, name_some, warn_or_collect
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import note
 
 EARTH_RADIUS = 6371.0088
 LONGITUDE_LATITUDE = "EPSG:4326"
@@ -31,14 +32,6 @@ def looks_geographic(shapes: gpd.GeoSeries) -> bool:
     """Could these coordinates be longitude and latitude?"""
     west, south, east, north = shapely.total_bounds(shapes.to_numpy())
     return bool(west >= -360 and east <= 360 and south >= -90 and north <= 90)
-
-
-def crs_notes(shapes: gpd.GeoSeries) -> list[str]:
-    """What was assumed about a layer with no CRS."""
-    if shapes.crs is not None:
-        return []
-    reading = "longitude and latitude" if looks_geographic(shapes) else "planar, in metres"
-    return [f"The layer has no CRS, so it was read as {reading}. Set one with gdf.set_crs()."]
 
 
 def is_planar(shapes: gpd.GeoSeries) -> bool:
@@ -72,15 +65,15 @@ def shapes_to_locate(layer: pd.DataFrame, centroids: Centroids | None = None) ->
     return points if points.crs is not None else points.set_crs(getattr(layer, "crs", None))
 
 
-def locate(
-    layer: pd.DataFrame, centroids: Centroids | None = None, notes: list[str] | None = None
-) -> Floats:
-    """Each row's centroid as three coordinates in km; NaN where it has no geometry.
-
-    A guess about the CRS is added to `notes` if they are given, and is otherwise a warning.
-    """
+def locate(layer: pd.DataFrame, centroids: Centroids | None = None) -> Floats:
+    """Each row's centroid as three coordinates in km; NaN where it has no geometry."""
     shapes = shapes_to_locate(layer, centroids)
-    warn_or_collect(crs_notes(shapes), notes)
+    if shapes.crs is None:
+        reading = "longitude and latitude" if looks_geographic(shapes) else "planar, in metres"
+        note(
+            "no-crs",
+            f"The layer has no CRS, so it was read as {reading}. Set one with gdf.set_crs().",
+        )
     return centroid_points(shapes)
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.spatial.centroids import (
     LONGITUDE_LATITUDE,
     centroid_points,
@@ -47,24 +48,25 @@ def adjacency(gdf: gpd.GeoDataFrame, graph: Any = None) -> sparse.csr_array:
     return matrix
 
 
-def neighbour_notes(neighbours: sparse.csr_array, labels: Texts) -> list[str]:
-    """A sentence for the warning that names the areas with no neighbours, if there are any."""
+def note_islands(neighbours: sparse.csr_array, labels: Texts) -> None:
+    """Name the areas with no neighbours, if there are any."""
     islands = np.diff(neighbours.indptr) == 0
     if not islands.any():
-        return []
-    return [
+        return
+    note(
+        "islands",
         f"{count_of(int(islands.sum()), 'area')} with no neighbours "
-        f"({name_some(sorted(labels[islands]))}). To link islands to the mainland, give graph=."
-    ]
+        f"({name_some(sorted(labels[islands]))}). To link islands to the mainland, give graph=.",
+    )
 
 
-def graph_notes(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_array) -> list[str]:
-    """A sentence for the warning if a user's graph links areas no nearer than chance would.
+def note_stale_graph(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_array) -> None:
+    """A note if a user's graph links areas no nearer than chance would.
 
     Ids that are row numbers still match after the layer is sorted or merged, but wrongly.
     """
     if graph is None or neighbours.nnz < _FEWEST_LINKS or gdf.active_geometry_name not in gdf:
-        return []
+        return
     places = centroid_points(gdf.geometry)
     first, second = neighbours.nonzero()
     linked, any_two = (
@@ -72,11 +74,13 @@ def graph_notes(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_array)
         for others in (second, np.random.default_rng(0).permutation(second))
     )
     if linked <= 0.8 * any_two:
-        return []
-    return [
+        return
+    note(
+        "graph-stale",
         "The areas that graph= links are about as far apart as any two. If the layer was sorted, "
-        "merged or renumbered after the graph was built, build it again."
-    ]
+        "merged or renumbered after the graph was built, build it again.",
+        Gravity.MISLEADING,
+    )
 
 
 def _geometric_links(geometry: gpd.GeoSeries) -> Ints:

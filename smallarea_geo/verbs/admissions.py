@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from smallarea_geo._choices import (
     Distribution,
 )
-from smallarea_geo._errors import InputError, warn
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.admissions import (
     read_frequencies,
@@ -109,10 +110,12 @@ class Admissions:
         if population is not None:
             return cls._with_population(frequencies, population)
         if frequencies.any() and not frequencies[0]:
-            warn(
+            note(
+                "everyone-admitted",
                 "Admissions: everyone listed was admitted, which makes the MAF too small if the "
                 "rest of the population was left out. If so, give population= or use "
-                "Admissions.from_admitted."
+                "Admissions.from_admitted.",
+                Gravity.MISLEADING,
             )
         return cls(tuple(frequencies))
 
@@ -161,7 +164,7 @@ class Admissions:
         """
         if counts is not None and frequencies is None:
             table = _tabulate(counts)
-            _warn_if_frequencies(np.asarray(counts, dtype=float))
+            _note_likely_frequencies(np.asarray(counts, dtype=float))
         elif frequencies is not None and counts is None:
             table = read_frequencies(frequencies, first=1)
         else:
@@ -360,9 +363,11 @@ def _tabulate(counts: ArrayLike) -> np.ndarray:
     return np.bincount(values.astype(int), minlength=1).astype(float)
 
 
-def _warn_if_frequencies(counts: np.ndarray) -> None:
+def _note_likely_frequencies(counts: np.ndarray) -> None:
     if 1 < len(counts) <= 50 and counts[0] >= 20 and counts[0] >= counts[1] >= counts[1:].max():
-        warn(
+        note(
+            "counts-look-like-frequencies",
             f"Admissions: read as {len(counts)} people, the first with {counts[0]:,.0f} "
-            "admissions. If these are numbers of people, pass them as frequencies=."
+            "admissions. If these are numbers of people, pass them as frequencies=.",
+            Gravity.MISLEADING,
         )

@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 
+from smallarea_geo._notes import warns_once
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.spatial.centroids import (
     LONGITUDE_LATITUDE,
@@ -14,6 +15,7 @@ from smallarea_geo.spatial.centroids import (
 )
 
 
+@warns_once
 def centroids(gdf: gpd.GeoDataFrame) -> gpd.GeoSeries:
     """Each area's centre of area on the globe, as points on the layer's index and in its CRS.
 

@@ -14,6 +14,7 @@ from smallarea_geo._choices import (
     ClusterRates,
     Missing,
 )
+from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -27,18 +28,14 @@ from smallarea_geo.results.flags import (
 )
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
-from smallarea_geo.spatial.neighbours import adjacency, graph_notes
+from smallarea_geo.spatial.neighbours import adjacency, note_stale_graph
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.multiple import adjust_p
 from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
-_SPARSE = (
-    "Most areas have no cases, so clusters may only reflect where people live. Pool more years, "
-    "or use smooth(spatial=True)."
-)
 
-
+@warns_once
 @shared_options
 def clusters(
     gdf: gpd.GeoDataFrame,
@@ -111,10 +108,8 @@ def clusters(
     neighbours = adjacency(gdf, graph)
     compute = partial(_find_clusters, neighbours, study.source, rates, adjust, level, seed)
     info = {"level": level, "adjust": adjust, "rates": rates}
-    notes = graph_notes(gdf, graph, neighbours)
-    return answer_by_group(
-        study, "clusters", compute, name=name, info=info, n_jobs=n_jobs, notes=notes
-    )
+    note_stale_graph(gdf, graph, neighbours)
+    return answer_by_group(study, "clusters", compute, name=name, info=info, n_jobs=n_jobs)
 
 
 def _find_clusters(
@@ -143,8 +138,14 @@ def _find_clusters(
         )
     columns = {"value": local.statistic, "p": local.p_value, "p_adj": adjusted, "flag": flags}
     classes = _classes(local, adjusted < 1 - level)
-    notes = [_SPARSE] if np.isfinite(statistic) and _is_sparse(counts) else []
-    return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value}, notes=notes)
+    if np.isfinite(statistic) and _is_sparse(counts):
+        note(
+            "mostly-zeros",
+            "Most areas have no cases, so clusters may only reflect where people live. Pool more "
+            "years, or use smooth(spatial=True).",
+            Gravity.MISLEADING,
+        )
+    return Answer({**columns, "class": classes, "i": statistic, "p_all": p_value})
 
 
 def _is_sparse(counts: CountArrays) -> bool:

@@ -10,7 +10,8 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._choices import (
     Posterior,
 )
-from smallarea_geo._errors import InputError, name_some, warn
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, collect, note, warns_once
 from smallarea_geo.fitting.draws import AlignedFit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import FitState
@@ -19,6 +20,7 @@ from smallarea_geo.stats.ranking import HIGH_CERTAINTY
 from smallarea_geo.verbs.rank import RankTally, check_quantiles
 
 
+@warns_once
 def compare(
     *fits: Fit | Sequence[Fit] | Mapping[str, Fit],
     quantiles: int = 4,
@@ -65,23 +67,26 @@ def compare(
         placed = AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
         count = placed.usual_draws if draws is None else draws
         tally = partial(RankTally, count, 0.95, quantiles, True, seed)
-        answers = tally_draws(
-            placed, tally, draws=count, posterior=posterior, seed=seed, n_jobs=n_jobs
-        )[1]
+        with collect():  # the tallies' notes are about columns that this table does not have
+            answers = tally_draws(
+                placed, tally, draws=count, posterior=posterior, seed=seed, n_jobs=n_jobs
+            )[1]
         rows.append(_certain([a.columns for a in answers if "value" in a.columns], quantiles))
     table = pd.DataFrame(rows, index=pd.Index(list(states), name="fit"))
     table[["score", "score_gap", "score_se"]], kinds = _scores(list(states.values()))
-    failed = [name for name, state in states.items() if not Fit(state).converged]
-    notes = [f"{name_some(map(repr, failed))} did not converge. Try a simpler model."] * bool(
-        failed
-    )
-    if kinds > 1:
-        notes.append(
-            "The fits are not all to the same observations, so their scores cannot all be "
-            "compared: read score_gap, which is among fits to the same ones."
+    if failed := [name for name, state in states.items() if not Fit(state).converged]:
+        note(
+            "not-converged",
+            f"{name_some(map(repr, failed))} did not converge. Try a simpler model.",
+            Gravity.MISLEADING,
         )
-    if notes:
-        warn(f"compare: {' '.join(notes)}")
+    if kinds > 1:
+        note(
+            "scores-not-comparable",
+            "The fits are not all to the same observations, so their scores cannot all be "
+            "compared: read score_gap, which is among fits to the same ones.",
+            Gravity.MISLEADING,
+        )
     return table
 
 

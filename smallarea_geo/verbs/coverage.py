@@ -13,7 +13,8 @@ from smallarea_geo._choices import (
     RatioInterval,
     VariogramModel,
 )
-from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.inputs.counts.arrays import CountArrays
@@ -41,6 +42,7 @@ _TASKS = 10
 _UNCORRELATED = Variogram(nugget=1, partial_sill=0, range=1)
 
 
+@warns_once
 @shared_options
 def coverage(
     gdf: gpd.GeoDataFrame,
@@ -109,8 +111,7 @@ def coverage(
     if simulations is None:
         simulations = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))
     check_whole("simulations", simulations, 2)
-    notes = list(study.notes)
-    points = locate(gdf, centroids, notes)[study.source]
+    points = locate(gdf, centroids)[study.source]
     in_reference = read_reference(gdf, reference)[study.source]
 
     tables, skipped = {}, np.ones(len(study.layer), dtype=bool)
@@ -123,8 +124,7 @@ def coverage(
         if not scored.any():
             continue
         ratios = np.where(scored, observed.ratio, np.nan)
-        fitted, fit_notes = variogram_of(ratios, points[rows], variogram, seed)
-        notes += fit_notes
+        fitted = variogram_of(ratios, points[rows], variogram, seed)
         simulation = _Simulation(
             _true_means(counts), counts.known_population, counts.weights, in_reference[rows],
             scored, points[rows], fitted or _UNCORRELATED, interval, level, seed,
@@ -137,9 +137,10 @@ def coverage(
         raise InputError("No area has a rate ratio to simulate. Run rate_ratio() to see why.")
     if skipped.any():
         areas = count_of(int(skipped.sum()), "area")
-        notes.append(f"Not scored, having no ratio: {areas} ({name_some(study.labels[skipped])}).")
-    if notes:
-        warn(f"coverage: {' '.join(dict.fromkeys(notes))}")
+        note(
+            "areas-not-scored",
+            f"Not scored, having no ratio: {areas} ({name_some(study.labels[skipped])}).",
+        )
     return tables[""] if "" in tables else pd.concat(tables, names=["group"])
 
 

@@ -5,13 +5,14 @@ from typing import Unpack
 
 import geopandas as gpd
 
-from smallarea_geo._errors import warn
+from smallarea_geo._notes import tell, warns_once
 from smallarea_geo.fitting.data.options import FitKeywords, FitOptions, check_known
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import fit_request
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
+@warns_once
 @shared_options
 def fit(
     gdf: gpd.GeoDataFrame,
@@ -51,6 +52,6 @@ def fit(
     """
     check_known(options, fit)
     state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)
-    if notes := [*state.notes(), *state.estimate_notes()]:
-        warn(f"fit: {' '.join(notes)}")
+    tell(state.notes)
+    state.note_inflation()
     return Fit(state)

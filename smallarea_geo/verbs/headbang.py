@@ -11,6 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, count_of
+from smallarea_geo._notes import Gravity, concerning, note, warns_once
 from smallarea_geo._options import check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import check_layer
@@ -30,6 +31,7 @@ from smallarea_geo.stats.headbang import default_neighbors, find_triples, head_b
 _MOST_NEIGHBORS = 200  # every pair of neighbours is tried
 
 
+@warns_once
 def headbang(
     gdf: gpd.GeoDataFrame,
     column: str,
@@ -105,18 +107,17 @@ def headbang(
     check_name(gdf, "headbang", name)
     values = read_numbers(get_column(gdf, column, "column"), "column")
     trust = _read_weights(gdf, weights)
-    notes: list[str] = []
-    points = locate(gdf, centroids, notes)
+    points = locate(gdf, centroids)
 
     shape = {"neighbors": neighbors, "triples": triples, "angle": angle, "edge": edge}
     groups = _maps(gdf, column, within, np.column_stack([values, trust]))
-    answers = [
-        _smooth(values[g.rows], trust[g.rows], points[g.rows], passes, shape) for g in groups
-    ]
+    answers = []
+    for group in groups:
+        rows = group.rows
+        with concerning(group.label):
+            answers.append(_smooth(values[rows], trust[rows], points[rows], passes, shape))
     info = {"column": column, "weights": weights, "angle": angle, "passes": passes}
-    return attach(
-        gdf, "headbang", groups, answers, name=name, labels=area_labels(gdf), info=info, notes=notes
-    )
+    return attach(gdf, "headbang", groups, answers, name=name, labels=area_labels(gdf), info=info)
 
 
 def check_neighbors(neighbors: int | None) -> None:
@@ -175,13 +176,14 @@ def _smooth(
     smoothed[rows] = head_bang(values[rows], weights[rows], found, passes)
     flags[rows[~found.used.any(axis=1)]] = NO_TRIPLE
 
-    notes = []
     if repeated := int(pd.DataFrame(points[rows]).duplicated().sum()):
-        notes.append(
+        note(
+            "places-repeated",
             f"{count_of(repeated, 'row')} in the same place as another. If the layer stacks "
-            "several maps, such as one a year, name the column that tells them apart in within=."
+            "several maps, such as one a year, name the column that tells them apart in within=.",
+            Gravity.MISLEADING,
         )
     if len(rows) and not found.used.any():
-        notes.append("No three areas lie nearly in line, so nothing was smoothed.")
+        note("nothing-smoothed", "No three areas lie nearly in line, so nothing was smoothed.")
     neighbors = min(shape["neighbors"] or default_neighbors(len(rows)), max(len(rows) - 1, 0))
-    return Answer({"value": smoothed, "flag": flags}, {"neighbors": neighbors}, notes)
+    return Answer({"value": smoothed, "flag": flags}, {"neighbors": neighbors})

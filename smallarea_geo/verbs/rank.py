@@ -11,6 +11,7 @@ from smallarea_geo._choices import (
     Posterior,
 )
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_whole
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
@@ -25,6 +26,7 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 MOST_QUANTILES = 100
 
 
+@warns_once
 @shared_options
 def rank(
     gdf: gpd.GeoDataFrame,
@@ -119,9 +121,11 @@ class RankTally:
         columns |= {"est": self._estimates.mean(), "estlo": low, "esthi": high}
         info = {"areas": self._areas}
         if self._areas < self._quantiles:
-            note = (
-                f"Fewer than {self._quantiles} areas are ranked together, so get no quantile group."
+            note(
+                "too-few-for-quantiles",
+                f"Fewer than {self._quantiles} areas are ranked together, so get no quantile "
+                "group.",
             )
-            return Answer({**columns, "flag": TOO_FEW_FOR_QUANTILES}, info, [note])
+            return Answer({**columns, "flag": TOO_FEW_FOR_QUANTILES}, info)
         sure = {"prob": ranks.probability, "cert": certainty(ranks.probability)}
         return Answer({**columns, "quart": ranks.group, **sure}, info)

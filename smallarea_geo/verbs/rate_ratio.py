@@ -13,6 +13,7 @@ from smallarea_geo._choices import (
     RatioMethod,
     VariogramModel,
 )
+from smallarea_geo._notes import collect, note, tell, warns_once
 from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -43,6 +44,7 @@ from smallarea_geo.verbs.shared.ratios import (
 )
 
 
+@warns_once
 @shared_options
 def rate_ratio(
     gdf: gpd.GeoDataFrame,
@@ -125,10 +127,9 @@ def rate_ratio(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
-    notes: list[str] = []
     compute = _Comparison(
         in_reference=read_reference(gdf, reference)[study.source],
-        points=locate(gdf, centroids, notes)[study.source] if method == "spatial" else None,
+        points=locate(gdf, centroids)[study.source] if method == "spatial" else None,
         dispersion=read_dispersion(study, dispersion),
         method=method,
         variogram=variogram,
@@ -141,9 +142,7 @@ def rate_ratio(
     info: dict[str, object] = {"level": level, "per": per, "method": method, "interval": interval}
     info["reference"] = None if reference is None else "chosen"
     info["dispersion"] = None if dispersion == 1 else dispersion
-    return answer_by_group(
-        study, "rate_ratio", compute, name=name, info=info, n_jobs=n_jobs, notes=notes
-    )
+    return answer_by_group(study, "rate_ratio", compute, name=name, info=info, n_jobs=n_jobs)
 
 
 @dataclass(frozen=True)
@@ -166,10 +165,12 @@ class _Comparison:
         shown = counts.usable & ~ratios.is_whole_reference & (ratios.reference_rate > 0)
         flags = _flags(counts, ratios, self.in_reference[group.rows])
         method, variogram, correlate = self.method, None, None
-        notes: list[str] = []
         if self.points is not None:
             points, observed = self.points[group.rows], np.where(shown, ratios.ratio, np.nan)
-            variogram, notes = variogram_of(observed, points, self.variogram, self.seed)
+            with collect() as on_fit:
+                variogram = variogram_of(observed, points, self.variogram, self.seed)
+            if shown.any():  # otherwise there are no intervals to speak of
+                tell(on_fit)
             if variogram is None:
                 method = "overlap"
             else:
@@ -183,7 +184,10 @@ class _Comparison:
         unbounded = np.isnan(columns["lo"])
         if (shown & unbounded).any():
             flags = add_flag(flags, shown & unbounded, NO_INTERVAL)
-            notes.append("Areas with no cases have no log or normal interval: use interval='f'.")
+            note(
+                "no-interval-for-zero",
+                "Areas with no cases have no log or normal interval: use interval='f'.",
+            )
         has_reference = counts.known_population[self.in_reference[group.rows]].any()
         return Answer(
             {
@@ -196,7 +200,6 @@ class _Comparison:
                 **{part: getattr(variogram, part, np.nan) for part in ("nugget", "sill", "range")},
             },
             info={"method": method, "variogram": variogram and variogram.model},
-            notes=notes if shown.any() else [],
         )
 
     def _intervals(

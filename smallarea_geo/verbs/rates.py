@@ -11,6 +11,7 @@ from smallarea_geo._choices import (
     RateInterval,
     Reliability,
 )
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_choice, check_level, check_positive
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -30,6 +31,7 @@ from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
+@warns_once
 @shared_options
 def rates(
     gdf: gpd.GeoDataFrame,

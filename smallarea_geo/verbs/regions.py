@@ -10,7 +10,8 @@ from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._choices import (
     Unmatched,
 )
-from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive, get_column
 from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
 from smallarea_geo.inputs.groups import area_labels
@@ -30,6 +31,7 @@ from smallarea_geo.spatial.regions import dissolve, merge_small, repaired, squar
 _OWN_COLUMNS = ("name", "members", "areas", "flag")
 
 
+@warns_once
 def regions(
     gdf: gpd.GeoDataFrame,
     region: str,
@@ -101,7 +103,7 @@ def regions(
     """
     check_layer(gdf)
     _check_options(region, counts, keep, size, min_size, min_km2, unmatched, suppressed)
-    source, assigned, keys, notes = _assign(gdf, region, crosswalk, on)
+    source, assigned, keys = _assign(gdf, region, crosswalk, on)
     shapes = repaired(geometry_of(gdf))
     original, codes = pd.factorize(assigned, sort=True)
     if size is None:
@@ -109,8 +111,8 @@ def regions(
     else:
         sizes = _read_sizes(source.column(size, "size"), original >= 0)
 
-    notes += _unmatched_notes(keys[original < 0], region, crosswalk is not None, unmatched)
-    final = _merge(shapes, original, sizes, min_size, min_km2, notes)
+    _note_unmatched(keys[original < 0], region, crosswalk is not None, unmatched)
+    final = _merge(shapes, original, sizes, min_size, min_km2)
     members = _list_members(final, sizes, keys, unmatched)
     largest = np.array([rows[0] for rows in members])
 
@@ -124,15 +126,13 @@ def regions(
         "areas": [len(rows) for rows in members],
     }
     for name in as_names(counts):
-        table[name] = _add_up(source.column(name, "counts"), members, suppressed, notes)
+        table[name] = _add_up(source.column(name, "counts"), members, suppressed)
     for name in as_names(keep):
         table[name] = take_or_null(source.column(name, "keep"), largest)
     table["flag"] = _flags(members, original, final, codes)
     table[gdf.geometry.name] = dissolve(shapes, members)
     if on is None and gdf.index.name is None and gdf.index.dtype.kind in "iu":
         del table["members"]  # row numbers would match a table's codes by accident
-    if notes:
-        warn(f"regions: {' '.join(notes)}")
     return gpd.GeoDataFrame(table, geometry=gdf.geometry.name)
 
 
@@ -171,9 +171,8 @@ def _check_options(
 
 def _assign(
     layer: gpd.GeoDataFrame, region: str, crosswalk: Table | None, on: str | Sequence[str] | None
-) -> tuple[Crosswalk, pd.Series, Texts, list[str]]:
-    """Where to find the areas' columns, each area's region and key, and notes on the match."""
-    notes: list[str] = []
+) -> tuple[Crosswalk, pd.Series, Texts]:
+    """Where to find the areas' columns, and each area's region and key."""
     keys = layer.index.to_series() if on is None else get_column(layer, key_columns(on)[0], "on")
     if on is None:
         _refuse_repeats(layer)
@@ -186,11 +185,11 @@ def _assign(
         source = Crosswalk(layer, pd.DataFrame(), np.full(len(layer), -1))
         assigned = source.column(region, "region")
     else:
-        table = as_table(crosswalk, "crosswalk", notes)
-        source, match_notes = match_crosswalk(layer, table, key_columns(on), region)
-        assigned, notes = source.table_column(region, "region"), notes + match_notes
+        table = as_table(crosswalk, "crosswalk")
+        source = match_crosswalk(layer, table, key_columns(on), region)
+        assigned = source.table_column(region, "region")
     texts = np.where(keys.isna(), "", np.array([str(key) for key in keys], dtype=object))
-    return source, assigned.mask(assigned.astype(str).str.strip() == ""), texts, notes
+    return source, assigned.mask(assigned.astype(str).str.strip() == ""), texts
 
 
 def _refuse_repeats(layer: gpd.GeoDataFrame) -> None:
@@ -215,13 +214,15 @@ def _read_sizes(column: pd.Series, needed: Bools) -> Floats:
     return ranges.low
 
 
-def _unmatched_notes(keys: Texts, region: str, from_table: bool, unmatched: Unmatched) -> list[str]:
+def _note_unmatched(keys: Texts, region: str, from_table: bool, unmatched: Unmatched) -> None:
     if not len(keys):
-        return []
+        return
     cause = "not in the crosswalk" if from_table else f"with no {region!r}"
     fate = "Each has a row of its own; unmatched='drop' leaves them out."
     found = f"{count_of(len(keys), 'area')} {cause} ({name_some(sorted(keys))})."
-    return [f"{found} {fate if unmatched == 'keep' else 'They were left out.'}"]
+    note(
+        "areas-without-region", f"{found} {fate if unmatched == 'keep' else 'They were left out.'}"
+    )
 
 
 def _merge(
@@ -230,7 +231,6 @@ def _merge(
     sizes: Floats,
     min_size: float | None,
     min_km2: float | None,
-    notes: list[str],
 ) -> Ints:
     """Each area's region once the small ones have been merged. Areas in none stay out of it."""
     rows = np.flatnonzero(region >= 0)
@@ -242,11 +242,12 @@ def _merge(
         return region
     layer, parts = gpd.GeoDataFrame(geometry=shapes.iloc[rows]), np.column_stack(shares)[rows]
     final = region.copy()
-    final[rows] = merge_small(region[rows], parts, locate(layer, notes=notes), adjacency(layer))
+    final[rows] = merge_small(region[rows], parts, locate(layer), adjacency(layer))
     if short := int((pd.DataFrame(parts).groupby(final[rows]).sum().min(axis=1) < 1 - 1e-9).sum()):
-        notes.append(
+        note(
+            "regions-too-small",
             f"{count_of(short, 'region')} still under the minimum, having no geometry or no other "
-            "region to join."
+            "region to join.",
         )
     return final
 
@@ -260,22 +261,22 @@ def _list_members(region: Ints, sizes: Floats, keys: Texts, unmatched: Unmatched
     return members + (list(alone[np.argsort(keys[alone]), None]) if unmatched == "keep" else [])
 
 
-def _add_up(
-    column: pd.Series, members: list[Ints], suppressed: tuple[float, float], notes: list[str]
-) -> pd.Series:
+def _add_up(column: pd.Series, members: list[Ints], suppressed: tuple[float, float]) -> pd.Series:
     ranges = read_count_ranges(column, "counts", suppressed)
     rows, starts = np.concatenate(members), np.cumsum([0, *map(len, members[:-1])])
     low, high = (np.add.reduceat(bound[rows], starts) for bound in (ranges.low, ranges.high))
     if (unknown := np.isinf(high)).any():
-        notes.append(
+        note(
+            "sums-unknown",
             f"{column.name!r} is null for {count_of(int(unknown.sum()), 'region')} with a member "
-            "whose count is unknown. A blank is never read as zero: fill it in if it means none."
+            "whose count is unknown. A blank is never read as zero: fill it in if it means none.",
         )
     totals = as_ranges(low, high)
     if (ranged := ~unknown & (low < high)).any():
-        notes.append(
+        note(
+            "sums-as-ranges",
             f"{column.name!r} is text, with a range for {count_of(int(ranged.sum()), 'region')} "
-            "with a suppressed member."
+            "with a suppressed member.",
         )
     return totals.astype("int64") if column.dtype.kind in "iub" and not unknown.any() else totals
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Ints
-from smallarea_geo._errors import InputError, count_of, name_some, warn
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_whole, get_column
 from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flows import Flows, read_flows
@@ -22,6 +23,7 @@ from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
 
 
+@warns_once
 def service_areas(
     flows: Table,
     origin: str = "origin",
@@ -92,8 +94,7 @@ def service_areas(
     """
     _check_options(n_areas, layer, on, contiguous, graph)
     check_suppressed(suppressed)
-    notes: list[str] = []
-    table = as_table(flows, "flows", notes)
+    table = as_table(flows, "flows")
     keys = None
     if layer is not None:
         own, other = key_columns(on)
@@ -114,10 +115,7 @@ def service_areas(
     touching = adjacency(layer, graph)[read.rows][:, read.rows] if contiguous else None
     cluster = average_linkage(flow_similarity(read.stays), n_areas, touching)
     result = _crosswalk(read, cluster)
-
-    notes += read.notes + _shortfalls(result, n_areas, contiguous)
-    if notes:
-        warn(f"service_areas: {' '.join(notes)}")
+    _note_shortfalls(result, n_areas, contiguous)
     return result
 
 
@@ -170,18 +168,18 @@ def _crosswalk(flows: Flows, cluster: Ints) -> pd.DataFrame:
     return result.fillna({"flag": NO_STAYS})
 
 
-def _shortfalls(result: pd.DataFrame, wanted: int, contiguous: bool) -> list[str]:
-    notes = []
+def _note_shortfalls(result: pd.DataFrame, wanted: int, contiguous: bool) -> None:
     if len(idle := result.iloc[:, 0][result["service"].isna()]):
-        notes.append(
+        note(
+            "areas-without-stays",
             f"In no service area, having no residents' stays: {count_of(len(idle), 'area')} "
-            f"({name_some(idle)})."
+            f"({name_some(idle)}).",
         )
     if (made := result["service"].nunique()) > wanted:
         cause = "both touch and share" if contiguous else "share"
         advice = " Link islands with graph=, or" if contiguous else " To go on,"
-        notes.append(
+        note(
+            "more-service-areas",
             f"There are {made:,} service areas, not {wanted:,}, because no two of them {cause} "
-            f"patients.{advice} merge small ones with regions(min_size=)."
+            f"patients.{advice} merge small ones with regions(min_size=).",
         )
-    return notes

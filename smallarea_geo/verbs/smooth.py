@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._choices import (
     ThresholdScale,
 )
+from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
@@ -25,6 +26,7 @@ from smallarea_geo.stats.ranking import RunningInterval
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
+@warns_once
 @shared_options
 def smooth(
     gdf: gpd.GeoDataFrame,
@@ -84,24 +86,27 @@ def smooth(
     tally = partial(SmoothTally, draws, level, float(threshold), threshold_on == "rr", is_ratio)
     tallied = tally_draws(placed, tally, draws=draws, posterior="joint", seed=seed, n_jobs=n_jobs)
     info = {"level": level, "threshold": threshold, "threshold_on": threshold_on}
-    notes = [] if is_ratio else _partial_notes(placed)
-    return attach_tallies(placed, "smooth", tallied, name=name, info=info, notes=notes)
+    if not is_ratio:
+        _note_partial_layer(placed)
+    return attach_tallies(placed, "smooth", tallied, name=name, info=info)
 
 
-def _partial_notes(placed: AlignedFit) -> list[str]:
+def _note_partial_layer(placed: AlignedFit) -> None:
     """A note if the relative risks are against only some of the areas that were fitted."""
     measured, request = placed.state.measured, placed.state.request
     if len(placed.layer) == len(measured.layer):
-        return []
+        return
     if set(as_names(request.within)) <= set(measured.layer.columns):
         fitted = split_groups(measured.layer, measured.order, request.within, request.by)
         sizes = {group.label: len(group.rows) for group in fitted}
         if all(sizes.get(group.label) == len(group.rows) for group in placed.groups()):
-            return []
-    return [
+            return
+    note(
+        "layer-is-part-of-fit",
         f"The layer has {len(placed.layer):,} of the fit's {len(measured.layer):,} rows, and "
-        "relative risks are against these alone. To compare with all, filter after smoothing."
-    ]
+        "relative risks are against these alone. To compare with all, filter after smoothing.",
+        Gravity.MISLEADING,
+    )
 
 
 class SmoothTally:
@@ -143,15 +148,18 @@ class SmoothTally:
             "exceed": np.where(alone & self._relative, np.nan, exceed),
             "flag": add_flag(np.full(len(mean), "", object), alone, NOTHING_TO_COMPARE),
         }
-        notes = []
         if alone.any():
-            notes.append("An area that is the only one with data has no relative risk.")
-        elif self._relative and self._weights is not None and self._is_misread(exceed, low, high):
-            notes.append(
-                f"threshold={self._threshold:g} was read as a relative risk, and no area is near "
-                "it. If it is in the unit of the estimates, add threshold_on='rate'."
+            note(
+                "nothing-to-compare", "An area that is the only one with data has no relative risk."
             )
-        return Answer(columns, notes=notes)
+        elif self._relative and self._weights is not None and self._is_misread(exceed, low, high):
+            note(
+                "threshold-read-as-risk",
+                f"threshold={self._threshold:g} was read as a relative risk, and no area is near "
+                "it. If it is in the unit of the estimates, add threshold_on='rate'.",
+                Gravity.MISLEADING,
+            )
+        return Answer(columns)
 
     def _is_misread(self, exceed: Floats, low: Floats, high: Floats) -> bool:
         """Is the threshold out of reach as a relative risk, yet plausible as an estimate?"""

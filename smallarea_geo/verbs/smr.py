@@ -8,6 +8,7 @@ import numpy as np
 from smallarea_geo._choices import (
     Missing,
 )
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_level
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -24,6 +25,7 @@ from smallarea_geo.verbs.shared.counts import answer_by_group
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
+@warns_once
 @shared_options
 def smr(
     gdf: gpd.GeoDataFrame,

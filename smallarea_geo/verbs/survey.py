@@ -11,6 +11,7 @@ from smallarea_geo._choices import (
     Estimator,
 )
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
@@ -36,6 +37,7 @@ _DESIGN_BASED = ("direct", "assisted")
 _OVERDISPERSED = 1.5
 
 
+@warns_once
 def survey(
     gdf: gpd.GeoDataFrame,
     outcome: str,
@@ -131,14 +133,15 @@ def survey(
     check_layer(gdf)
     check_name(gdf, "survey", name)
     _check_options(estimator, unit_effect, trials, draws, level, seed)
-    notes: list[str] = []
-    units = as_table(sample, "sample", notes)
+    units = as_table(sample, "sample")
     modelled = estimator != "direct"
-    listed = as_table(frame, "frame", notes) if modelled and frame is not None else None
+    listed = as_table(frame, "frame") if modelled and frame is not None else None
     if modelled and frame is None:
-        notes.append(
+        note(
+            "no-frame",
             "With no frame=, every area is taken to have countless units, so the intervals of "
-            "small areas are too narrow."
+            "small areas are too narrow.",
+            Gravity.MISLEADING,
         )
     chosen = list(dict.fromkeys(as_names(covariates))) if modelled else []
     names = Names(outcome, key_columns(on), weight, chosen, trials, size, count, strata, fpc)
@@ -153,7 +156,8 @@ def survey(
     answer = Answer({**columns, "n": data.sampled, "flag": flags})
     info = {"level": level, "estimator": estimator, "label": names.keys[0], "outcome": outcome}
     labels = area_labels(gdf, names.keys[0])
-    notes += data.notes + _design_notes(data, names, estimator)
+    _note_ignored_design(data, names, estimator)
+    _note_doubts(models, estimator, found)
     return attach(
         gdf,
         "survey",
@@ -162,7 +166,6 @@ def survey(
         name=name,
         labels=labels,
         info=info | _model_info(models, estimator),
-        notes=[*notes, *_notes(models, estimator, found)],
     )
 
 
@@ -223,52 +226,56 @@ def _model_info(models: Survey, estimator: Estimator) -> dict[str, object]:
     return {key: f"{value:.4g}" for key, value in info.items()}
 
 
-def _design_notes(data: SurveyData, names: Names, estimator: Estimator) -> list[str]:
+def _note_ignored_design(data: SurveyData, names: Names, estimator: Estimator) -> None:
     """A note if a model leaves out weights, or else strata, that its covariates do not replace."""
     if estimator in _DESIGN_BASED:
-        return []
+        return
     sample, weighted = data.sample, names.weight is not None
     # An area's own effect stands for whatever is the same throughout the area.
     group = sample.area * (estimator != "synthetic")
     design = np.log(data.weight) if weighted else data.design.stratum.astype(float)
     if not is_unexplained(design, sample.covariates, group):
-        return []
+        return
     lacking = [repr(name) for name in as_names(names.strata) if name not in names.covariates]
     wanted = name_some(lacking) or "what the sampling depends on"
-    note = (
+    finding = (
         f"The {estimator} model does not use the {'weights' if weighted else 'strata'}, and its "
         "covariates do not explain them, so the estimates may be biased"
     )
     if weighted:
         shares = sample.successes / sample.trials
-        note += (
+        finding += (
             f": the sample's proportion is {shares.mean():.1%} without weights and "
             f"{np.average(shares, weights=data.weight):.1%} with them"
         )
     other = ", or use estimator='assisted'" if weighted else ""
-    return [f"{note}. Add {wanted} to covariates={other}."]
+    note("design-ignored", f"{finding}. Add {wanted} to covariates={other}.", Gravity.MISLEADING)
 
 
-def _notes(models: Survey, estimator: Estimator, found: Estimates) -> list[str]:
-    """What a reader should know of the design or of the fit."""
-    notes = []
+def _note_doubts(models: Survey, estimator: Estimator, found: Estimates) -> None:
+    """Say what a reader should know of the design or of the fit."""
     if estimator in _DESIGN_BASED:
         design = models.design
         if ((design.stratum_units == 1) & (design.stratum_fraction < 1)).any():
-            notes.append("A stratum has only one unit, so its variance is overstated: merge it.")
+            note(
+                "lone-unit-in-stratum",
+                "A stratum has only one unit, so its variance is overstated: merge it.",
+            )
         if _hides_error(found).any():
-            notes.append(
+            note(
+                "zero-standard-error",
                 "Where an area's sampled units all agree its standard error is 0, which "
-                "understates the error: use the interval."
+                "understates the error: use the interval.",
             )
     if estimator == "direct":
-        return notes
+        return
     if estimator == "fixed":
         separated, converged = models.fixed.precision == WEAK_PRIOR, models.fixed.converged
         if np.isinf(models.fixed.intercepts).any():
-            notes.append(
+            note(
+                "areas-separated",
                 "An area whose sample is all zeros or all ones gets an estimate of exactly 0 or "
-                "1, and a flag. estimator='mixed' avoids that."
+                "1, and a flag. estimator='mixed' avoids that.",
             )
     else:
         fitted = models.mixed if estimator == "mixed" else models.synthetic
@@ -276,15 +283,20 @@ def _notes(models: Survey, estimator: Estimator, found: Estimates) -> list[str]:
     if estimator == "mixed" and not models.unit_effect:
         inflation = 1 + (models.sample.trials.mean() - 1) * models.overdispersion[0]
         if inflation > _OVERDISPERSED:
-            notes.append(
+            note(
+                "units-overdispersed",
                 f"Units vary about {inflation:.1f} times as much as binomial counts. The "
-                "intervals allow for that; give unit_effect=True so that the estimates do too."
+                "intervals allow for that; give unit_effect=True so that the estimates do too.",
             )
     if separated:
-        notes.append(
+        note(
+            "weak-prior",
             "Some outcomes are predicted perfectly (separation), so a weak prior keeps the "
-            "coefficients finite. Merge rare levels or use fewer covariates."
+            "coefficients finite. Merge rare levels or use fewer covariates.",
         )
     if not converged:
-        notes.append("The model did not converge. Do not rely on it: try fewer covariates.")
-    return notes
+        note(
+            "not-converged",
+            "The model did not converge. Do not rely on it: try fewer covariates.",
+            Gravity.MISLEADING,
+        )

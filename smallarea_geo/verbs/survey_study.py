@@ -16,6 +16,7 @@ from smallarea_geo._choices import (
     Noise,
 )
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.inputs.covariates import Encoded, encode, standardise
@@ -36,6 +37,7 @@ _PAPER_SAMPLE = 383  # doctors drawn in each state
 _PAPER_WORLD = Superpopulation(omitted=0, effects="normal", varying=False, noise="usual")
 
 
+@warns_once
 def survey_study(
     frame: Table | None = None,
     outcome: str | None = None,

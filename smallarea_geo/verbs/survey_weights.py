@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._errors import InputError, name_some, warn
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.sources import Table, as_table
 from smallarea_geo.inputs.survey import columns
@@ -14,6 +15,7 @@ from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.models.survey.design import response_weights
 
 
+@warns_once
 def survey_weights(
     sample: Table,
     strata: str | Sequence[str] | None = None,
@@ -55,13 +57,12 @@ def survey_weights(
     >>> sa.survey_weights(drawn, population="N", in_scope="open", responded="replied").tolist()
     [37.5, 37.5, nan, nan]
     """
-    notes: list[str] = []
-    table = as_table(sample, "sample", notes)
+    table = as_table(sample, "sample")
     stratum = np.unique(_labels(table, strata, "sample"), return_inverse=True)[1]
     if population is not None and frame is None:
         sizes = columns.read_stratum_sizes(table, population, "population", stratum)[stratum]
     elif frame is not None and population is None:
-        sizes = _count_frame(table, as_table(frame, "frame", notes), strata, count, stratum, notes)
+        sizes = _count_frame(table, as_table(frame, "frame"), strata, count, stratum)
     else:
         raise InputError(
             "Give the strata's sizes in one way: frame= (a table of all units) or population= "
@@ -73,9 +74,11 @@ def survey_weights(
     silent = (np.bincount(stratum, eligible) > 0) & (np.bincount(stratum, used) == 0)
     if silent.any():
         lost = name_some(sorted(set(_labels(table, strata, "sample")[silent[stratum]])))
-        notes.append(f"Nobody responded in {lost}, which no weight now represents. Merge strata.")
-    if notes:
-        warn(f"survey_weights: {' '.join(notes)}")
+        note(
+            "stratum-without-response",
+            f"Nobody responded in {lost}, which no weight now represents. Merge strata.",
+            Gravity.MISLEADING,
+        )
     weights = response_weights(stratum, sizes, eligible, used)
     return pd.Series(weights, index=table.index, name="weight")
 
@@ -108,7 +111,6 @@ def _count_frame(
     strata: str | Sequence[str] | None,
     count: str | None,
     stratum: Ints,
-    notes: list[str],
 ) -> Floats:
     """The number of frame units in each sampled unit's stratum."""
     units = pd.Series(columns.read_amounts(frame, count, "count", "frame"))
@@ -121,5 +123,9 @@ def _count_frame(
             ". Check the strata's spelling, and give count= if a row stands for several units."
         )
     if len(unsampled := totals.index[totals > 0].difference(labels)):
-        notes.append(f"Nobody was sampled in {name_some(unsampled)}, which no weight represents.")
+        note(
+            "stratum-not-sampled",
+            f"Nobody was sampled in {name_some(unsampled)}, which no weight represents.",
+            Gravity.MISLEADING,
+        )
     return sizes

@@ -7,7 +7,8 @@ import pandas as pd
 from smallarea_geo._choices import (
     VariogramModel,
 )
-from smallarea_geo._errors import InputError, count_of, name_some, warn_or_collect
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import check_layer
@@ -16,11 +17,12 @@ from smallarea_geo.results.find import find_results
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_matrix
 from smallarea_geo.spatial.variogram import Variogram, fit_variogram
-from smallarea_geo.verbs.shared.ratios import RANGE_AT_BOUND
+from smallarea_geo.verbs.shared.ratios import note_unbounded_range
 
 _LARGEST_MATRIX = 10_000  # areas, which take 800 MB
 
 
+@warns_once
 def variogram(
     gdf: gpd.GeoDataFrame,
     column: str,
@@ -69,9 +71,8 @@ def variogram(
             "The layer has a row for each area and by= value, which would be taken for one map. "
             "Filter it to one value first, such as gdf[gdf['sex'] == 'female']."
         )
-    notes: list[str] = []
     values = read_numbers(get_column(gdf, column, "column"), "column")
-    points = locate(gdf, centroids, notes)
+    points = locate(gdf, centroids)
     fitted = fit_variogram(points, values, model, lags, seed)
     if isinstance(fitted, str):
         raise InputError(
@@ -80,11 +81,12 @@ def variogram(
         )
     if (unused := np.isnan(values + points[:, 0])).any():
         areas, names = count_of(int(unused.sum()), "area"), name_some(area_labels(gdf)[unused])
-        notes.append(f"Left out, having no value or no geometry: {areas} ({names}).")
-    warn_or_collect([*notes, RANGE_AT_BOUND] if fitted.at_bound else notes, None)
+        note("areas-left-out", f"Left out, having no value or no geometry: {areas} ({names}).")
+    note_unbounded_range(fitted)
     return fitted
 
 
+@warns_once
 def correlation(
     gdf: gpd.GeoDataFrame, variogram: Variogram, *, centroids: Centroids | None = None
 ) -> pd.DataFrame:

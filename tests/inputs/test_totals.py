@@ -7,6 +7,7 @@ import pytest
 from support import grid
 
 import smallarea_geo as sa
+from smallarea_geo._notes import collect
 from smallarea_geo.inputs.counts.totals import rows_counted_once
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -90,7 +91,8 @@ def test_chance_makes_no_total(areas):
     for _ in range(60):
         table["cases"] = random.poisson([1, 2, 3] * areas)
         table["population"] = random.integers(995, 1005, len(table))
-        kept, notes = rows_counted_once(table, np.arange(len(table)) // 3, COUNTS)
+        with collect() as notes:
+            kept = rows_counted_once(table, np.arange(len(table)) // 3, COUNTS)
         assert kept.all() and not notes
 
 

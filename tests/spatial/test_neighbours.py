@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from support import grid, shared_file
 
 from smallarea_geo import InputError
-from smallarea_geo.spatial.neighbours import adjacency, neighbour_notes
+from smallarea_geo._notes import collect, sentences_of
+from smallarea_geo.spatial.neighbours import adjacency, note_islands
 
 
 def queen_moves(rows, columns):
@@ -57,7 +58,9 @@ def test_null_empty_invalid_and_collected_shapes():
     layer = gpd.GeoDataFrame(geometry=[bowtie, None, collected, shapely.Polygon(), far])
     neighbours = adjacency(layer)
     assert np.argwhere(neighbours.toarray()).tolist() == [[0, 2], [2, 0]]
-    (note,) = neighbour_notes(neighbours, np.array(list("abcde"), dtype=object))
+    with collect() as notes:
+        note_islands(neighbours, np.array(list("abcde"), dtype=object))
+    (note,) = sentences_of(notes)
     assert "3 areas with no neighbours (b, d, e)" in note
     assert adjacency(layer.iloc[[1]]).shape == (1, 1)
     assert layer.geometry.iloc[4].equals(far)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
@@ -25,30 +26,32 @@ def omitted_counts(seen: Observations, request: FitOptions) -> tuple[float, floa
     return seen.omitted[0], _limit(seen.low, seen.omitted[1])
 
 
-def count_notes(
+def note_assumptions(
     counts: CountArrays, omitted: tuple[float, float] | None, request: FitOptions
-) -> list[str]:
-    """Sentences on what was assumed of the counts, and on likely mistakes in them."""
-    seen, notes = counts.observations, []
+) -> None:
+    """Say what was assumed of the counts, and point out likely mistakes in them."""
+    seen = counts.observations
     if omitted is not None:
         low, high = omitted
         sizes = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
-        notes.append(
+        note(
+            "omission-assumed",
             f"Some rows are absent and none shows {sizes}, so the model allows for such rows "
-            "having been left out. If the limits were different, give suppressed=."
+            "having been left out. If the limits were different, give suppressed=.",
         )
     if request.distribution == "poisson" and 2 * (seen.low % 1 > 1e-6).sum() > len(seen.low):
-        notes.append(
+        note(
+            "counts-not-whole",
             "Most counts are not whole numbers. If they are rates or weighted estimates, give "
-            "them as estimate=, with se=."
+            "them as estimate=, with se=.",
+            Gravity.MISLEADING,
         )
     if request.distribution == "binomial" and request.per != FitOptions.per:
-        notes.append("per= was not used: binomial estimates are proportions, from 0 to 1.")
-    return notes
+        note("per-unused", "per= was not used: binomial estimates are proportions, from 0 to 1.")
 
 
-def gap_notes(table: pd.DataFrame, counts: CountArrays, request: FitOptions) -> list[str]:
-    """Sentences on suppressed or empty cells that the table's other counts seem to contradict."""
+def note_doubtful_gaps(table: pd.DataFrame, counts: CountArrays, request: FitOptions) -> None:
+    """Point out suppressed or empty cells that the table's other counts seem to contradict."""
     read = [
         read_count_ranges(get_column(table, name, "cases"), "cases", request.suppressed)
         for name in as_names(request.cases)
@@ -61,13 +64,14 @@ def gap_notes(table: pd.DataFrame, counts: CountArrays, request: FitOptions) -> 
         )
         low, high = low[peopled], high[peopled]
     shown, suppressed = low[low == high], (low < high) & np.isfinite(high)
-    notes = _range_notes(shown, low[suppressed], high[suppressed], request.suppressed)
+    _note_wrong_range(shown, low[suppressed], high[suppressed], request.suppressed)
     if np.isinf(high).sum() >= _SEVERAL and _nulls_look_small(shown, counts):
-        notes.append(
+        note(
+            "nulls-look-suppressed",
             "The empty counts are where few cases are expected. If they were suppressed or zero, "
-            "write them as 'Suppressed' or 0: read as unknown, they make the estimates too high."
+            "write them as 'Suppressed' or 0: read as unknown, they make the estimates too high.",
+            Gravity.MISLEADING,
         )
-    return notes
 
 
 def _limit(shown: Floats, assumed: float) -> float:
@@ -80,9 +84,9 @@ def _limit(shown: Floats, assumed: float) -> float:
     return assumed
 
 
-def _range_notes(
+def _note_wrong_range(
     shown: Floats, low: Floats, high: Floats, stated: tuple[float, float]
-) -> list[str]:
+) -> None:
     """The range matters much: 0 to 9 in place of 1 to 9 can cut a rare cause's rate by a third."""
     bottom, top = stated
     reasons = []
@@ -92,12 +96,14 @@ def _range_notes(
     if limit != top and ((low == stated[0]) & (high == stated[1])).any():
         top, reasons = limit, [*reasons, f"the counts above zero start at {limit + 1:g}"]
     if not reasons:
-        return []
-    return [
+        return
+    note(
+        "suppression-range-doubtful",
         f"Suppressed counts were read with suppressed=({stated[0]:g}, {stated[1]:g}), but "
         f"{' and '.join(reasons)}. A wrong range biases every estimate: check the publisher's "
-        f"rule, which may be suppressed=({bottom:g}, {top:g})."
-    ]
+        f"rule, which may be suppressed=({bottom:g}, {top:g}).",
+        Gravity.MISLEADING,
+    )
 
 
 def _nulls_look_small(shown: Floats, counts: CountArrays) -> bool:

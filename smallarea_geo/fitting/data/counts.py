@@ -1,7 +1,7 @@
 """What a model is fitted to, whether counts or survey estimates, and the reading of counts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import geopandas as gpd
@@ -11,7 +11,11 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
-from smallarea_geo.fitting.data.count_notes import count_notes, gap_notes, omitted_counts
+from smallarea_geo.fitting.data.count_notes import (
+    note_assumptions,
+    note_doubtful_gaps,
+    omitted_counts,
+)
 from smallarea_geo.fitting.data.offsets import apply_row_offsets, has_gaps
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays
@@ -41,7 +45,7 @@ class Measurements:
 
     Attributes
     ----------
-    layer, order, labels, info, notes
+    layer, order, labels, info
         As in `Study`.
     area, band, series
         Each observation's row, and its position in `bands` and in `series_names`.
@@ -60,7 +64,6 @@ class Measurements:
     order: Ints
     labels: Texts
     info: Mapping[str, object]
-    notes: Sequence[str]
     likelihood: Likelihood
     area: Ints
     band: Ints
@@ -106,6 +109,7 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
     omitted = omitted_counts(seen, request)
+    note_assumptions(counts, omitted, request)
     if request.distribution == "binomial":
         likelihood: Likelihood = Binomial(
             seen.low, seen.high, np.maximum(seen.population, seen.low), omitted
@@ -117,7 +121,6 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
         order=study.order,
         labels=study.labels,
         info=info,
-        notes=[*study.notes, *count_notes(counts, omitted, request)],
         likelihood=likelihood,
         area=seen.area,
         band=band,
@@ -136,8 +139,7 @@ def _read_study(
     gdf: gpd.GeoDataFrame, request: FitOptions, labels: Sequence[object] | None
 ) -> tuple[Study, Bools]:
     """The counts, with observations that allow for unlike rows, and the areas that lack one."""
-    notes: list[str] = []
-    table = None if request.data is None else as_table(request.data, notes=notes)
+    table = None if request.data is None else as_table(request.data)
     study = read_study(
         gdf,
         request.cases,
@@ -155,11 +157,10 @@ def _read_study(
     )
     if request.distribution == "binomial":
         check_trials(study)
-    notes += study.notes
     weighed, lacking = apply_row_offsets(study, request.missing, request.suppressed)
     if has_gaps(study.counts):
-        notes += gap_notes(gdf if table is None else table, study.counts, request)
-    return replace(weighed, notes=notes), lacking
+        note_doubtful_gaps(gdf if table is None else table, study.counts, request)
+    return weighed, lacking
 
 
 def _flags(counts: CountArrays, lacking: Bools) -> Texts:

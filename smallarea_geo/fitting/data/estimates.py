@@ -9,6 +9,7 @@ from scipy import special
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.counts import Measurements, series_labels
 from smallarea_geo.fitting.data.options import FitOptions
@@ -34,17 +35,16 @@ class _Series(NamedTuple):
     first: Floats
     second: Floats
     scale: float
-    notes: list[str]
 
 
 def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     """Read estimates from the layer or a long table."""
     check_layer(gdf)
-    by, notes = as_names(request.by), list[str]()
+    by = as_names(request.by)
     if request.data is None:
         table, key, place = gdf, None, place_layer(gdf, by)
     else:
-        table, keys = as_table(request.data, notes=notes), key_columns(request.on)
+        table, keys = as_table(request.data), key_columns(request.on)
         key, place = keys[0], place_table(gdf, table, keys, by)
     rows = np.flatnonzero(place.unit >= 0)
     labels = area_labels(place.layer, key)
@@ -56,12 +56,12 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
     shape = (len(place.layer), len(parts))
     _refuse_repeats(area[given], series[given], shape, labels)
     if len(lost := np.unique(area[given & ~usable])):
-        notes.append(
+        note(
+            "estimates-without-precision",
             f"Estimates in {count_of(len(lost), 'area')} ({name_some(labels[lost], most=3)}) were "
             "not used, as their precision cannot be told: the standard error is zero or missing, "
-            "or the estimate is at the end of its scale. Give counts if you have them."
+            "or the estimate is at the end of its scale. Give counts if you have them.",
         )
-    notes += [note for part in parts for note in part.notes]
     area, series, first, second = area[usable], series[usable], first[usable], second[usable]
     values = np.full((2, *shape), np.nan)
     values[:, area, series] = first, second
@@ -75,7 +75,6 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
         order=stable_order(place.layer, np.hstack(list(values))),
         labels=labels,
         info={"label": key},
-        notes=list(dict.fromkeys([*place.notes, *notes])),
         likelihood=likelihood,
         area=area,
         band=np.zeros_like(area),
@@ -138,8 +137,9 @@ def _read_series(
     columns = {option: column[known] for option, column in columns.items()}
     se, width = _standard_errors(columns, estimate, request.limits_level)
     if request.distribution == "lognormal":
-        notes = _share_notes(estimate, se) if request.family is None else []
-        return _Series(area, estimate, np.where(estimate > 0, se, np.nan), 1.0, notes)
+        if request.family is None:
+            _note_likely_shares(estimate, se)
+        return _Series(area, estimate, np.where(estimate > 0, se, np.nan), 1.0)
 
     scale = 100.0 if (above_one if request.percent is None else request.percent) else 1.0
     fix = "For percentages give percent=True; for means and rates, family='lognormal'."
@@ -150,22 +150,24 @@ def _read_series(
         # At 0 or 1, the sample size whose exact interval is as wide as the one given.
         exact = np.log((1 - request.limits_level) / 2) / np.log1p(-width / scale)
     size = np.where((share == 0) | (share == 1), exact, size)
-    notes = _size_notes(size[np.isfinite(size)], scale)
-    return _Series(area, share * np.where(np.isfinite(size), size, 0), size, scale, notes)
+    _check_sizes(size[np.isfinite(size)], scale)
+    return _Series(area, share * np.where(np.isfinite(size), size, 0), size, scale)
 
 
-def _share_notes(estimate: Floats, se: Floats) -> list[str]:
+def _note_likely_shares(estimate: Floats, se: Floats) -> None:
     """A note if estimates that are taken for means look like proportions or percentages."""
     top = estimate.max(initial=0)
     if not (0 < top <= 1 or (top <= 100 and (estimate + 3 * se > 100).any())):
-        return []
-    return [
+        return
+    note(
+        "shares-read-as-means",
         "The estimates were modelled as means, which have no ceiling. Give family='binomial' if "
-        "they are proportions or percentages, and family='lognormal' if not."
-    ]
+        "they are proportions or percentages, and family='lognormal' if not.",
+        Gravity.MISLEADING,
+    )
 
 
-def _size_notes(size: Floats, scale: float) -> list[str]:
+def _check_sizes(size: Floats, scale: float) -> None:
     """Catch standard errors on another scale than the estimates, by the samples they imply."""
     typical = float(np.median(size)) if len(size) else 1.0
     if typical < 1:
@@ -174,11 +176,13 @@ def _size_notes(size: Floats, scale: float) -> list[str]:
             "they are on the estimates' scale: both percentages, or both proportions."
         )
     if scale == 1 or typical < _HUGE_SAMPLE:
-        return []
-    return [
+        return
+    note(
+        "errors-on-another-scale",
         f"The standard errors imply samples of about {typical:,.0f} people an area. Check that "
-        "they are percentages, as the estimates are."
-    ]
+        "they are percentages, as the estimates are.",
+        Gravity.MISLEADING,
+    )
 
 
 def _standard_errors(

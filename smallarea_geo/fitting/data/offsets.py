@@ -16,6 +16,7 @@ from smallarea_geo._choices import (
     Missing,
 )
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import collect
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.counts.placement import Placement
@@ -100,7 +101,8 @@ def _split_parts(rows: Rows, counts: CountArrays) -> tuple[Records, Ints, list[s
     if not rows.from_layer:
         peopled = (np.bincount(part, records.population > 0) > 0)[part]
         # As in a crude rate, cases of no stated age count although they have no population.
-        by_age = summed_rows.keep_ages_apart(records, labels, rows.place.unit_by)[0].age.any()
+        with collect():  # only a probe, which leaves out no row here
+            by_age = summed_rows.keep_ages_apart(records, labels, rows.place.unit_by).age.any()
         kept &= peopled | (by_age & (records.low == records.high) & (records.low > 0))
         records = replace(records, population=np.where(peopled, records.population, 0))
     _, first, part = np.unique(part[kept], return_index=True, return_inverse=True)

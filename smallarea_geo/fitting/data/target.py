@@ -11,6 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, name_some, suggest
+from smallarea_geo._notes import note
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.values.keys import normal_key
@@ -33,7 +34,6 @@ class Target:
     series: int
     elapsed: Floats | None
     info: dict[str, object]
-    notes: list[str]
 
     def informs(self, series: Ints) -> Bools:
         """Which of these can fix the target's level: any period, but only its own outcome."""
@@ -45,7 +45,7 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
     weights = _ypll_weights(measured) if request.measure == "ypll75" else measured.weights
     names, (option, value) = measured.series_names, request.series
     if value is None:
-        return Target(weights * measured.scales[0], 0, None, {}, [])
+        return Target(weights * measured.scales[0], 0, None, {})
     most = _MOST_PERIODS if option == "time" else _MOST_OUTCOMES
     if not 2 <= len(names) <= most:
         raise InputError(
@@ -59,11 +59,12 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
     if normal_key(wanted) not in keys:
         raise InputError(f"target={wanted!r} is not one of the outcomes. {suggest(wanted, names)}")
     series = keys.index(normal_key(wanted))
-    notes = [f"The results are for {wanted!r}, the first outcome: choose with target=."]
-    info = {"target": names[series]}
-    return Target(
-        weights * measured.scales[series], series, None, info, notes * (request.target is None)
-    )
+    if request.target is None:
+        note(
+            "first-outcome",
+            f"The results are for {wanted!r}, the first outcome: choose with target=.",
+        )
+    return Target(weights * measured.scales[series], series, None, {"target": names[series]})
 
 
 def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
@@ -77,9 +78,10 @@ def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
     span = f"the data run from {first} to {last}"
     if beyond > 2 * np.ptp(times):
         raise InputError(f"at={at!r} is too far away to predict: {span}.")
-    notes = [f"at={at!r} extends each area's trend: {span}."] if beyond > 0 else []
+    if beyond > 0:
+        note("trend-extended", f"at={at!r} extends each area's trend: {span}.")
     shown = at.date() if isinstance(at, datetime.datetime) else at
-    return Target(weights, int(np.abs(elapsed).argmin()), elapsed, {"at": shown}, notes)
+    return Target(weights, int(np.abs(elapsed).argmin()), elapsed, {"at": shown})
 
 
 def _as_time(value: object, option: str) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Ints
-from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.counts.records import distinct_rows
 from smallarea_geo.inputs.values.keys import match_keys, normal_key
@@ -28,7 +29,6 @@ class Placement:
     unit: Ints
     unit_row: Ints
     unit_by: Ints
-    notes: Sequence[str] = ()
 
 
 def place_layer(layer: pd.DataFrame, by: Sequence[str]) -> Placement:
@@ -49,6 +49,12 @@ def place_table(
         area, distinct = pd.factorize(keys, use_na_sentinel=False)
         keys = pd.Series(distinct, name=keys.name)
     match = match_keys(keys, table_keys)
+    if match.unlisted:
+        note(
+            "keys-not-in-table",
+            f"Not in the table: {count_of(len(match.unlisted), 'key')} of the layer "
+            f"({name_some(match.unlisted)}).",
+        )
     matched = np.flatnonzero(match.member >= 0)
     table_by, values = distinct_rows(table, matched, by, "by", "table")
 
@@ -64,7 +70,7 @@ def place_table(
     numbers = np.where(rows >= 0, np.cumsum(rows >= 0).reshape(rows.shape) - 1, -1)
     unit = np.full(len(table), -1)
     unit[matched] = numbers[match.member[matched], table_by]
-    return Placement(layer, source, unit, rows[rows >= 0], np.nonzero(rows >= 0)[1], match.notes)
+    return Placement(layer, source, unit, rows[rows >= 0], np.nonzero(rows >= 0)[1])
 
 
 def repeat_layer(layer: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:

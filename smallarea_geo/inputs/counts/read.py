@@ -12,6 +12,7 @@ from smallarea_geo._choices import (
     Missing,
 )
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Gravity, collect, note, tell
 from smallarea_geo._options import as_names, check_choice, get_column
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays
@@ -48,7 +49,6 @@ class Rows:
     cell_strata: pd.DataFrame
     summed: pd.DataFrame | None
     from_layer: bool
-    notes: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,8 @@ class Study:
     `layer` is the user's own, or with ``by=`` has a row for each area and value; `source` gives
     each row's position in the user's. `counts` and `labels` follow the rows of `layer`. `order`
     and the rows of `groups` do not depend on how the user's rows were ordered. `info` holds
-    settings for the result's `info` column, and `notes` sentences for the call's warning.
-    `rows` are the records from which the counts were added up, and `key` is the layer's column by
-    which a table was joined to it.
+    settings for the result's `info` column. `rows` are the records from which the counts were
+    added up, and `key` is the layer's column by which a table was joined to it.
     """
 
     layer: gpd.GeoDataFrame
@@ -70,7 +69,6 @@ class Study:
     groups: Sequence[Group]
     labels: Texts
     info: Mapping[str, object]
-    notes: Sequence[str]
     rows: Rows
     key: str | None
 
@@ -107,25 +105,36 @@ def read_study(
         strata=as_names(strata), columns_apart=columns_apart, by=as_names(by),
         suppressed=suppressed,
     )  # fmt: skip
-    records, uneven, gap_notes = _find_gaps(rows, crude=age is None)
-    place, notes = rows.place, [*rows.notes, *gap_notes]
+    records, uneven = _find_gaps(rows, crude=age is None)
+    place = rows.place
     if rows.from_layer:
         uneven = np.bincount(place.unit_row, uneven & (missing != "zero"), len(place.layer)) > 0
         records, place = _with_layer_population(records, place, str(people), missing)
-        notes += [] if rows.summed is None else summed_rows.several_periods(rows.summed, people)
+        if rows.summed is not None:
+            summed_rows.note_several_periods(rows.summed, people)
         if len(place.layer) > len(layer):
-            notes.append(f"Every by= value was given the layer's whole {people!r}.")
+            note(
+                "population-given-to-each",
+                f"Every by= value was given the layer's whole {people!r}.",
+                Gravity.MISLEADING,
+            )
 
-    common = match_standard(rows.bands, standard) if expected is None else pool_bands(rows.bands)
-    counts, more_notes = _tabulate(
+    with collect() as mismatches:
+        common = (
+            match_standard(rows.bands, standard) if expected is None else pool_bands(rows.bands)
+        )
+    if age is not None:  # a crude rate owes nothing to the standard
+        tell(mismatches)
+    counts = _tabulate(
         records, place, common, rows.cell_band, rows.cell_strata, uneven, missing, suppressed
     )
     key = None if data is None else key_columns(on)[0]
-    notes += common.notes if age is not None else []
     if expected is None and counts.known_cases.sum() > counts.known_population.sum():
-        notes.append(
+        note(
+            "more-cases-than-people",
             "There are more cases than people. Check that cases= and population= are not swapped, "
-            "and that the population is not in thousands."
+            "and that the population is not in thousands.",
+            Gravity.MISLEADING,
         )
     covered = AgeBand(common.bands[0].start, common.bands[-1].stop)
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
@@ -142,7 +151,6 @@ def read_study(
             "age_range": None if covered == AgeBand(0) or age is None else covered.label,
             "label": key,
         },
-        notes=[*notes, *more_notes],
         rows=rows,
         key=key,
     )
@@ -163,15 +171,15 @@ def check_trials(study: Study) -> None:
         )
 
 
-def _find_gaps(rows: Rows, crude: bool) -> tuple[Records, Bools, list[str]]:
-    """The records with the absent ones added, the units with gaps that cannot be placed, notes."""
+def _find_gaps(rows: Rows, crude: bool) -> tuple[Records, Bools]:
+    """The records with the absent ones added, and the units with gaps that cannot be placed."""
     records, units = rows.records, len(rows.place.unit_row)
-    uneven, notes = np.zeros(units, dtype=bool), list[str]()
+    uneven = np.zeros(units, dtype=bool)
     if rows.summed is not None:
         if crude and not rows.from_layer:
-            records, notes = summed_rows.keep_ages_apart(records, rows.summed, rows.place.unit_by)
+            records = summed_rows.keep_ages_apart(records, rows.summed, rows.place.unit_by)
         uneven = summed_rows.uneven_units(records, units, not rows.summed.empty)
-    return gaps.add_absent(records, units, len(rows.cell_band)), uneven, notes
+    return gaps.add_absent(records, units, len(rows.cell_band)), uneven
 
 
 def _with_layer_population(
@@ -206,9 +214,8 @@ def _tabulate(
     uneven: Bools,
     missing: Missing,
     suppressed: tuple[float, float],
-) -> tuple[CountArrays, list[str]]:
+) -> CountArrays:
     """Fill the gaps in the table's own bands, then merge those to the standard's."""
-    notes = []
     records = records.take(common.position[cell_band[records.cell]] >= 0)
     records = gaps.bound_absent(records, missing, suppressed)
     pool = place.unit_by[records.unit] * len(cell_band) + records.cell
@@ -233,23 +240,28 @@ def _tabulate(
     )
     unsized = records.absent & np.isnan(records.population) & counts.usable[grid.area]
     if missing == "zero" and unsized.any():
-        notes.append(
+        note(
+            "absent-people-unknown",
             "Absent rows were read as no cases, but their people are unknown, so crude rates, "
             "overall rates and expected counts leave them out. Add the populations with "
-            "sa.join_counts() to mend that."
+            "sa.join_counts() to mend that.",
+            Gravity.MISLEADING,
         )
     if missing == "impute" and records.age.any() and np.isnan(filled.population).any():
-        notes.append(
+        note(
+            "crude-rate-not-imputed",
             "A crude rate cannot be imputed where ages are absent with their people. Give age= "
-            "for an adjusted rate, or add the populations with sa.join_counts()."
+            "for an adjusted rate, or add the populations with sa.join_counts().",
         )
     youngest = common.bands[0].start
     if youngest and counts.observations.omitted and common.weights is not None:
-        notes.append(
+        note(
+            "young-ages-omitted",
             f"The table leaves out small counts and has no rows below age {youngest:g}, so the "
-            f"rates are for ages {youngest:g} and over, and higher than rates for all ages."
+            f"rates are for ages {youngest:g} and over, and higher than rates for all ages.",
+            Gravity.MISLEADING,
         )
-    return counts, notes
+    return counts
 
 
 def read_rows(
@@ -267,7 +279,6 @@ def read_rows(
     suppressed: tuple[float, float],
 ) -> Rows:
     """Read any of the three forms. `exposure` is the option that named the `population`."""
-    notes: list[str] = []
     if data is None:
         if isinstance(age, str) and len(as_names(cases)) == 1:
             raise InputError(
@@ -276,7 +287,7 @@ def read_rows(
             )
         table, where, place = layer, "layer", place_layer(layer, by)
     else:
-        table, where = as_table(data, notes=notes), "table"
+        table, where = as_table(data), "table"
         place = place_table(layer, table, key_columns(on), by)
 
     from_layer = (
@@ -288,19 +299,17 @@ def read_rows(
     )
     people = None if from_layer else population
     records, column = read_records(table, place.unit, cases, people, suppressed, where, exposure)
-    age_notes, strata_notes = list[str](), list[str]()
     if columns_apart:
         records, bands, numbers = replace(records, cell=column), [AgeBand(0)], np.unique(column)
         cell_band, cell_strata = np.zeros_like(numbers), pd.DataFrame({"column": numbers})
     else:
-        records, bands, age_notes = split_ages(records, column, table, age, where)
-        records, strata_notes = drop_total_strata(records, table, strata, where)
+        records, bands = split_ages(records, column, table, age, where)
+        records = drop_total_strata(records, table, strata, where)
         records, cell_band, cell_strata = split_strata(records, table, strata, where)
-    notes += [*place.notes, *age_notes, *strata_notes]
     summed = None
     if summed_rows.are_summed(records):
         used = {*as_names(cases), *as_names(population), *as_names(on), *by, *strata}
-        records, total_notes = summed_rows.drop_totals(records, table, used)
-        notes += total_notes + summed_rows.repeated_population(records)
+        records = summed_rows.drop_totals(records, table, used)
+        summed_rows.note_repeated_population(records)
         summed = summed_rows.summed_labels(records, table, used)
-    return Rows(place, records, bands, cell_band, cell_strata, summed, from_layer, notes)
+    return Rows(place, records, bands, cell_band, cell_strata, summed, from_layer)

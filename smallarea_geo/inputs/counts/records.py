@@ -8,6 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.values.ages import AgeBand, is_all_ages, is_bare_age, read_ages
 from smallarea_geo.inputs.values.numbers import read_count_ranges
@@ -104,14 +105,15 @@ def split_ages(
     table: pd.DataFrame,
     age: str | Sequence[object] | None,
     where: str,
-) -> tuple[Records, list[AgeBand], list[str]]:
-    """The records with an age, whose `cell` is now their band's position; the bands; and notes."""
+) -> tuple[Records, list[AgeBand]]:
+    """The records with an age, whose `cell` is now their band's position; and the bands."""
     codes, labels = _age_labels(table, records.source, age, column, where)
     bands = read_ages(labels) if age is not None else [AgeBand(0)]
     ordered = sorted({band for band in bands if band is not None})
     band = np.array([-1 if band is None else ordered.index(band) for band in bands])[codes]
-    notes = _age_notes(labels, bands, codes) + _open_band_notes(labels, bands)
-    return replace(records, cell=band).take(band >= 0), ordered, notes
+    _note_unstated_ages(labels, bands, codes)
+    _note_open_band(labels, bands)
+    return replace(records, cell=band).take(band >= 0), ordered
 
 
 def _age_labels(
@@ -139,38 +141,45 @@ def _age_labels(
     return column, given
 
 
-def _age_notes(labels: Sequence[object], bands: Sequence[AgeBand | None], codes: Ints) -> list[str]:
+def _note_unstated_ages(
+    labels: Sequence[object], bands: Sequence[AgeBand | None], codes: Ints
+) -> None:
     unstated = [
         code
         for code, (label, band) in enumerate(zip(labels, bands, strict=True))
         if band is None and not is_all_ages(label)
     ]
     if not unstated:
-        return []
+        return
     rows = count_of(int(np.isin(codes, unstated).sum()), "row")
     shown = name_some(repr(labels[code]) for code in unstated)
-    return [f"Left out, as the age is not stated: {rows} ({shown})."]
+    note(
+        "age-not-stated", f"Left out, as the age is not stated: {rows} ({shown}).", Gravity.ROUTINE
+    )
 
 
-def _open_band_notes(labels: Sequence[object], bands: Sequence[AgeBand | None]) -> list[str]:
+def _note_open_band(labels: Sequence[object], bands: Sequence[AgeBand | None]) -> None:
     """Fine lower bounds that stop early have usually been filtered, and the last is not open."""
-    return [
-        f"The ages were read as lower bounds, so the last band is {band.label}. If older people "
-        f"were left out, write it with its end, such as '{band.start:g}-{band.start + 4:g}'."
-        for label, band in zip(labels, bands, strict=True)
-        if band and np.isinf(band.stop) and band.start < 75 and is_bare_age(label)
-        if len(labels) > _FEW_BANDS
-    ]
+    if len(labels) <= _FEW_BANDS:
+        return
+    for label, band in zip(labels, bands, strict=True):
+        if band and np.isinf(band.stop) and band.start < 75 and is_bare_age(label):
+            note(
+                "last-band-read-as-open",
+                f"The ages were read as lower bounds, so the last band is {band.label}. If older "
+                "people were left out, write it with its end, such as "
+                f"'{band.start:g}-{band.start + 4:g}'.",
+                Gravity.MISLEADING,
+            )
 
 
 def drop_total_strata(
     records: Records, table: pd.DataFrame, strata: Sequence[str], where: str
-) -> tuple[Records, list[str]]:
+) -> Records:
     """Leave out a stratum such as ``Both sexes``, whose people are those of the others again.
 
     One with no more people than another, such as an outcome ``All causes``, is no such sum.
     """
-    notes = []
     for name in strata:
         column = get_column(table, name, "strata", where).iloc[records.source]
         codes, labels = pd.factorize(column, use_na_sentinel=False)
@@ -179,8 +188,12 @@ def drop_total_strata(
         total &= people > 1.001 * people[~total].max(initial=0) if not total.all() else False
         if total.any():
             records = records.take(~total[codes])
-            notes.append(f"Left out, as a total of the other strata: {name_some(labels[total])}.")
-    return records, notes
+            note(
+                "total-stratum",
+                f"Left out, as a total of the other strata: {name_some(labels[total])}.",
+                Gravity.ROUTINE,
+            )
+    return records
 
 
 def split_strata(

@@ -17,6 +17,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice
 from smallarea_geo.inputs.values.ages import AgeBand, join_bands, read_ages
 from smallarea_geo.inputs.values.numbers import read_numbers
@@ -35,7 +36,6 @@ class CommonBands:
     bands: tuple[AgeBand, ...]
     position: Ints
     weights: Floats | None
-    notes: Sequence[str] = ()
 
 
 @cache
@@ -82,8 +82,8 @@ def match_standard(table: Sequence[AgeBand], standard: Standard | None) -> Commo
     position = [
         next((i for i, common in enumerate(bands) if band.overlaps(common)), -1) for band in table
     ]
-    notes = _notes(table, covered, bands, weights)
-    return CommonBands(tuple(bands), np.array(position), shares / shares.sum(), notes)
+    _note_mismatches(table, covered, bands, weights)
+    return CommonBands(tuple(bands), np.array(position), shares / shares.sum())
 
 
 def pool_bands(table: Sequence[AgeBand]) -> CommonBands:
@@ -106,36 +106,46 @@ def _weight_of(band: AgeBand, standard: Mapping[AgeBand, float]) -> float:
     return total
 
 
-def _notes(
+def _note_mismatches(
     table: Sequence[AgeBand],
     covered: Sequence[AgeBand],
     bands: Sequence[AgeBand],
     standard: Mapping[AgeBand, float],
-) -> list[str]:
+) -> None:
     """Say where the match changed more than a user would assume."""
-    notes = []
     if outside := [band for band in table if band not in covered]:
-        notes.append(f"Ages {_labels(outside)} are not in the standard and were left out.")
+        note(
+            "ages-not-in-standard",
+            f"Ages {_labels(outside)} are not in the standard and were left out.",
+        )
     if gaps := [AgeBand(a.stop, b.start) for a, b in pairwise(bands) if a.stop < b.start]:
-        notes.append(f"The table has no rows for ages {_labels(gaps)}: the rates leave them out.")
+        note(
+            "ages-absent",
+            f"The table has no rows for ages {_labels(gaps)}: the rates leave them out.",
+        )
     coarse = [
         band
         for band in bands
         if band not in table and sum(band.overlaps(each) for each in standard) > 1
     ]
     if coarse:
-        notes.append(
+        note(
+            "bands-merged",
             f"The table's age bands cut across the standard's, so ages {_labels(coarse)} were "
-            "merged and are not adjusted for. Give standard= as a mapping with the table's bands."
+            "merged and are not adjusted for. Give standard= as a mapping with the table's bands.",
         )
     edges = {edge for each in standard for edge in (each.start, each.stop)}
     open_from = min((each.start for each in standard if math.isinf(each.stop)), default=math.inf)
     cut = [b for b in bands if b.start not in edges or (b.stop not in edges and b.stop < open_from)]
     if cut:
-        notes.append(
+        note(
+            "band-cut",
             f"Ages {_labels(cut)} start or end inside a band of the standard, which was weighted "
-            "by the years covered. For exact weights give standard= as a mapping."
+            "by the years covered. For exact weights give standard= as a mapping.",
         )
     if beyond := [b for b in bands if b.stop > max(edges) or b.start < min(edges)]:
-        notes.append(f"Ages {_labels(beyond)} reach beyond the standard's: check standard=.")
-    return notes
+        note(
+            "ages-beyond-standard",
+            f"Ages {_labels(beyond)} reach beyond the standard's: check standard=.",
+            Gravity.MISLEADING,
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, count_of
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.totals import rows_counted_once
 from smallarea_geo.inputs.values.ages import read_ages
@@ -27,12 +28,9 @@ def are_summed(records: Records) -> bool:
     return bool(np.bincount(_slots(records)).max() > 1)
 
 
-def drop_totals(
-    records: Records, table: pd.DataFrame, used: Collection[object]
-) -> tuple[Records, list[str]]:
+def drop_totals(records: Records, table: pd.DataFrame, used: Collection[object]) -> Records:
     """Where a column that is summed over has totals beside their parts, count only one of them."""
-    kept, notes = rows_counted_once(table.iloc[records.source], _slots(records), used)
-    return records.take(kept), notes
+    return records.take(rows_counted_once(table.iloc[records.source], _slots(records), used))
 
 
 def summed_labels(records: Records, table: pd.DataFrame, used: Collection[object]) -> pd.DataFrame:
@@ -53,36 +51,39 @@ def summed_labels(records: Records, table: pd.DataFrame, used: Collection[object
     return pd.DataFrame(labels, index=range(len(slots)))
 
 
-def repeated_population(records: Records) -> list[str]:
+def note_repeated_population(records: Records) -> None:
     """A note if the rows of a cell mostly share one population, as rows by cause do."""
     records = records.take(records.population > 0)
     if not len(records.unit):
-        return []
+        return
     frame = pd.DataFrame({"slot": _slots(records), "population": records.population})
     summed = frame["slot"].duplicated(keep=False)
     if not summed.any() or frame[summed].duplicated(keep=False).mean() < _MOSTLY:
-        return []
-    return [
+        return
+    note(
+        "population-repeated",
         "Rows that were added up have the same population. If they are causes or diagnoses, "
         "the population was counted once for each and the rates are too low: use by= with that "
         "column, or add up the cases yourself and keep one population. If they are years, all "
-        "is well."
-    ]
+        "is well.",
+        Gravity.MISLEADING,
+    )
 
 
-def several_periods(labels: pd.DataFrame, population: object) -> list[str]:
+def note_several_periods(labels: pd.DataFrame, population: object) -> None:
     """A note if the cases of several years are to be divided by one population."""
-    return [
-        f"The cases of {labels[name].nunique()} values of {name!r} were added up and divided by "
-        f"the layer's {population!r}, which must then be person-years. Otherwise use by={name!r}."
-        for name in labels.columns
-        if is_time(name)
-    ][:1]
+    if times := list(filter(is_time, labels.columns)):
+        name = times[0]
+        note(
+            "periods-over-one-population",
+            f"The cases of {labels[name].nunique()} values of {name!r} were added up and divided "
+            f"by the layer's {population!r}, which must then be person-years. Otherwise use "
+            f"by={name!r}.",
+            Gravity.MISLEADING,
+        )
 
 
-def keep_ages_apart(
-    records: Records, labels: pd.DataFrame, unit_by: Ints
-) -> tuple[Records, list[str]]:
+def keep_ages_apart(records: Records, labels: pd.DataFrame, unit_by: Ints) -> Records:
     """If a crude rate sums over a column of ages, mark each record's age and add those absent.
 
     An export that withholds small counts keeps only a small area's oldest people, whose rate
@@ -90,7 +91,7 @@ def keep_ages_apart(
     """
     age = _age_numbers(labels)
     if age is None:
-        return records, []
+        return records
     # People of no stated age have no population, so only a count that is given can join in.
     lost = (age == 0) & (records.low < records.high)
     population = np.where(age == 0, np.nan_to_num(records.population), records.population)
@@ -101,10 +102,14 @@ def keep_ages_apart(
     present[records.unit, records.cell, records.age] = True
     usual[unit_by[records.unit], records.cell, records.age] = records.age > 0
     absent = usual[unit_by] & ~present & present.any(axis=2, keepdims=True)
-    notes = [
-        f"Left out, with no stated age and no known count: {count_of(int(lost.sum()), 'row')}."
-    ]
-    return records.extend(Records.lacking(*np.nonzero(absent))), notes if lost.any() else []
+    if lost.any():
+        rows = count_of(int(lost.sum()), "row")
+        note(
+            "age-not-stated",
+            f"Left out, with no stated age and no known count: {rows}.",
+            Gravity.ROUTINE,
+        )
+    return records.extend(Records.lacking(*np.nonzero(absent)))
 
 
 def _age_numbers(labels: pd.DataFrame) -> Ints | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.subtotals import find_subtotals
 from smallarea_geo.inputs.values.periods import is_time, years_in
 from smallarea_geo.inputs.values.text import fold
@@ -40,20 +41,18 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
     return table[~dropped] if dropped.any() else table
 
 
-def rows_counted_once(
-    table: pd.DataFrame, group: Ints, used: Collection[object]
-) -> tuple[Bools, list[str]]:
+def rows_counted_once(table: pd.DataFrame, group: Ints, used: Collection[object]) -> Bools:
     """Which rows to sum, where a column that is summed over has rows such as ``Both sexes``.
 
     Such a row is used in place of its parts, as it also covers what they omit or suppress. Rows
     of one `group` are summed; the `used` columns are not searched, and those of them that hold
-    counts show up the totals that have other labels. Returns a mask and notes.
+    counts show up the totals that have other labels.
     """
     summed = table.loc[:, ~table.columns.duplicated() & ~table.columns.isin(list(used))]
     labels = [name for name in summed if _holds_labels(summed[name])]
     times = [name for name in summed if is_time(name)]
     totals = {name: rows for name in labels if (rows := _where(summed[name], is_total)).any()}
-    kept, notes = np.ones(len(table), dtype=bool), []
+    kept = np.ones(len(table), dtype=bool)
     for name, total in totals.items():
         column = summed[name]
         if column[~total].isna().all():  # a mark in a column of notes, which may be a subtotal
@@ -63,39 +62,42 @@ def rows_counted_once(
             dropped, counted = ~total & _shares_group(finer, total & kept), "totals"
         if (dropped & kept).any():
             kept &= ~dropped
-            notes.append(_note(name, name_some(map(repr, column[total].unique())), counted))
+            _note_totals(name, name_some(map(repr, column[total].unique())), counted)
     for name, total in totals.items():
         _refuse_overlap(summed[name], total, kept, _split(group, summed, name, times))
     counts = table.loc[:, table.columns.isin(list(used))]
     rest = slice(None) if kept.all() else kept.copy()
-    kept[rest], found = _without_parts(summed[rest], counts[rest], group[rest], times)
-    notes += found + [note for name in labels for note in _doubts(summed[name], group, kept)]
-    return kept, notes
+    kept[rest] = _without_parts(summed[rest], counts[rest], group[rest], times)
+    for name in labels:
+        _note_possible_totals(summed[name], group, kept)
+    return kept
 
 
-def _note(name: Hashable, totals: str, counted: str) -> str:
-    return (
+def _note_totals(name: Hashable, totals: str, counted: str) -> None:
+    note(
+        "totals-beside-parts",
         f"Column {name!r} has totals ({totals}) beside their parts, so only the {counted} were "
-        "counted. Filter the table, or use by=, to choose."
+        "counted. Filter the table, or use by=, to choose.",
+        Gravity.ROUTINE,
     )
 
 
 def _without_parts(
     summed: pd.DataFrame, counts: pd.DataFrame, group: Ints, times: list[Hashable]
-) -> tuple[Bools, list[str]]:
+) -> Bools:
     """The same choice of rows, for the totals that only arithmetic reveals."""
-    kept, notes = np.ones(len(summed), dtype=bool), []
+    kept = np.ones(len(summed), dtype=bool)
     totals = list(find_subtotals(summed, counts, group))
     for total in totals:
         dropped = ~total.rows & _shares_group(total.group, total.rows)
         if (dropped & kept).any():
             kept &= ~dropped
             label = "a blank" if total.label is None else f"'{total.label}'"
-            notes.append(_note(total.name, f"{label}, which equals the sum of the rest", "totals"))
+            _note_totals(total.name, f"{label}, which equals the sum of the rest", "totals")
     for total in totals:
         by_time = _split(group, summed, total.name, times)
         _refuse_overlap(summed[total.name], total.rows, kept, by_time)
-    return kept, notes
+    return kept
 
 
 def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -> None:
@@ -108,17 +110,19 @@ def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -
         )
 
 
-def _doubts(column: pd.Series, group: Ints, kept: Bools) -> list[str]:
+def _note_possible_totals(column: pd.Series, group: Ints, kept: Bools) -> None:
     """A note on labels such as ``All malignant neoplasms``, which may or may not be totals."""
     maybe = _where(column, label_test(NAMED_TOTAL, MAYBE_ALL)) & kept
     if is_time(column.name):
         maybe |= _spans_of_listed_years(column, kept)
     if not (maybe.any() and (kept & ~maybe & _shares_group(group, maybe)).any()):
-        return []
-    return [
+        return
+    note(
+        "possible-totals-added",
         f"Rows with {column[maybe].iloc[0]!r} in {column.name!r} were added to the others. If "
-        "they are totals, people were counted twice: filter the table."
-    ]
+        "they are totals, people were counted twice: filter the table.",
+        Gravity.MISLEADING,
+    )
 
 
 def _spans_of_listed_years(column: pd.Series, kept: Bools) -> Bools:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.files.footnotes import mention_suppression
 from smallarea_geo.inputs.files.grid import CellGrid, Kind, as_text
 from smallarea_geo.inputs.files.layout import TableLayout
@@ -54,7 +55,6 @@ def build_frame(
     layout: TableLayout,
     decimal: str | None,
     signs: Mapping[str, object],
-    notes: list[str],
 ) -> pd.DataFrame:
     """The typed table, indexed by the file's row numbers. `signs` says what some cells mean."""
     columns = []
@@ -74,7 +74,7 @@ def build_frame(
             labels = [text or None for text in texts]
             frame[column.name] = pd.Series(labels).array.take(column.position)
     if "-" not in signs:
-        _note_doubtful_dashes(list(numeric.values()), mention_suppression(layout.remarks), notes)
+        _note_doubtful_dashes(list(numeric.values()), mention_suppression(layout.remarks))
     return pd.DataFrame(frame, index=grid.lines[layout.rows])
 
 
@@ -164,7 +164,7 @@ def _value(cell: str | float, decimal: str, signs: Mapping[str, object]) -> floa
     return cell
 
 
-def _note_doubtful_dashes(columns: list[_Column], suppresses: bool, notes: list[str]) -> None:
+def _note_doubtful_dashes(columns: list[_Column], suppresses: bool) -> None:
     """A table that prints 0, or that withholds counts, may well mean something else by a dash."""
     names = [
         repr(column.name)
@@ -174,7 +174,9 @@ def _note_doubtful_dashes(columns: list[_Column], suppresses: bool, notes: list[
     ]
     doubt = "the file speaks of suppression" if suppresses else "0 occurs there too"
     if names:
-        notes.append(
+        note(
+            "dashes-read-as-zero",
             f"Dashes in {name_some(names)} were read as zero, although {doubt}. If they "
-            "mean something else, give read_table signs={'-': 'Suppressed'} or signs={'-': None}."
+            "mean something else, give read_table signs={'-': 'Suppressed'} or signs={'-': None}.",
+            Gravity.MISLEADING,
         )

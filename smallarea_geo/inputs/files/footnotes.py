@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.values.text import fold, is_suppressed
 
 _WRAPPED = 100
@@ -83,16 +84,18 @@ def with_stated_bounds(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
     return table
 
 
-def omitted_rows_note(name: str, remarks: list[str]) -> list[str]:
+def note_omitted_rows(name: str, remarks: list[str]) -> None:
     """Warn where CDC WONDER left out rows of more cases than the verbs assume by default."""
     high = _stated_bounds(remarks)[1]
     if high == _USUAL[1] or "Show Suppressed: False" not in remarks:
-        return []
+        return
     low = int("Show Zero Values: True" in remarks)
-    return [
+    note(
+        "rows-omitted",
         f"{name} leaves out the rows with fewer than {high + 1} cases, population and all. Use "
-        f"suppressed=({low}, {high}) with it, or export it with suppressed values shown."
-    ]
+        f"suppressed=({low}, {high}) with it, or export it with suppressed values shown.",
+        Gravity.MISLEADING,
+    )
 
 
 def _stated_bounds(remarks: list[str]) -> tuple[int, int]:

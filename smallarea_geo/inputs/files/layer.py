@@ -17,10 +17,11 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
-from smallarea_geo._errors import InputError, name_some, warn_or_collect
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo.inputs.files import geojson, paths
 from smallarea_geo.inputs.files.paths import members_of, pick_name
-from smallarea_geo.inputs.files.text import check_encoding, legacy_note
+from smallarea_geo.inputs.files.text import check_encoding, note_legacy_text
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gml", ".tab", ".mif")
 
@@ -36,6 +37,7 @@ class _Layer:
     has_geometry: bool
 
 
+@warns_once
 def read_layer(
     path: str | os.PathLike[str],
     layer: str | int | None = None,
@@ -65,17 +67,7 @@ def read_layer(
     >>> len(counties), counties.crs.name
     (100, 'NAD27')
     """
-    frame, notes = load_layer(path, layer, encoding, crs)
-    warn_or_collect(notes, None)
-    return frame
-
-
-def load_layer(
-    path: str | os.PathLike[str], layer: str | int | None, encoding: str | None, crs: Any
-) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """The layer, and the sentences that `read_layer` would warn with."""
     path = paths.existing_path(path)
-    notes: list[str] = []
     check_encoding(encoding)
     paths.check_size(path.name, path.stat().st_size, paths.LAYER_BYTES)
     if path.suffix.lower() in (".parquet", ".geoparquet"):
@@ -83,26 +75,24 @@ def load_layer(
     else:
         layers = _list_layers(path)
         maps = [found for found in layers if found.has_geometry]
-        frame = _read(_choose(path, maps or layers, layer, "layer"), encoding, notes)
+        frame = _read(_choose(path, maps or layers, layer, "layer"), encoding)
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path.name} has no geometry. Read it with read_table, as data=.")
     if len(frame.columns) == 1 and path.suffix.lower() == ".shp":
-        notes.append(f"{path.name} has no attributes: is its .dbf file missing?")
+        note("no-attributes", f"{path.name} has no attributes: is its .dbf file missing?")
     if len(frame) and frame.geometry.isna().all():
-        notes.append(f"No row of {path.name} has a geometry, so it cannot be mapped.")
-    return _with_crs(path.name, frame, crs, notes), notes
+        note("no-geometry", f"No row of {path.name} has a geometry, so it cannot be mapped.")
+    return _with_crs(path.name, frame, crs)
 
 
-def read_attributes(
-    path: Path, sheet: str | int | None, encoding: str | None, notes: list[str]
-) -> pd.DataFrame:
+def read_attributes(path: Path, sheet: str | int | None, encoding: str | None) -> pd.DataFrame:
     """The attribute table of a GIS file."""
     check_encoding(encoding)
     paths.check_size(path.name, path.stat().st_size, paths.LAYER_BYTES)
     layers = _list_layers(path)
     if sheet is None:
         layers = [found for found in layers if not found.has_geometry] or layers
-    return _read(_choose(path, layers, sheet, "sheet"), encoding, notes, read_geometry=False)
+    return _read(_choose(path, layers, sheet, "sheet"), encoding, read_geometry=False)
 
 
 def _read_geoparquet(path: Path) -> gpd.GeoDataFrame:
@@ -163,12 +153,12 @@ def _choose(path: Path, layers: list[_Layer], wanted: str | int | None, option: 
     return layers[pick_name(path.name, names, 0 if wanted is None else wanted, option)]
 
 
-def _read(layer: _Layer, encoding: str | None, notes: list[str], **options: bool) -> pd.DataFrame:
+def _read(layer: _Layer, encoding: str | None, **options: bool) -> pd.DataFrame:
     """Read one layer. GDAL's own remarks, such as an unclosed ring, join the notes."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
-            frame = _decoded(layer, encoding, notes, options)
+            frame = _decoded(layer, encoding, options)
     except UnicodeDecodeError:
         raise InputError(
             f"The text in {layer.title} is not {encoding or 'UTF-8'}. Give the right encoding=, "
@@ -177,19 +167,18 @@ def _read(layer: _Layer, encoding: str | None, notes: list[str], **options: bool
     except (DataSourceError, DataLayerError, GEOSException) as error:
         raise InputError(f"{layer.title} is damaged or incomplete: {error}") from None
     remarks = [str(item.message) for item in caught if item.category is RuntimeWarning]
-    notes += [f"GDAL reports: {remark}" for remark in remarks[-1:]]
+    if remarks:
+        note("gdal-remark", f"GDAL reports: {remarks[-1]}")
     if geojson.is_geojson(layer.title):
         source = layer.source
         content = (
             source if isinstance(source, bytes) else geojson.content_of(layer.path, layer.title)
         )
-        notes += geojson.check_features(layer.title, content, frame)
+        geojson.check_features(layer.title, content, frame)
     return frame
 
 
-def _decoded(
-    layer: _Layer, encoding: str | None, notes: list[str], options: dict[str, bool]
-) -> pd.DataFrame:
+def _decoded(layer: _Layer, encoding: str | None, options: dict[str, bool]) -> pd.DataFrame:
     def read(encoding: str | None) -> pd.DataFrame:
         return pyogrio.read_dataframe(layer.source, layer=layer.name, encoding=encoding, **options)
 
@@ -207,7 +196,7 @@ def _decoded(
             if not re.search("[\x80-\x9f]", _words(frame)):
                 return frame
     frame = read("cp1252")
-    notes.append(legacy_note(layer.title, _words(frame)))
+    note_legacy_text(layer.title, _words(frame))
     return frame
 
 
@@ -216,18 +205,20 @@ def _words(frame: pd.DataFrame) -> str:
     return " ".join(map(str, chain(frame.columns, *(column.unique() for column in columns))))
 
 
-def _with_crs(name: str, frame: gpd.GeoDataFrame, crs: Any, notes: list[str]) -> gpd.GeoDataFrame:
+def _with_crs(name: str, frame: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
     if crs is None:
         if frame.crs is None:
-            notes.append(f"{name} has no coordinate system. If you know it, give crs=.")
+            note("no-crs", f"{name} has no coordinate system. If you know it, give crs=.")
         return frame
     try:
         given = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f"crs={crs!r} is not known. Give an EPSG code, such as 4326.") from None
     if frame.crs is not None and not frame.crs.equals(given, ignore_axis_order=True):
-        notes.append(
+        note(
+            "crs-relabelled",
             f"{name} declares {frame.crs.name}; crs= relabelled it as {given.name} without moving "
-            "any point. To reproject, leave out crs= and call to_crs."
+            "any point. To reproject, leave out crs= and call to_crs.",
+            Gravity.MISLEADING,
         )
     return frame.set_crs(given, allow_override=True)

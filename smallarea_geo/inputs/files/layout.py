@@ -10,6 +10,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.files.grid import CellGrid, Kind
 
 _TOP_ROWS = 300
@@ -32,9 +33,7 @@ class TableLayout:
     remarks: list[str]
 
 
-def find_layout(
-    grid: CellGrid, header_row: int | Sequence[int] | None, notes: list[str]
-) -> TableLayout:
+def find_layout(grid: CellGrid, header_row: int | Sequence[int] | None) -> TableLayout:
     """Find the header, and the rows of data below it."""
     if not len(grid.codes):
         raise InputError(f"{grid.name} is empty.")
@@ -52,13 +51,17 @@ def find_layout(
         if header_row is None:
             choices = f"header_row={grid.lines[header[-1]]} or header_row={grid.lines[second]}"
             raise InputError(f"{start}. Choose one, with {choices}.")
-        notes.append(f"{start}, and was left out.")
+        note("second-table", f"{start}, and was left out.")
         rows = rows[rows < second]
     rows = rows[~_are_remarks(grid, kinds, rows, header, numeric)]
     if not len(rows):
         raise InputError(f"{grid.name} has no rows below its header.")
     if header_row is None and _describes_columns(kinds, rows, numeric):
-        notes.append(f"Row {grid.lines[rows[0]]} of {grid.name} was read as a second header.")
+        note(
+            "second-header",
+            f"Row {grid.lines[rows[0]]} of {grid.name} was read as a second header.",
+            Gravity.ROUTINE,
+        )
         rows = rows[1:]
     named = (kinds[header] != Kind.EMPTY).any(axis=0)
     _check_row_lengths(grid, kinds, rows, named)

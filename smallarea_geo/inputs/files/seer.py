@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import collect
 from smallarea_geo.inputs.files.grid import CellGrid, Kind
 from smallarea_geo.inputs.files.text import decode
 
@@ -29,7 +30,8 @@ def find_dictionary(path: Path) -> Dictionary | None:
     beside = path.with_name(path.name.removesuffix(".gz")).with_suffix(".dic")
     if not beside.is_file() or path.suffix.lower() not in (".txt", ".csv", ".gz"):
         return None
-    text = decode(beside.name, beside.read_bytes(), None, [])
+    with collect():  # the advice on encoding= would not apply to this file
+        text = decode(beside.name, beside.read_bytes(), None)
     if "[Export Options]" not in text:
         return None
     sections = configparser.RawConfigParser(delimiters="=", strict=False, allow_no_value=True)

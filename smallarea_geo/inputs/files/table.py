@@ -11,7 +11,8 @@ import pandas as pd
 from smallarea_geo._choices import (
     DecimalMark,
 )
-from smallarea_geo._errors import InputError, warn_or_collect
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_choice
 from smallarea_geo.inputs.counts.totals import drop_redundant_totals
 from smallarea_geo.inputs.files import footnotes, paths, seer
@@ -27,6 +28,7 @@ from smallarea_geo.inputs.values.text import fold, is_suppressed, parse_bounds
 _GIS_TABLES = (".gpkg", ".dbf", ".shp", ".geojson", ".gdb", ".fgb", ".sqlite")
 
 
+@warns_once
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -77,7 +79,7 @@ def read_table(
     0  01001     12
     1  01003     <5
     """
-    table, notes = load_table(
+    table = load_table(
         path,
         sheet=sheet,
         header_row=header_row,
@@ -87,7 +89,6 @@ def read_table(
         signs=signs,
         totals=totals,
     )
-    warn_or_collect(notes, None)
     return table.reset_index(drop=True)
 
 
@@ -101,31 +102,30 @@ def load_table(
     decimal: DecimalMark | None = None,
     signs: Mapping[str, str | float | None] | None = None,
     totals: bool = False,
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and the sentences that `read_table` would warn with.
+) -> pd.DataFrame:
+    """The table of `read_table`, indexed by the file's row numbers.
 
-    The index holds the file's row numbers, so that an error names a row that the user can find.
+    An error then names a row that the user can find.
     """
     path, meanings = paths.existing_path(path), _checked_signs(signs)
     if decimal is not None:
         check_choice("decimal", decimal, DecimalMark)
-    notes: list[str] = []
     if path.suffix.lower() in _GIS_TABLES:
-        table = read_attributes(path, sheet, encoding, notes)
+        table = read_attributes(path, sheet, encoding)
     elif (content := read_content(path)).startswith(b"PAR1"):
         table = _read_parquet(path.name, content)
     else:
-        grid = _read_grid(path, content, sheet, encoding, delimiter, notes)
-        layout = find_layout(grid, header_row, notes)
+        grid = _read_grid(path, content, sheet, encoding, delimiter)
+        layout = find_layout(grid, header_row)
         meanings = footnotes.signs_in(layout.remarks) | meanings
-        table = build_frame(grid, layout, decimal, meanings, notes)
+        table = build_frame(grid, layout, decimal, meanings)
         table = footnotes.with_stated_bounds(table, layout.remarks)
-        notes += footnotes.omitted_rows_note(path.name, layout.remarks)
+        footnotes.note_omitted_rows(path.name, layout.remarks)
     if not totals:
         table = drop_redundant_totals(table)
     if "Notes" in table and table["Notes"].isna().all():
         table = table.drop(columns="Notes")
-    return table, notes
+    return table
 
 
 def _checked_signs(signs: Mapping[str, str | float | None] | None) -> dict[str, object]:
@@ -149,16 +149,15 @@ def _read_grid(
     sheet: str | int | None,
     encoding: str | None,
     delimiter: str | None,
-    notes: list[str],
 ) -> CellGrid:
     if is_workbook(content):
-        return read_workbook(path.name, content, sheet, notes)
+        return read_workbook(path.name, content, sheet)
     if sheet is not None:
         raise InputError(f"{path.name} is text and has no sheets. Leave out sheet=.")
     if dictionary := seer.find_dictionary(path):
-        grid = read_text(path.name, content, encoding, delimiter or dictionary.delimiter, notes)
+        grid = read_text(path.name, content, encoding, delimiter or dictionary.delimiter)
         return seer.with_dictionary(grid, dictionary)
-    return read_text(path.name, content, encoding, delimiter, notes)
+    return read_text(path.name, content, encoding, delimiter)
 
 
 def _read_parquet(name: str, content: bytes) -> pd.DataFrame:

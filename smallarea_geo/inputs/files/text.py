@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import note
 from smallarea_geo.inputs.files.grid import CellGrid, build_grid
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -28,11 +29,9 @@ _NUMERIC = re.compile(r"\s*[-+]?\d[\d.,\s]*")
 _SAMPLE_ROWS = 200
 
 
-def read_text(
-    name: str, content: bytes, encoding: str | None, delimiter: str | None, notes: list[str]
-) -> CellGrid:
+def read_text(name: str, content: bytes, encoding: str | None, delimiter: str | None) -> CellGrid:
     """The cells of a text file."""
-    text = decode(name, content, encoding, notes)
+    text = decode(name, content, encoding)
     _check_is_table(name, text[:4096])
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
@@ -43,7 +42,7 @@ def read_text(
     return build_grid(name, _rows(name, text, delimiter), delimiter)
 
 
-def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(name: str, content: bytes, encoding: str | None) -> str:
     """Text from bytes. Only a legacy code page has to be guessed, and the guess is reported."""
     check_encoding(encoding)
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
@@ -64,7 +63,7 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
         text = content.decode("ascii", errors="surrogateescape")
     first = re.search(r"[\udc80-\udcff]", text)
     text = text.translate(_STRAY_BYTES)
-    notes.append(legacy_note(name, text, first.start() if first else 0))
+    note_legacy_text(name, text, first.start() if first else 0)
     return text
 
 
@@ -76,15 +75,16 @@ def check_encoding(encoding: str | None) -> None:
         raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
 
 
-def legacy_note(name: str, text: str, start: int = 0) -> str:
+def note_legacy_text(name: str, text: str, start: int = 0) -> None:
     """Say that a code page was assumed, with a word by which the reader can check it."""
     letter = re.compile(r"[^\x00-\x7f]").search(text, start)
     at = letter.start() if letter else 0
     before, after = re.split(r"\W", text[max(at - 20, 0) : at])[-1], text[at + 1 : at + 20]
     word = before + text[at : at + 1] + re.split(r"\W", after)[0]
-    return (
+    note(
+        "encoding-guessed",
         f"{name} is not UTF-8 and was read as Windows-1252, which gives "
-        f"{word!r}. If that is misspelt, give encoding=, such as 'cp1250'."
+        f"{word!r}. If that is misspelt, give encoding=, such as 'cp1250'.",
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note
 from smallarea_geo.inputs.files import paths
 from smallarea_geo.inputs.files.grid import CellGrid, Kind, as_text, build_grid
 from smallarea_geo.inputs.files.paths import pick_name
@@ -25,11 +26,11 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(name: str, content: bytes, sheet: str | int | None, notes: list[str]) -> CellGrid:
+def read_workbook(name: str, content: bytes, sheet: str | int | None) -> CellGrid:
     """The cells of the sheet asked for, or of the only visible one that holds numbers."""
     try:
         if content.startswith(b"PK"):
-            _inspect_sheets(name, content, notes)
+            _inspect_sheets(name, content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is None:
             chosen = _only_table(name, book)
@@ -91,7 +92,7 @@ def _grid(name: str, sheet: Any, most_rows: int | None = None) -> CellGrid:
     return build_grid(name, enumerate(rows, 1))
 
 
-def _inspect_sheets(name: str, content: bytes, notes: list[str]) -> None:
+def _inspect_sheets(name: str, content: bytes) -> None:
     """Look in an xlsx file for what its reader would pass over, or run out of memory on."""
     uncalculated = 0
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -101,9 +102,10 @@ def _inspect_sheets(name: str, content: bytes, notes: list[str]) -> None:
                 _check_extent(name, xml)
                 uncalculated += len(_UNCALCULATED.findall(xml))
     if uncalculated:
-        notes.append(
+        note(
+            "formulas-uncalculated",
             f"{name} has {count_of(uncalculated, 'formula')} with no saved result, read as empty. "
-            "Open and save it in a spreadsheet program."
+            "Open and save it in a spreadsheet program.",
         )
 
 

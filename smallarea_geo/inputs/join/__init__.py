@@ -9,12 +9,17 @@ import pandas as pd
 from smallarea_geo._choices import (
     Missing,
 )
-from smallarea_geo._errors import InputError, warn_or_collect
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import as_names, check_choice
 from smallarea_geo.inputs.counts.subtotals import one_row_of
 from smallarea_geo.inputs.join.areas import match_units
 from smallarea_geo.inputs.join.bands import ALL_AGES, common_bands
-from smallarea_geo.inputs.join.summed_columns import has_years, summed_columns, unmatched_columns
+from smallarea_geo.inputs.join.summed_columns import (
+    has_years,
+    note_unmatched_columns,
+    summed_columns,
+)
 from smallarea_geo.inputs.join.sums import add_up, case_cells, population_cells
 from smallarea_geo.inputs.join.tables import Columns, read_side
 from smallarea_geo.inputs.sources import Table, as_table
@@ -23,6 +28,7 @@ from smallarea_geo.inputs.values.numbers import check_suppressed
 Pair = str | tuple[str, str]
 
 
+@warns_once
 def join_counts(
     case_table: Table,
     population_table: Table,
@@ -82,9 +88,8 @@ def join_counts(
     """
     check_choice("missing", missing, Missing)
     check_suppressed(suppressed)
-    notes: list[str] = []
-    case_rows = as_table(case_table, "case_table", notes)
-    people_rows = as_table(population_table, "population_table", notes)
+    case_rows = as_table(case_table, "case_table")
+    people_rows = as_table(population_table, "population_table")
     shared, cases_only = [_pair(on, "on")], []
     for ours, theirs in (_pair(each, "by") for each in _as_list(by, case_rows)):
         if ours == theirs and theirs not in people_rows:
@@ -94,19 +99,17 @@ def join_counts(
     names, their_names = [pair[0] for pair in shared] + cases_only, [pair[1] for pair in shared]
     _check_names(names)
     our_age, their_age = (None, None) if age is None else _pair(age, "age")
-    ill = read_side(case_rows, "cases", cases, our_age, names, suppressed, notes)
-    people = read_side(
-        people_rows, "population", population, their_age, their_names, suppressed, notes
-    )
+    ill = read_side(case_rows, "cases", cases, our_age, names, suppressed)
+    people = read_side(people_rows, "population", population, their_age, their_names, suppressed)
 
     missing = "zero" if cases is None else missing
-    bands = common_bands(ill, people, missing == "zero", notes)
-    units = match_units(ill.table, people.table, shared, cases_only, notes)
+    bands = common_bands(ill, people, missing == "zero")
+    units = match_units(ill.table, people.table, shared, cases_only)
     ill_summed, people_summed = (
         summed_columns(ill, units.of_cases),
         summed_columns(people, units.of_people),
     )
-    notes += unmatched_columns(ill_summed, people_summed, has_years(people.table, their_names[1:]))
+    note_unmatched_columns(ill_summed, people_summed, has_years(people.table, their_names[1:]))
 
     joined = units.labels.loc[units.labels.index.repeat(len(bands))].reset_index(drop=True)
     if bands != ALL_AGES or age is not None:
@@ -116,9 +119,8 @@ def join_counts(
     complete = missing == "zero"
     case_sums = add_up(ill, [] if complete else ill_summed, units.of_cases, case_peers, bands)
     people_sums = add_up(people, people_summed, units.of_people, people_peers, bands)
-    joined["cases"] = case_cells(case_sums, missing, suppressed, notes)
-    joined["population"] = population_cells(people_sums, units.people, notes)
-    warn_or_collect(notes, None)
+    joined["cases"] = case_cells(case_sums, missing, suppressed)
+    joined["population"] = population_cells(people_sums, units.people)
     return joined
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.counts.subtotals import crossed
 from smallarea_geo.inputs.values.keys import look_up
@@ -39,11 +40,10 @@ def match_units(
     people: pd.DataFrame,
     shared: Sequence[tuple[str, str]],
     cases_only: Sequence[str],
-    notes: list[str],
 ) -> Units:
     """Every unit of the population, once for each value of the columns that only cases have."""
     columns = [
-        _match_column(cases, people, pair, "by" if position else "on", notes)
+        _match_column(cases, people, pair, "by" if position else "on")
         for position, pair in enumerate(shared)
     ]
     case_codes, people_codes, values = zip(*columns, strict=True)
@@ -54,32 +54,38 @@ def match_units(
     combined = _combine(case_codes, sizes)
     of_cases = pd.Index(present).get_indexer(combined)
     if strays := int(((of_cases < 0) & (combined >= 0)).sum()):
-        notes.append(f"Left out, having no population: {count_of(strays, 'row')} of the cases.")
+        note(
+            "cases-without-population",
+            f"Left out, having no population: {count_of(strays, 'row')} of the cases.",
+        )
     position = np.arange(len(labels))
     for name in cases_only:
-        codes, distinct = _factorize(get_column(cases, name, "by"), "cases", notes)
+        codes, distinct = _factorize(get_column(cases, name, "by"), "cases")
         of_cases = np.where((of_cases >= 0) & (codes >= 0), of_cases * len(distinct) + codes, -1)
         labels = labels.merge(distinct.to_frame(index=False), how="cross")
         position = position.repeat(len(distinct))
-        notes.append(f"The population has no column {name!r}: each value was given all of it.")
+        note(
+            "population-given-to-each",
+            f"The population has no column {name!r}: each value was given all of it.",
+        )
     return Units(labels, of_cases, of_people, position)
 
 
-def _factorize(column: pd.Series, side: str, notes: list[str]) -> tuple[Ints, pd.Index]:
+def _factorize(column: pd.Series, side: str) -> tuple[Ints, pd.Index]:
     codes, distinct = pd.factorize(column)
     if (codes < 0).any():
         rows = count_of(int((codes < 0).sum()), "row")
-        notes.append(f"Left out of the {side}, as {column.name!r} is empty: {rows}.")
+        note("rows-without-key", f"Left out of the {side}, as {column.name!r} is empty: {rows}.")
     order = np.argsort(np.asarray(distinct if distinct.dtype != object else distinct.astype(str)))
     return np.append(np.argsort(order), -1)[codes], distinct[order].rename(column.name)
 
 
 def _match_column(
-    cases: pd.DataFrame, people: pd.DataFrame, pair: tuple[str, str], option: str, notes: list[str]
+    cases: pd.DataFrame, people: pd.DataFrame, pair: tuple[str, str], option: str
 ) -> tuple[Ints, Ints, pd.Index]:
     """Each row's position among the population's values of one column, and those values."""
-    ours, wanted = _factorize(get_column(cases, pair[0], option), "cases", notes)
-    theirs, values = _factorize(get_column(people, pair[1], option), "population", notes)
+    ours, wanted = _factorize(get_column(cases, pair[0], option), "cases")
+    theirs, values = _factorize(get_column(people, pair[1], option), "population")
     found, alike = look_up([str(value) for value in values], [str(value) for value in wanted])
     if alike or not (found >= 0).any():
         raise InputError(
@@ -90,11 +96,15 @@ def _match_column(
     if (found < 0).any():
         rows = count_of(int(np.isin(ours, np.flatnonzero(found < 0)).sum()), "row")
         strays = name_some(wanted[found < 0])
-        notes.append(f"Left out, having no population: {rows} of cases with {pair[0]!r} {strays}.")
+        note(
+            "cases-without-population",
+            f"Left out, having no population: {rows} of cases with {pair[0]!r} {strays}.",
+        )
     # An area may well have no cases; a year or sex with none anywhere was not studied.
     if option == "by" and len(unused := np.setdiff1d(np.arange(len(values)), found)):
-        notes.append(
-            f"Left out, having no cases anywhere: {pair[1]!r} {name_some(values[unused])}."
+        note(
+            "population-without-cases",
+            f"Left out, having no cases anywhere: {pair[1]!r} {name_some(values[unused])}.",
         )
         theirs = np.where(np.isin(theirs, unused), -1, theirs)
     return np.append(found, -1)[ours], theirs, values.rename(pair[0])

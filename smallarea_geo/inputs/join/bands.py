@@ -3,40 +3,42 @@
 from collections.abc import Sequence
 
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.ages import AgeBand, join_bands
 
 ALL_AGES = [AgeBand(0)]
 
 
-def common_bands(
-    cases: JoinTable, people: JoinTable, complete: bool, notes: list[str]
-) -> list[AgeBand]:
+def common_bands(cases: JoinTable, people: JoinTable, complete: bool) -> list[AgeBand]:
     """The population's bands, joined wherever one band of cases reaches into two of them.
 
     Ages beyond those of the cases stay only if the cases are `complete`: no row means no case.
     """
     if ALL_AGES in (cases.bands, people.bands):
         if cases.bands != people.bands:
-            notes.append("Only one of the two tables has ages, so all ages were pooled.")
+            note("ages-pooled", "Only one of the two tables has ages, so all ages were pooled.")
         return ALL_AGES
-    _check_cover(cases.bands, people.bands, notes)
+    _check_cover(cases.bands, people.bands)
     bands = join_bands(people.bands, cases.bands)
     span = [AgeBand(cases.bands[0].start, cases.bands[-1].stop)]
     beyond = [band for band in bands if not is_covered(band, span)]
     if cases.exact_ages:  # nobody needs a row for each single year up to 100
         beyond = [band for band in beyond if not years_covered(band, span)]
-        notes += _heaped_ages(cases, [band for band in bands if years_covered(band, span)])
+        _note_heaped_ages(cases, [band for band in bands if years_covered(band, span)])
     if beyond and not complete:
         bands = [band for band in bands if band not in beyond]
-        notes.append(
+        note(
+            "ages-not-in-cases",
             f"Left out, as the table of cases does not cover them: ages {_labels(beyond)}. If "
-            "there were no cases at those ages, give missing='zero'."
+            "there were no cases at those ages, give missing='zero'.",
         )
     elif beyond and not cases.exact_ages:
-        notes.append(
+        note(
+            "ages-read-as-no-cases",
             f"The cases do not cover ages {_labels(beyond)}, which were read as having none. If "
-            "those ages were not studied, drop them from the population."
+            "those ages were not studied, drop them from the population.",
+            Gravity.MISLEADING,
         )
     if not any(years_covered(band, cases.bands) for band in bands):
         raise InputError(
@@ -57,7 +59,7 @@ def is_covered(band: AgeBand, others: Sequence[AgeBand]) -> bool:
     return years_covered(band, others) == years_covered(band, [band])
 
 
-def _check_cover(cases: list[AgeBand], people: list[AgeBand], notes: list[str]) -> None:
+def _check_cover(cases: list[AgeBand], people: list[AgeBand]) -> None:
     outside = [band for band in cases if not years_covered(band, people)]
     for band in cases:
         if band not in outside and not is_covered(band, people):
@@ -67,19 +69,24 @@ def _check_cover(cases: list[AgeBand], people: list[AgeBand], notes: list[str]) 
                 "those cases."
             )
     if outside:
-        notes.append(f"Left out, having no population: the cases aged {_labels(outside)}.")
+        note(
+            "cases-without-population",
+            f"Left out, having no population: the cases aged {_labels(outside)}.",
+        )
 
 
-def _heaped_ages(cases: JoinTable, bands: list[AgeBand]) -> list[str]:
+def _note_heaped_ages(cases: JoinTable, bands: list[AgeBand]) -> None:
     """A note if many cases have a few ages far apart, with whole bands empty between them."""
     span = cases.bands[-1].stop - cases.bands[0].start
     heaped = len(cases.row) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)
     if not heaped or all(years_covered(band, cases.bands) for band in bands):
-        return []
-    return [
+        return
+    note(
+        "ages-read-as-single-years",
         f"The cases' ages ({_labels(cases.bands)}) were read as single years. If they are the "
-        "starts of bands, write them as bands, such as '18-44'."
-    ]
+        "starts of bands, write them as bands, such as '18-44'.",
+        Gravity.MISLEADING,
+    )
 
 
 def _labels(bands: Sequence[AgeBand], most: int = 5) -> str:

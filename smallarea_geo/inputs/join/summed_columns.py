@@ -13,6 +13,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.keys import normal_key
@@ -177,16 +178,16 @@ def _classifications(
             yield "other", label
 
 
-def unmatched_columns(
+def note_unmatched_columns(
     cases: list[SummedColumn], people: list[SummedColumn], by_year: bool
-) -> list[str]:
+) -> None:
     """Notes on years and other columns that are summed over, but differ between the tables."""
-    notes = [] if by_year else _unmatched_years(cases, people)
+    if not by_year:
+        _note_unmatched_years(cases, people)
     for ours in cases:
         alike = [theirs for theirs in people if _are_one_thing(ours, theirs)]
         if alike and all(_differ(ours, theirs) for theirs in alike):
-            notes.append(_difference(ours, alike[0]))
-    return notes
+            _note_difference(ours, alike[0])
 
 
 def has_years(table: pd.DataFrame, names: list[str]) -> bool:
@@ -194,7 +195,7 @@ def has_years(table: pd.DataFrame, names: list[str]) -> bool:
     return any(_years(name, _texts(table[name].drop_duplicates())) for name in names)
 
 
-def _unmatched_years(cases: list[SummedColumn], people: list[SummedColumn]) -> list[str]:
+def _note_unmatched_years(cases: list[SummedColumn], people: list[SummedColumn]) -> None:
     ours, theirs = ([each for each in side if each.years] for side in (cases, people))
     if ours and theirs:
         # Cases add up over a span of years, but a span's population may be its mean.
@@ -203,18 +204,22 @@ def _unmatched_years(cases: list[SummedColumn], people: list[SummedColumn]) -> l
             for one in ours
             for other in theirs
         )
-        return [] if agree else [_difference(ours[0], theirs[0])]
-    if ours and (len(ours[0].years) > 1 or len(_each_year(ours[0])) > 2):
-        return [
+        if not agree:
+            _note_difference(ours[0], theirs[0])
+    elif ours and (len(ours[0].years) > 1 or len(_each_year(ours[0])) > 2):
+        note(
+            "years-only-in-cases",
             f"The cases span {len(_each_year(ours[0]))} years in {ours[0].name!r}, but the "
-            "population has no years. For yearly rates it must be in person-years."
-        ]
-    if theirs and len(theirs[0].years) > 1 and theirs[0].varies:
-        return [
+            "population has no years. For yearly rates it must be in person-years.",
+            Gravity.MISLEADING,
+        )
+    elif theirs and len(theirs[0].years) > 1 and theirs[0].varies:
+        note(
+            "years-only-in-population",
             f"The population was summed over {len(theirs[0].years)} years in {theirs[0].name!r}, "
-            "but the cases have no years to match. Unless they cover just those years, filter it."
-        ]
-    return []
+            "but the cases have no years to match. Unless they cover just those years, filter it.",
+            Gravity.MISLEADING,
+        )
 
 
 def _each_year(column: SummedColumn) -> set[int]:
@@ -246,10 +251,12 @@ def _differ(ours: SummedColumn, theirs: SummedColumn) -> bool:
     return ours.keys != theirs.keys and not (recoded and ours.keys | theirs.keys != {"f", "m"})
 
 
-def _difference(ours: SummedColumn, theirs: SummedColumn) -> str:
+def _note_difference(ours: SummedColumn, theirs: SummedColumn) -> None:
     by = ours.name if ours.name == theirs.name else (ours.name, theirs.name)
     shown = [name_some(sorted(each.labels or each.totals)) for each in (ours, theirs)]
-    return (
+    note(
+        "summed-values-differ",
         f"Column {ours.name!r} was summed over, but the cases have {shown[0]} and the population "
-        f"{shown[1]}. Give by={by!r}, or filter."
+        f"{shown[1]}. Give by={by!r}, or filter.",
+        Gravity.MISLEADING,
     )

@@ -9,6 +9,7 @@ from smallarea_geo._choices import (
     Missing,
 )
 from smallarea_geo._errors import count_of
+from smallarea_geo._notes import note
 from smallarea_geo.inputs.join.bands import ALL_AGES, is_covered
 from smallarea_geo.inputs.join.summed_columns import SummedColumn, absent_rows
 from smallarea_geo.inputs.join.tables import JoinTable
@@ -68,9 +69,7 @@ def _has_gap(side: JoinTable, bands: list[AgeBand]) -> Bools:
     return np.array([bands != ALL_AGES and not is_covered(band, side.bands) for band in inner])
 
 
-def case_cells(
-    sums: Sums, missing: Missing, suppressed: tuple[float, float], notes: list[str]
-) -> Floats | Texts:
+def case_cells(sums: Sums, missing: Missing, suppressed: tuple[float, float]) -> Floats | Texts:
     """The column of cases: numbers, bounds such as ``12-21``, ``Absent`` or null."""
     low, high = sums.low, sums.high
     if missing == "impute":
@@ -78,10 +77,11 @@ def case_cells(
     elif missing == "flag":
         high = np.where((sums.lacking > 0) | (sums.rows == 0), np.inf, high)
         if partly := int(((sums.lacking > 0) & (sums.rows > 0)).sum()):
-            notes.append(
+            note(
+                "counts-partly-absent",
                 f"Unknown, as only some of their rows are in the table: {count_of(partly, 'count')}"
                 ". If no row means no cases, give join_counts missing='zero'; if it means a "
-                "suppressed count, missing='impute'."
+                "suppressed count, missing='impute'.",
             )
     bounded = (low < high) & np.isfinite(high)
     absent = (sums.rows == 0) & (missing == "flag")
@@ -98,13 +98,14 @@ def case_cells(
     return cells.ravel()
 
 
-def population_cells(sums: Sums, of_unit: Ints, notes: list[str]) -> Floats:
+def population_cells(sums: Sums, of_unit: Ints) -> Floats:
     """The column of populations, null where any part is absent, suppressed or unknown."""
     people = _exact(sums.low, np.where(sums.lacking > 0, np.inf, sums.high))
     if unknown := int(np.isnan(people).sum()):
-        notes.append(
+        note(
+            "populations-unknown",
             f"Unknown, as rows are absent or hold no number: {count_of(unknown, 'population')}. "
-            "Where nobody lives, give a row with 0."
+            "Where nobody lives, give a row with 0.",
         )
     return people[of_unit].ravel()
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some, suggest
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.counts.totals import rows_counted_once
 from smallarea_geo.inputs.values.ages import (
@@ -51,7 +52,6 @@ def read_side(
     age: str | None,
     kept_apart: Sequence[str],
     suppressed: tuple[float, float],
-    notes: list[str],
 ) -> JoinTable:
     """Read the cases or the populations. With no `columns`, each row is one case."""
     where = f"table of {option}"
@@ -63,9 +63,8 @@ def read_side(
     left_out = table.iloc[:0]
     if columns is not None:
         group = table.groupby(apart, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-        once, total_notes = rows_counted_once(table, group, [*apart, *names])
+        once = rows_counted_once(table, group, [*apart, *names])
         table, left_out = table[once], table[~once]
-        notes += total_notes
     if across:
         code, labels = np.repeat(np.arange(len(across)), len(table)), list(across.values())
     elif age is None:
@@ -82,7 +81,11 @@ def read_side(
     unstated = (band < 0) & ~np.array([is_all_ages(label) for label in labels])[code]
     if unstated.any():
         rows = count_of(int(unstated.sum()), "row")
-        notes.append(f"Left out of the {where}, as the age is not stated: {rows}.")
+        # A download always has such rows; in a list of cases, each is a case that is lost.
+        gravity = Gravity.CAVEAT if columns is None else Gravity.ROUTINE
+        note(
+            "age-not-stated", f"Left out of the {where}, as the age is not stated: {rows}.", gravity
+        )
     if option == "cases" and isinstance(columns, str) and columns not in table and not across:
         raise InputError(
             f"The {where} has no column {columns!r}. {suggest(columns, table.columns)} If each row "

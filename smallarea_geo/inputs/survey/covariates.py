@@ -7,6 +7,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, name_some, suggest
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.covariates import Encoded, read_covariates
 from smallarea_geo.inputs.survey.columns import refuse_blank
@@ -49,24 +50,31 @@ def unit_columns(tables: dict[str, pd.DataFrame], names: Sequence[str]) -> list[
     return columns
 
 
-def covariate_notes(encoded: Encoded, units: int, kept: Ints, framed: bool) -> list[str]:
-    """What was dropped or did not match, where the first `units` rows are the sample."""
+def note_covariates(encoded: Encoded, units: int, kept: Ints, framed: bool) -> None:
+    """Say what was dropped or did not match, where the first `units` rows are the sample."""
     names = np.array(encoded.names, dtype=object)
     in_sample, in_frame = (part.any(axis=0) for part in np.split(encoded.values, [units]))
     # One level of each category always follows from the others, and is no news.
     owners = pd.Series([name.partition("=")[0] for name in names], dtype=object)
     dropped = ~np.isin(np.arange(len(names)), kept) & (in_sample | ~encoded.levels)
     dropped &= ~encoded.levels | owners.where(dropped & encoded.levels).duplicated().to_numpy()
-    findings = {
-        "Left out of the model, being constant in the sample or following from the other "
-        "covariates: {}.": dropped,
-        "Never sampled, so areas that have them get no estimate: {}. Merge each with a like "
-        "level.": encoded.levels & ~in_sample,
-        "In the sample but not in the frame: {}. Check their spelling.": encoded.levels
-        & ~in_frame
-        & framed,
-    }
-    return [text.format(name_some(names[which])) for text, which in findings.items() if which.any()]
+    if dropped.any():
+        note(
+            "covariates-dropped",
+            "Left out of the model, being constant in the sample or following from the other "
+            f"covariates: {name_some(names[dropped])}.",
+        )
+    if len(unsampled := names[encoded.levels & ~in_sample]):
+        note(
+            "levels-not-sampled",
+            f"Never sampled, so areas that have them get no estimate: {name_some(unsampled)}. "
+            "Merge each with a like level.",
+        )
+    if framed and len(strays := names[encoded.levels & ~in_frame]):
+        note(
+            "levels-not-in-frame",
+            f"In the sample but not in the frame: {name_some(strays)}. Check their spelling.",
+        )
 
 
 def _beyond(values: Floats, reference: Floats) -> Bools:
@@ -75,9 +83,7 @@ def _beyond(values: Floats, reference: Floats) -> Bools:
     return (high > low) & ((values < 2 * low - high) | (values > 2 * high - low))
 
 
-def far_from_sample(
-    encoded: Encoded, units: int, count: Floats, shared: Sequence[str], notes: list[str]
-) -> Bools:
+def far_from_sample(encoded: Encoded, units: int, count: Floats, shared: Sequence[str]) -> Bools:
     """The frame's rows with a number far outside the sample's, which is the first `units` rows.
 
     A covariate that is `shared` by the two tables is refused if most of one is far from the other.
@@ -98,7 +104,7 @@ def far_from_sample(
         # The rows of a frame of cells may hold means, which vary less than their units do.
         if units >= _ENOUGH_UNITS and (wider or (count == 1).all()):
             raise InputError(message)
-        notes.append(message)
+        note("covariate-units-differ", message, Gravity.MISLEADING)
     return far
 
 

@@ -1,13 +1,14 @@
 """The reader of surveys: a sample, a frame and a layer in, checked arrays out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.covariates import encode, read_covariates, standardise
 from smallarea_geo.inputs.survey import columns, covariates
@@ -53,7 +54,6 @@ class SurveyData:
     unlike: Bools
     extrapolated: Bools
     weight: Floats
-    notes: list[str] = field(default_factory=list)
 
 
 def read_survey(
@@ -62,7 +62,7 @@ def read_survey(
     """Read and check everything. With no frame, each area is one cell of countless units."""
     keys = get_column(layer, names.keys[0], "on")
     order = np.lexsort([[str(key) for key in keys], [normal_key(key) for key in keys]])
-    layer, notes = layer.iloc[order], []
+    layer = layer.iloc[order]
     of_units, of_areas = covariates.split_covariates(names.covariates, layer, sample, frame)
     area_columns, complete = read_covariates(layer, of_areas)
 
@@ -70,21 +70,24 @@ def read_survey(
     answered = ~np.isnan(successes)
     columns.refuse_empty(answered, names.outcome)
     if not answered.all():
-        notes.append(f"Left out, having no outcome: {count_of(int((~answered).sum()), 'unit')}.")
+        note(
+            "units-without-outcome",
+            f"Left out, having no outcome: {count_of(int((~answered).sum()), 'unit')}.",
+        )
     sample, successes, trials = sample[answered], successes[answered], trials[answered]
-    area = _match(layer, sample, names.keys, "sample", notes)
+    area = _match(layer, sample, names.keys, "sample")
     used = np.append(complete, False)[area]
     columns.refuse_empty(used, names.outcome)
-    cells, tables = _read_cells(layer, frame, names, complete, notes)
+    cells, tables = _read_cells(layer, frame, names, complete)
 
     typed = covariates.unit_columns({"sample": sample[used], **tables}, of_units)
     typed += [column.iloc[np.r_[area[used], cells["area"]]] for column in area_columns]
     units = int(used.sum())
     encoded = encode(typed, units + len(cells))
     scaled, kept, known, _ = standardise(encoded, slice(units))
-    notes += covariates.covariate_notes(encoded, units, kept, frame is not None)
+    covariates.note_covariates(encoded, units, kept, frame is not None)
     unlike = np.bincount(cells["area"], ~known[units:], len(layer)) > 0
-    far = far_from_sample(encoded, units, cells["count"].to_numpy(), of_units, notes)
+    far = far_from_sample(encoded, units, cells["count"].to_numpy(), of_units)
     excess = cells["count"] * cells["size"] * (far - _MOST_FAR)
     extrapolated = np.bincount(cells["area"], excess, len(layer)) > 0
 
@@ -95,12 +98,10 @@ def read_survey(
     design = _read_design(sample, names, weight, area, rows, len(layer))
     sampled = np.bincount(area[area >= 0], minlength=len(layer))
     if frame is not None:
-        _compare_sizes(sampled, cells, keys.to_numpy()[order], notes)
+        _compare_sizes(sampled, cells, keys.to_numpy()[order])
     merged = gather_cells(cells, scaled[units:], len(layer), observed.binary)
     marks = ~complete, unlike, extrapolated
-    return SurveyData(
-        order, observed.take(rank), design, merged, sampled, *marks, weight[rows], notes
-    )
+    return SurveyData(order, observed.take(rank), design, merged, sampled, *marks, weight[rows])
 
 
 def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) -> Frame:
@@ -119,25 +120,21 @@ def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) 
     return Frame(area[order][first], areas, values[rows[order][first]], total, total**2 / squares)
 
 
-def _match(
-    layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[str, str], where: str, notes: list[str]
-) -> Ints:
+def _match(layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[str, str], where: str) -> Ints:
     """Each row's area, or -1. The layer itself may serve as the frame."""
     name = keys[0] if keys[1] not in table.columns and keys[0] in table.columns else keys[1]
-    match = match_keys(get_column(layer, keys[0], "on"), get_column(table, name, "on", where))
-    # Areas that a table lacks are flagged one by one instead.
-    notes += [note.replace("table", where, 1) for note in match.notes if note.startswith("Left")]
-    return match.area
+    own, theirs = get_column(layer, keys[0], "on"), get_column(table, name, "on", where)
+    return match_keys(own, theirs, where).area
 
 
 def _read_cells(
-    layer: pd.DataFrame, frame: pd.DataFrame | None, names: Names, complete: Bools, notes: list[str]
+    layer: pd.DataFrame, frame: pd.DataFrame | None, names: Names, complete: Bools
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The frame's ``area``, ``count`` and ``size``, and its matching rows, where they count."""
     if frame is None:
         whole = {"area": np.flatnonzero(complete), "count": _COUNTLESS, "size": 1.0}
         return pd.DataFrame(whole), {}
-    area = _match(layer, frame, names.keys, "frame", notes)
+    area = _match(layer, frame, names.keys, "frame")
     inside = np.append(complete, False)[area]
     frame = frame[inside]
     count = columns.read_amounts(frame, names.count, "count", "frame")
@@ -161,7 +158,7 @@ def _read_design(
     return Design(area[rows], areas, weight[rows], stratum[rows], units, fraction)
 
 
-def _compare_sizes(sampled: Ints, cells: pd.DataFrame, keys: np.ndarray, notes: list[str]) -> None:
+def _compare_sizes(sampled: Ints, cells: pd.DataFrame, keys: np.ndarray) -> None:
     """A frame smaller than its sample is most likely one of cells, read as one of units."""
     listed = np.bincount(cells["area"], cells["count"], len(sampled))
     advice = "If each row of the frame stands for many units, name their number with count=."
@@ -171,7 +168,9 @@ def _compare_sizes(sampled: Ints, cells: pd.DataFrame, keys: np.ndarray, notes: 
         )
     over = (sampled > listed) & (listed > 0)
     if over.any():
-        notes.append(
+        note(
+            "sample-exceeds-frame",
             f"The sample has more units than the frame in {count_of(int(over.sum()), 'area')} "
-            f"({name_some(keys[over], 3)}). {advice}"
+            f"({name_some(keys[over], 3)}). {advice}",
+            Gravity.MISLEADING,
         )

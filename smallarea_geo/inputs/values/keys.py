@@ -11,6 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._notes import note
 from smallarea_geo.inputs.values.text import clean_text, fold, without_accents
 
 MEMBER_SEPARATOR = "|"
@@ -28,12 +29,13 @@ class KeyMatch:
 
     A layer key such as ``01001|01003`` has several members. `member` numbers each table row's
     member (or -1), and `member_area` gives the position in the layer of every member.
+    `unlisted` are the members that the table lacks.
     """
 
     area: Ints
     member: Ints
     member_area: Ints
-    notes: Sequence[str]
+    unlisted: Sequence[str]
 
 
 def normal_key(key: object) -> str:
@@ -49,8 +51,11 @@ def normal_key(key: object) -> str:
     return number[1] + (number[2] or "") if number else text
 
 
-def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
-    """Match keys exactly where possible, and otherwise in their normal form."""
+def match_keys(layer_keys: pd.Series, table_keys: pd.Series, table: str = "table") -> KeyMatch:
+    """Match keys exactly where possible, and otherwise in their normal form.
+
+    The notes on rows that are left out call the table by the noun in `table`.
+    """
     codes, distinct = pd.factorize(table_keys)
     wanted = list(map(str, distinct.tolist()))
     members, member_area = _members(layer_keys, set(wanted))
@@ -70,20 +75,18 @@ def match_keys(layer_keys: pd.Series, table_keys: pd.Series) -> KeyMatch:
             "that hold the same codes: on=(layer_column, table_column)."
         )
     member = np.append(found, -1)[codes]
-    notes = []
     if strays := [wanted[position] for position in np.flatnonzero(found < 0)]:
-        notes.append(
-            f"Left out, not being in the layer: {count_of(len(strays), 'key')} of the table "
-            f"({name_some(strays)})."
+        note(
+            "keys-not-in-layer",
+            f"Left out, not being in the layer: {count_of(len(strays), 'key')} of the {table} "
+            f"({name_some(strays)}).",
         )
     if (codes < 0).any():
-        notes.append(f"Left out, having no key: {count_of(int((codes < 0).sum()), 'table row')}.")
-    if len(lacking := np.flatnonzero(np.bincount(found + 1, minlength=len(members) + 1)[1:] == 0)):
-        notes.append(
-            f"Not in the table: {count_of(len(lacking), 'key')} of the layer "
-            f"({name_some(members[place] for place in lacking)})."
-        )
-    return KeyMatch(np.append(member_area, -1)[member], member, member_area, notes)
+        rows = count_of(int((codes < 0).sum()), f"{table} row")
+        note("rows-without-key", f"Left out, having no key: {rows}.")
+    lacking = np.flatnonzero(np.bincount(found + 1, minlength=len(members) + 1)[1:] == 0)
+    unlisted = [members[place] for place in lacking]
+    return KeyMatch(np.append(member_area, -1)[member], member, member_area, unlisted)
 
 
 def _members(layer_keys: pd.Series, table_keys: set[str]) -> tuple[list[str], Ints]:

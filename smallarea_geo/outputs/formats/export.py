@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import note
 from smallarea_geo.outputs.formats.qml import Style, make_styles
 from smallarea_geo.outputs.maps.theme import scale_words
 from smallarea_geo.outputs.rows import read_part
@@ -33,7 +34,6 @@ class Export:
     results: list[Result]
     name: str | None
     shown: tuple[Result, str | None] | None
-    notes: list[str] = field(default_factory=list)
     renamed: dict[str, str] = field(default_factory=dict)  # the file's name to the user's
 
     @property
@@ -86,7 +86,10 @@ class Export:
         self.table = self.table.set_axis(final, axis="columns")
         if self.renamed:
             pairs = ", ".join(f"{old!r} is {new!r}" for new, old in self.renamed.items())
-            self.notes.append(f"Names that the format would cut or confuse were changed: {pairs}.")
+            note(
+                "names-changed",
+                f"Names that the format would cut or confuse were changed: {pairs}.",
+            )
 
     def plain_types(self) -> None:
         """Leave only numbers, booleans, dates and text. Anything else is written as text."""
@@ -105,7 +108,11 @@ class Export:
                     column = column.map(str, na_action="ignore").astype(object)
                     changed.append(name)
             self.table[name] = column
-        self.note_columns(changed, "Values of a type that the format lacks were written as text in")
+        note_columns(
+            "written-as-text",
+            changed,
+            "Values of a type that the format lacks were written as text in",
+        )
 
     def drop_infinities(self) -> None:
         """Write null for infinity, which the format cannot hold."""
@@ -117,12 +124,9 @@ class Export:
                 if infinite.any():
                     self.table[name] = column.mask(infinite)
                     changed.append(name)
-        self.note_columns(changed, "The format has no infinity, so null was written for it in")
-
-    def note_columns(self, names: list[str], words: str) -> None:
-        """Add a note that ends with these columns, if there are any."""
-        if names:
-            self.notes.append(f"{words} {name_some(map(repr, names), most=10)}.")
+        note_columns(
+            "infinity-dropped", changed, "The format has no infinity, so null was written for it in"
+        )
 
     def aliases(self) -> dict[str, str]:
         """A readable name for each result column, and the user's own for each that was changed."""
@@ -167,4 +171,11 @@ class Export:
         from_gdal = (
             str(c.message) for c in complaints if c.category in (RuntimeWarning, UserWarning)
         )
-        self.notes += list(dict.fromkeys(from_gdal))[:5]
+        for remark in list(dict.fromkeys(from_gdal))[:5]:
+            note("gdal-remark", remark)
+
+
+def note_columns(code: str, names: list[str], words: str) -> None:
+    """Make a note that ends with these columns, if there are any."""
+    if names:
+        note(code, f"{words} {name_some(map(repr, names), most=10)}.")

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from smallarea_geo.outputs.formats.export import Export
+from smallarea_geo._notes import Gravity, note
+from smallarea_geo.outputs.formats.export import Export, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 from smallarea_geo.outputs.maps.projection import known_crs
 
@@ -26,7 +27,7 @@ def write_parquet(export: Export, target: Path) -> None:
             except (pa.ArrowException, OverflowError):
                 export.table[name] = column.map(str, na_action="ignore")
                 mixed.append(name)
-    export.note_columns(mixed, "Values of mixed types were written as text in")
+    note_columns("written-as-text", mixed, "Values of mixed types were written as text in")
     export.table.attrs = {}
     with staged(target) as temporary:
         export.table.to_parquet(temporary)
@@ -40,9 +41,11 @@ def write_geojson(export: Export, target: Path) -> None:
     if export.table.crs is not None and known_crs(export.table.geometry) is not None:
         export.table = export.table.to_crs(4326)
     elif known_crs(export.table.geometry) is None and len(export.table):
-        export.notes.append(
+        note(
+            "no-crs",
             "The layer has no CRS, and readers of GeoJSON will take its coordinates for "
-            "longitude and latitude: give it one with set_crs()."
+            "longitude and latitude: give it one with set_crs().",
+            Gravity.MISLEADING,
         )
     with staged(target) as temporary:
         # GDAL would otherwise turn text such as "[3]" into a list.
@@ -63,7 +66,8 @@ def write_csv(export: Export, target: Path) -> None:
             table[name] = table[name].map(_as_text, na_action="ignore")
         if risky or _FORMULA.match(name):
             guarded.append(name)
-    export.note_columns(
+    note_columns(
+        "formula-escaped",
         guarded,
         "Text that starts like a formula got an apostrophe before it (.xlsx needs none) in",
     )

@@ -9,7 +9,7 @@ import shapely
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.outputs.formats.export import Export
+from smallarea_geo.outputs.formats.export import Export, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 from smallarea_geo.results.find import NAME_LENGTH
 
@@ -68,7 +68,9 @@ def _fit_values(export: Export) -> None:
             if long:
                 export.table[name] = column.map(lambda t: _cut(t, _TEXT_BYTES), na_action="ignore")
                 cut.append(name)
-    export.note_columns(cut, f"Text over {_TEXT_BYTES} bytes, which a GeoPackage keeps, was cut in")
+    note_columns(
+        "text-cut", cut, f"Text over {_TEXT_BYTES} bytes, which a GeoPackage keeps, was cut in"
+    )
 
 
 def _set_aside_numbers(export: Export) -> dict[int, Floats]:

@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
-from smallarea_geo.outputs.formats.export import Export
+from smallarea_geo.outputs.formats.export import Export, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
@@ -39,7 +39,7 @@ def write_workbook(export: Export, target: Path) -> None:
     table = export.table[export.fields()]
     texts = (field for field in table if pd.api.types.infer_dtype(table[field]) == "string")
     long = [field for field in texts if table[field].str.len().max() > _MOST_LETTERS]
-    export.note_columns(long, f"Text over {_MOST_LETTERS:,} letters was cut in")
+    note_columns("text-cut", long, f"Text over {_MOST_LETTERS:,} letters was cut in")
     notes = list(_note_rows(export))
     book = _open(target, [name, f"{name} notes"])
     widths = [max(len(field) + 2, 12) for field in table]

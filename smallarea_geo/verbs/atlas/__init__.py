@@ -17,6 +17,7 @@ from smallarea_geo._choices import (
     SplineKind,
 )
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import (
     check_choice,
     check_level,
@@ -55,6 +56,7 @@ _ONE_REGION = "All areas"
 _BANDS_FOR_SLOPES = 4  # with fewer, slopes leave too little from which to estimate the dispersion
 
 
+@warns_once
 @shared_options
 def atlas(
     gdf: gpd.GeoDataFrame,
@@ -155,8 +157,7 @@ def atlas(
     options = AtlasOptions(ages, mapped, degrees, terms, given, slopes, None)
     dispersions = _read_dispersions(study, dispersion)
     parents = _read_parents(gdf, parent)[study.source]
-    notes: list[str] = []
-    points, source = locate(gdf, centroids, notes)[study.source], study.source
+    points, source = locate(gdf, centroids)[study.source], study.source
     touching = adjacency(gdf)
 
     def compute(counts: CountArrays, group: Group) -> Answer:
@@ -173,12 +174,11 @@ def atlas(
         residuals = model.by_area([fit.residual for fit in model.fit.regions])
         links = touching[source[rows]][:, source[rows]]
         columns["moran"], columns["mor_p"] = global_moran(residuals, links, seed)
-        return Answer(columns, model.info(), model.notes())
+        model.note_doubts()
+        return Answer(columns, model.info())
 
     info = {"level": level, "per": per, "slopes": slopes or None, "dispersion": dispersion}
-    return answer_by_group(
-        study, "atlas", compute, name=name, info=info, n_jobs=n_jobs, notes=notes
-    )
+    return answer_by_group(study, "atlas", compute, name=name, info=info, n_jobs=n_jobs)
 
 
 def _check_options(

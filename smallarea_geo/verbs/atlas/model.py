@@ -14,6 +14,7 @@ from smallarea_geo._choices import (
     SplineKind,
 )
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.values.ages import AgeBand
@@ -148,62 +149,67 @@ class MapModel:
         knots = self.spline.knots
         return {"spline": kind, "knots": _as_text(knots) if len(knots) <= 12 else "many"}
 
-    def notes(self) -> list[str]:
-        """What a reader should know of the ages to map and of the dispersion."""
-        vague = [age for age in self.options.at if self._is_vague(age)]
-        note = (
-            f"There are too few cases near age {name_some(vague)} for the rates there to mean "
-            "much: most have a standard error of over half their size. Map other ages with at=."
-        )
-        return ([note] if vague else []) + self._misfit_notes() + self._dispersion_notes()
+    def note_doubts(self) -> None:
+        """Say what a reader should know of the ages to map, the curves and the dispersion."""
+        if vague := [age for age in self.options.at if self._is_vague(age)]:
+            note(
+                "age-rates-vague",
+                f"There are too few cases near age {name_some(vague)} for the rates there to mean "
+                "much: most have a standard error of over half their size. Map other ages with "
+                "at=.",
+            )
+        if self.unseen:
+            note(
+                "ages-suppressed",
+                f"Every count at ages {name_some(self.unseen)} is suppressed or zero, so the "
+                "curves are a guess there.",
+            )
+        if self.missed:
+            self._note_misfit()
+        if self.options.dispersion is None:
+            self._note_dispersion()
 
-    def _misfit_notes(self) -> list[str]:
-        guess = (
-            f"Every count at ages {name_some(self.unseen)} is suppressed or zero, so the curves "
-            "are a guess there."
-        )
-        notes = [guess] if self.unseen else []
-        if not self.missed:
-            return notes
+    def _note_misfit(self) -> None:
         worst = sorted(self.missed.items(), key=lambda pair: -abs(np.log(pair[1])))
         gaps = (
             f"{abs(ratio - 1):.0%} too {'high' if ratio > 1 else 'low'} at ages {band}"
             for band, ratio in worst
         )
-        return [
-            *notes,
+        note(
+            "curve-misses-rates",
             "The age-specific rates and curves are off: against the whole map's counts they are "
             f"{name_some(gaps)}. Give more terms= or other knots=.",
-        ]
+            Gravity.MISLEADING,
+        )
 
     def _is_vague(self, age: int) -> bool:
         rate, error = self.predict(age)
         return bool((error > rate / 2).sum() > np.isfinite(rate).sum() / 2)
 
-    def _dispersion_notes(self) -> list[str]:
+    def _note_dispersion(self) -> None:
         found = self.fit.estimate
-        if self.options.dispersion is not None:
-            return []
         if found is None:
-            return [
+            note(
+                "dispersion-not-estimated",
                 "Too few counts could be used to estimate the dispersion, so the intervals are "
-                "Poisson ones. If you know it, give dispersion=."
-            ]
-        notes = []
+                "Poisson ones. If you know it, give dispersion=.",
+            )
+            return
         if found.left_out > 0.02:
             remedy = "more terms=" if self.options.slopes else "slopes=True and more terms="
-            notes.append(
+            note(
+                "dispersion-trimmed",
                 f"The dispersion ({found.value:.1f}) leaves out {found.left_out:.0%} of the counts "
                 f"as over {LARGEST_RESIDUAL:g} standard errors from the model; with them it is "
-                f"{found.with_all:.1f}. Try {remedy}, or give dispersion=."
+                f"{found.with_all:.1f}. Try {remedy}, or give dispersion=.",
             )
         if found.value > 1.2 * max(self.fit.without_misfit, 1):
-            notes.append(
+            note(
+                "dispersion-inflated",
                 "The age curve misses the regions' rates, which raises the dispersion from about "
                 f"{max(self.fit.without_misfit, 1):.1f} to {found.value:.1f} and widens every "
-                "interval. Give it more terms= or other knots=."
+                "interval. Give it more terms= or other knots=.",
             )
-        return notes
 
 
 def _as_text(values: Floats | Sequence[float]) -> str:

@@ -18,6 +18,7 @@ from smallarea_geo._choices import (
     VariationTest,
 )
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import warns_once
 from smallarea_geo._options import (
     check_choice,
     check_level,
@@ -39,6 +40,7 @@ from smallarea_geo.verbs.shared.counts import answer_by_group
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
+@warns_once
 @shared_options
 def chisq(
     gdf: gpd.GeoDataFrame,

@@ -11,6 +11,7 @@ from smallarea_geo._choices import (
     Adjustment,
     VariationTest,
 )
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.results.flags import (
     NO_CASES,
@@ -137,15 +138,17 @@ def verdicts(
 
 def _test_map(plan: ChisqOptions, table: AreaCounts, covariate: Floats | None) -> Answer:
     maf, small = plan.model.maf, bool(table.small(plan.model.maf).any())
-    test, notes = plan.test, []
+    test = plan.test
     if test == "auto":
         test = "simulated" if small and not plan.exclude_small else "asymptotic"
     elif test != "simulated" and small and not (plan.exclude_small or plan.continuity):
-        notes.append(
+        note(
+            "expected-counts-small",
             "Some expected counts are under 5 × MAF, so the chi-square distribution may give "
-            "a wrong overall p-value. test='auto' simulates instead."
+            "a wrong overall p-value. test='auto' simulates instead.",
+            Gravity.MISLEADING,
         )
-    covariate = usable_covariate(covariate, notes)
+    covariate = usable_covariate(covariate)
 
     runs = plan.simulations if test == "simulated" else affordable_runs(table, plan.simulations)
     simulated_covariate = covariate if test == "simulated" else None
@@ -161,7 +164,7 @@ def _test_map(plan: ChisqOptions, table: AreaCounts, covariate: Floats | None) -
         info |= {"simulations": runs, "distribution": None if maf == 1 else plan.model.distribution}
     if plan.binomial:
         info["share"] = f"{1 - table.variance.sum() / table.expected.sum():.3g}"
-    return Answer(columns, info | {"curve": curve_text(mafs)}, notes)
+    return Answer(columns, info | {"curve": curve_text(mafs)})
 
 
 def curve_text(mafs: Floats) -> str:
@@ -203,14 +206,20 @@ def spread_columns(found: Floats, maps: NullMaps, alpha: float) -> dict[str, flo
     return dict(zip(names, np.where(np.isfinite(values), values, np.nan), strict=True))
 
 
-def usable_covariate(covariate: Floats | None, notes: list[str]) -> Floats | None:
+def usable_covariate(covariate: Floats | None) -> Floats | None:
     """The covariate, if it can be correlated with anything."""
     if covariate is None:
         return None
     known = covariate[~np.isnan(covariate)]
     if len(known) < 3 or np.ptp(known) == 0:
-        notes.append("No correlation: the covariate needs 3 known values, not all the same.")
+        note(
+            "no-correlation",
+            "No correlation: the covariate needs 3 known values, not all the same.",
+        )
         return None
     if len(known) < len(covariate):
-        notes.append("Areas whose covariate is null were left out of the correlation.")
+        note(
+            "covariate-partly-null",
+            "Areas whose covariate is null were left out of the correlation.",
+        )
     return covariate

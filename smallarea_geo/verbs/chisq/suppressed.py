@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from smallarea_geo._arrays import Bools
+from smallarea_geo._notes import note
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.results.flags import (
     IMPUTED,
@@ -36,26 +37,21 @@ _NEGLIGIBLE = 0.1  # expected omitted counts on a whole map
 
 def answer_group(plan: ChisqOptions, counts: CountArrays, group: Group) -> Answer:
     """Test a group, allowing for hidden counts if it has any that matter."""
-    notes: list[str] = []
     # The usual advice on imputed counts speaks of intervals, which this verb has none of.
     counts = replace(counts, flags=swap_flag(counts.flags, IMPUTED, SMALL_IMPUTED))
-    table = _suppressed_counts(plan, counts, notes)
+    table = _suppressed_counts(plan, counts)
     if table is None:
-        answer = complete.answer_group(plan, counts, group)
-    else:
-        answer = _answer_suppressed(plan, counts, group, table)
-    return replace(answer, notes=[*answer.notes, *notes])
+        return complete.answer_group(plan, counts, group)
+    return _answer_suppressed(plan, counts, group, table)
 
 
-def _suppressed_counts(
-    plan: ChisqOptions, counts: CountArrays, notes: list[str]
-) -> SuppressedCounts | None:
+def _suppressed_counts(plan: ChisqOptions, counts: CountArrays) -> SuppressedCounts | None:
     """All that is known of the counts, or None if the usable areas are an ordinary sample."""
     seen, maf = counts.observations, plan.model.maf
     ranged = seen.low < seen.high
     if not counts.usable.any() or not (ranged.any() or seen.omitted):
         return None
-    rule, follows = _suppression_rule(seen, notes)
+    rule, follows = _suppression_rule(seen)
     if rule is None and seen.omitted is None and not counts.imputed.any():
         return None
     low, high = (
@@ -76,7 +72,7 @@ def _suppressed_counts(
     return table if selected or (table.low < table.high).any() or counts.imputed.any() else None
 
 
-def _suppression_rule(seen: Observations, notes: list[str]) -> tuple[Range | None, Bools]:
+def _suppression_rule(seen: Observations) -> tuple[Range | None, Bools]:
     """The range in which counts are always suppressed, if there is one, and the counts in it.
 
     It is the commonest range that starts at 0 or 1, less the counts that are shown in spite of it.
@@ -92,9 +88,10 @@ def _suppression_rule(seen: Observations, notes: list[str]) -> tuple[Range | Non
     if most < 1:
         return None, np.zeros_like(small)
     if most < top:
-        notes.append(
+        note(
+            "suppression-range-narrowed",
             f"Counts from {most + 1:g} up are shown, so suppressed ones were taken to be at most "
-            f"{most:g}, not {top:g}. Check suppressed=."
+            f"{most:g}, not {top:g}. Check suppressed=.",
         )
     return (float(least), float(np.floor(most))), follows
 
@@ -119,15 +116,14 @@ def _answer_suppressed(
     if not tested.any():
         return Answer(columns)
 
-    notes: list[str] = []
     given = None if plan.covariate is None else plan.covariate[group.rows[table.present]]
-    fitted = SuppressedMap.fit(table, maf, complete.usable_covariate(given, notes))
+    fitted = SuppressedMap.fit(table, maf, complete.usable_covariate(given))
     expected[tested] = (np.nan_to_num(counts.population) @ fitted.rates)[tested]
     for suffix, values in _test_areas(plan, fitted).items():
         columns[suffix] = np.full(len(flags), None if suffix == "class" else np.nan)
         columns[suffix][tested] = values[tested[table.present]]
     whole = _test_map(plan, fitted)
-    return Answer(columns | dict(whole.columns), whole.info, [*whole.notes, *notes])
+    return Answer(columns | dict(whole.columns), whole.info)
 
 
 def _test_areas(plan: ChisqOptions, fitted: SuppressedMap) -> dict[str, Any]:
@@ -171,12 +167,16 @@ def _test_map(plan: ChisqOptions, fitted: SuppressedMap) -> Answer:
     if plan.binomial:
         law = fitted.table.law(fitted.rates, maf)
         info["share"] = f"{1 - law.variance.sum() / law.mean.sum():.3g}"
-    notes = [
+    note(
+        "hidden-counts-simulated",
         "Small counts are hidden, so the whole map was compared with simulated maps that hide "
-        "them too. Its CV and extremal quotient need every count, and are null."
-    ]
+        "them too. Its CV and extremal quotient need every count, and are null.",
+    )
     if np.isnan(columns["scv"]):
-        notes.append("So is its SCV, as too few areas expect enough cases: pool years or areas.")
+        note("no-scv", "So is its SCV, as too few areas expect enough cases: pool years or areas.")
     if plan.test not in ("auto", "simulated"):
-        notes.append("The chi-square distribution that was asked for does not hold for such a map.")
-    return Answer(columns, info, notes)
+        note(
+            "test-replaced",
+            "The chi-square distribution that was asked for does not hold for such a map.",
+        )
+    return Answer(columns, info)

@@ -1,12 +1,13 @@
 """What the verbs on counts share: the loop over groups, and the dispersion."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats
+from smallarea_geo._notes import concerning
 from smallarea_geo._options import check_positive, get_column
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.inputs.counts.arrays import CountArrays
@@ -18,7 +19,9 @@ from smallarea_geo.results.write import Answer, Group, attach, check_name
 def _apply(
     compute: Callable[[CountArrays, Group], Answer], task: tuple[CountArrays, Group]
 ) -> Answer:
-    return compute(*task)
+    counts, group = task
+    with concerning(group.label):
+        return compute(counts, group)
 
 
 def answer_by_group(
@@ -29,7 +32,6 @@ def answer_by_group(
     name: str | None,
     info: Mapping[str, object],
     n_jobs: int | None = None,
-    notes: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """Compute each group's answer from its counts, and put them all on the layer."""
     check_name(study.layer, verb, name)
@@ -43,7 +45,6 @@ def answer_by_group(
         name=name,
         labels=study.labels,
         info={**info, **study.info},
-        notes=[*study.notes, *notes],
     )
 
 

@@ -12,17 +12,13 @@ from smallarea_geo._choices import (
     VariogramModel,
 )
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, get_column
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.spatial.variogram import Variogram, fit_variogram
 from smallarea_geo.stats.ratios import RateRatios
 
 Mask: TypeAlias = str | pd.Series | Bools | Sequence[bool]
-
-RANGE_AT_BOUND = (
-    "The variogram does not level off within the map, so its range was held at the map's width. "
-    "That suggests a trend rather than correlation: prefer the overlap-only interval."
-)
 
 
 def read_reference(layer: gpd.GeoDataFrame, reference: Mask | None) -> Bools:
@@ -73,14 +69,29 @@ def ratios_of(
 
 def variogram_of(
     ratios: Floats, points: Floats, variogram: Variogram | VariogramModel, seed: int
-) -> tuple[Variogram | None, list[str]]:
-    """The variogram that was given, or else one fitted to the ratios; and notes on the fit."""
+) -> Variogram | None:
+    """The variogram that was given, or else one fitted to the ratios; None if none can be."""
     if isinstance(variogram, Variogram):
-        return variogram, []
+        return variogram
     fitted = fit_variogram(points, ratios, variogram, seed=seed)
     if isinstance(fitted, str):
-        return None, [
+        note(
+            "no-variogram",
             f"No variogram could be fitted, as {fitted}, so the intervals allow for overlap only. "
-            "Give variogram= if you know one, or method='overlap'."
-        ]
-    return fitted, [RANGE_AT_BOUND] if fitted.at_bound else []
+            "Give variogram= if you know one, or method='overlap'.",
+        )
+        return None
+    note_unbounded_range(fitted)
+    return fitted
+
+
+def note_unbounded_range(fitted: Variogram) -> None:
+    """A note if the fitted range is at its bound."""
+    if fitted.at_bound:
+        note(
+            "range-at-bound",
+            "The variogram does not level off within the map, so its range was held at the map's "
+            "width. That suggests a trend rather than correlation: prefer the overlap-only "
+            "interval.",
+            Gravity.MISLEADING,
+        )

@@ -9,7 +9,7 @@ from smallarea_geo._notes import Note, collect, tell
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
-_QUIET_SECONDS = 3
+_QUIET_SECONDS = 3  # a bar for quicker work would only flicker
 
 
 def progress(items: Iterable[Task], label: str, total: int | None = None) -> Iterable[Task]:

@@ -77,6 +77,7 @@ def us_states() -> gpd.GeoDataFrame:
 
 
 _AGES = ("<1", "1-4", *(f"{age}-{age + 9}" for age in range(5, 85, 10)), "85+")
+# The age structure and death rates from which `simulated` draws. They need only be plausible.
 _AGE_SHARES = np.array([1.3, 5.2, 13.2, 14.0, 13.3, 13.4, 14.5, 11.9, 7.1, 4.3, 1.8]) / 100
 _DEATH_RATES = np.array([620, 27, 13, 68, 103, 170, 405, 850, 1875, 4790, 13900]) / 100_000
 

@@ -15,6 +15,7 @@ from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.spatial.centroids import centroid_points
 
+# Wide enough for the drift of a centroid on reprojection; wider could take a neighbour for it.
 _SAME_PLACE_KM = 0.5
 
 
@@ -84,6 +85,7 @@ def _by_place(
     if partly_known and any(pd.DataFrame(each).duplicated().any() for each in points):
         return np.full(len(new), -1)
     # Rows alike in both values and place are interchangeable, and are paired in order.
+    # A step of 1e9 km, here and in `_points`, puts any other occurrence or identity out of reach.
     points = [np.column_stack([each, _occurrence(each) * 1e9]) for each in points]
     distance, nearest = KDTree(points[0]).query(points[1])
     return np.where(distance < _SAME_PLACE_KM, candidates[nearest], -1)

@@ -28,7 +28,7 @@ from smallarea_geo.results.flags import (
 )
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
-_FEWEST_DRAWS = 40
+_FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval
 _REPORTING = {"within", "per", "level", "seed"}
 _AIMING = {"at", "target", "measure"}
 
@@ -54,6 +54,7 @@ class AlignedFit:
     @property
     def usual_draws(self) -> int:
         """The number of draws if the user names none."""
+        # 2,000 make a probability good to about 0.015. Very large maps trade some of that for time.
         return 2000 if max(len(group.rows) for group in self.state.groups) <= 20_000 else 1000
 
     def groups(self) -> list[Group]:

@@ -14,7 +14,7 @@ from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.models.areas.components import Covariates
 from smallarea_geo.models.collinearity import independent_columns, predictable
 
-_MOST_CATEGORIES = 60
+_MOST_CATEGORIES = 60  # room for the US states; each level costs a coefficient
 
 
 def read_covariates(layer: pd.DataFrame, names: Sequence[str]) -> tuple[list[pd.Series], Bools]:
@@ -90,7 +90,7 @@ def standardise(encoded: Encoded, fitted: Ints | slice) -> Standardised:
     sample = encoded.values[fitted]
     # Two standard deviations are about the range of an indicator, so one prior suits both.
     centre, spread = sample.mean(axis=0), 2 * sample.std(axis=0)
-    constant = spread <= 1e-12 * np.abs(centre)
+    constant = spread <= 1e-12 * np.abs(centre)  # no spread but rounding error
     scale = np.where(encoded.levels, 1, np.where(constant, np.abs(centre) + (centre == 0), spread))
     scaled = (encoded.values - centre) / scale
     kept, contrasts = independent_columns(scaled[fitted])

@@ -12,7 +12,7 @@ from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.write import Group
 from smallarea_geo.spatial.centroids import place_keys
 
-_DECIDING = 4
+_DECIDING = 4  # a matter of speed: fewer columns sort faster, but leave more ties to sort again
 
 
 def split_groups(

@@ -28,7 +28,7 @@ from smallarea_geo.results.find import pick_result
 if TYPE_CHECKING:
     import folium
 
-_MOST_VERTICES = 1_000_000
+_MOST_VERTICES = 1_000_000  # past this, outlines give up detail to keep the page's size down
 
 
 def explore(
@@ -107,6 +107,7 @@ def _shapes(layer: gpd.GeoDataFrame) -> dict[str, Any]:
         points = (points - points.min(axis=0)) * 256 / (np.ptp(points, axis=0).max() or 1)
     else:  # keep both sides of the antimeridian together
         west, width = longitude_span(points[:, 0])
+        # A map of nearly the whole world keeps its usual seam.
         if width < 330:
             points[:, 0] = (points[:, 0] - west + 1) % 360 + west - 1
             points[:, 0] -= 360 * (points[:, 0].mean() > 180)

@@ -34,7 +34,7 @@ from smallarea_geo.outputs.views import pick_theme, scale_of
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import Result, find_results, pick_result
 
-MOST_PANELS = 36
+MOST_PANELS = 36  # more would be too small to read, and slow to draw
 _LEGEND_INCHES = 2.7
 
 

@@ -24,8 +24,8 @@ from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
 _MOST_DESCRIBED = 4  # more groups than this get a row each
-_MOST_LISTED = 60
-_FEWEST_FOR_MORAN = 8
+_MOST_LISTED = 60  # room for the US states, short of a table too long to read
+_FEWEST_FOR_MORAN = 8  # with fewer areas the test has too little power to be worth a sentence
 
 
 class Summary:

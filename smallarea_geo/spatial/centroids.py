@@ -12,7 +12,7 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import note
 
-EARTH_RADIUS = 6371.0088
+EARTH_RADIUS = 6371.0088  # km, the mean radius of the WGS 84 ellipsoid
 LONGITUDE_LATITUDE = "EPSG:4326"
 
 Centroids: TypeAlias = gpd.GeoSeries | gpd.GeoDataFrame | str
@@ -124,9 +124,11 @@ def _spherical_centroids(shapes: np.ndarray) -> Floats:
     def along(axis: Floats) -> Floats:
         return np.einsum("ij,ij->i", vertices, axis[row])
 
+    # Lambert's azimuthal scale is √(2 / (1 + cos c)), at the angle c from the centre.
     scale = np.sqrt(2 / np.maximum(1 + along(up), 1e-12))
     projected = np.column_stack([along(east) * scale, along(north) * scale])
     x, y = _planar_centroids(shapely.set_coordinates(shapes.copy(), projected)).T[:, :, None]
+    # Its inverse: at the radius ρ, cos c = 1 − ρ² / 2 and sin c / ρ = √(1 − ρ² / 4).
     squared = x**2 + y**2
     centres = (1 - squared / 2) * up + np.sqrt(1 - squared / 4) * (x * east + y * north)
     centres[unplaced] = np.nan

@@ -23,7 +23,7 @@ SLIVER = 0.005
 # The average number of neighbours in a map of polygons.
 NEAREST = 6
 
-_FEWEST_LINKS = 60
+_FEWEST_LINKS = 60  # with fewer, a mean distance is too noisy to accuse a graph
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
@@ -73,6 +73,8 @@ def note_stale_graph(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_a
         np.nansum(np.linalg.norm(places[first] - places[others], axis=1))
         for others in (second, np.random.default_rng(0).permutation(second))
     )
+    # Scrambled ids give a ratio near 1. The margin is for chance; a wider one would accuse sound
+    # graphs of long links.
     if linked <= 0.8 * any_two:
         return
     note(

@@ -262,6 +262,7 @@ class Admissions:
         totals = np.arange(max(int(mean - reach), 0), int(mean + reach) + 1)
         size = 2 ** int(np.ceil(np.log2(len(totals))))
         chances = model.probabilities(np.array([mean]), size)[0, totals % size]
+        # Smaller chances are lost in the FFT's rounding error.
         first, last = np.flatnonzero(chances >= 1e-14)[[0, -1]]
         series = pd.Series(chances, index=pd.Index(totals, name="total"), name="probability")
         return series.iloc[first : last + 1]
@@ -364,6 +365,7 @@ def _tabulate(counts: ArrayLike) -> np.ndarray:
 
 
 def _note_likely_frequencies(counts: np.ndarray) -> None:
+    # A table of frequencies is short, starts high and falls. Real counts seldom do all three.
     if 1 < len(counts) <= 50 and counts[0] >= 20 and counts[0] >= counts[1] >= counts[1:].max():
         note(
             "counts-look-like-frequencies",

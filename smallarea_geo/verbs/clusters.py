@@ -164,9 +164,11 @@ def _stabilise(rates: Floats, counts: CountArrays) -> Floats:
     pooled = divide(cases.sum(axis=0), people.sum(axis=0))
     # An empty band adds nothing to an area's rate, and so nothing to what is expected of it.
     away = rates[usable] - (people > 0) @ (counts.weights * pooled)
+    # Equal rates differ by rounding error, which must not be scaled up into a pattern.
     if not cases.any() or np.abs(away).max() <= 1e-12 * rates[usable].max():
         return np.where(usable, 0.0, np.nan)
     chance = divide(1.0, people) @ (counts.weights**2 * pooled)
+    # By moments: each squared distance less its chance variance, weighted by precision.
     between = max(0.0, np.average(away**2 - chance, weights=divide(1.0, chance)))
     scores = np.full(len(rates), np.nan)
     scores[usable] = divide(away, np.sqrt(between + chance))

@@ -37,8 +37,10 @@ from smallarea_geo.verbs.shared.ratios import (
 )
 
 _WORLDS = ("correlated", "independent")
+# A budget of areas × runs keeps the time level. The floor leaves enough runs for a standard error,
+# and the ceiling is where more would add little.
 _AREA_RUNS, _FEWEST_RUNS, _MOST_RUNS = 200_000, 20, 1_000
-_TASKS = 10
+_TASKS = 10  # batches to share among workers; each sets up the correlation again
 _UNCORRELATED = Variogram(nugget=1, partial_sill=0, range=1)
 
 

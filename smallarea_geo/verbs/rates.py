@@ -108,6 +108,7 @@ def rates(
             extra_variance=counts.imputed_variance,
         )
         rate = estimate(level=level, interval=interval)
+        # The rule of reliability is defined on the 95% gamma interval, whatever was asked for.
         judged = rate if (level, interval) == (0.95, "gamma") else estimate()
         total, people = counts.cases.sum(axis=1), counts.population.sum(axis=1)
         unreliable = counts.usable & is_unreliable(total, judged, reliability)

@@ -163,5 +163,6 @@ class SmoothTally:
 
     def _is_misread(self, exceed: Floats, low: Floats, high: Floats) -> bool:
         """Is the threshold out of reach as a relative risk, yet plausible as an estimate?"""
+        # 0.01 is about the precision of these probabilities.
         out_of_reach = exceed.max() < 0.01 or exceed.min() > 0.99
         return bool(out_of_reach and low.min() < self._threshold < high.max())

@@ -34,6 +34,7 @@ from smallarea_geo.results.flags import (
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _DESIGN_BASED = ("direct", "assisted")
+# A judgement: below this, a unit effect would slow the fit and hardly move the estimates.
 _OVERDISPERSED = 1.5
 
 
@@ -212,6 +213,7 @@ def _flags(
 
 def _hides_error(found: Estimates) -> Bools:
     """A standard error of zero is true only of a census."""
+    # A census's interval has no width, but for rounding.
     return (found.se == 0) & (found.high - found.low > 1e-4)
 
 
@@ -281,6 +283,7 @@ def _note_doubts(models: Survey, estimator: Estimator, found: Estimates) -> None
         fitted = models.mixed if estimator == "mixed" else models.synthetic
         separated, converged = models.separated, fitted.converged
     if estimator == "mixed" and not models.unit_effect:
+        # The design effect of m trials with the correlation ρ is 1 + (m − 1) ρ.
         inflation = 1 + (models.sample.trials.mean() - 1) * models.overdispersion[0]
         if inflation > _OVERDISPERSED:
             note(

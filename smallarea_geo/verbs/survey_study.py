@@ -279,6 +279,7 @@ def _score(results: Floats, estimators: Sequence[Estimator]) -> pd.DataFrame:
     by_run = squares.sum(axis=2) - mean_square[:, None] * shared.sum(axis=1)
     mean_square_se = by_run.std(axis=1, ddof=1) * np.sqrt(len(shared)) / shared.sum()
     totals = np.where(shared, value, 0).sum(axis=1)
+    # Each area's √(Σ error² / n) over its mean estimate, Σ value / n, with the n's gathered.
     relative = divide(np.sqrt(squares.sum(axis=1) * shared.sum(axis=0)), totals, np.nan)
     covered = np.where(np.isnan(low), np.nan, (low <= truth + 1e-12) & (truth <= high + 1e-12))
     scores = {

@@ -15,7 +15,7 @@ from smallarea_geo.results.flags import (
 
 # A publisher's limit shows as a gap below the smallest count, with many counts just above it.
 _HIGHEST_LIMIT, _MANY_ABOVE = 30, 8
-_SEVERAL = 3
+_SEVERAL = 3  # one or two zeros or blanks may be slips, and show no rule
 
 
 def omitted_counts(seen: Observations, request: FitOptions) -> tuple[float, float] | None:
@@ -39,6 +39,7 @@ def note_assumptions(
             f"Some rows are absent and none shows {sizes}, so the model allows for such rows "
             "having been left out. If the limits were different, give suppressed=.",
         )
+    # A few fractions may be apportioned cases; a majority suggests rates. 1e-6 is rounding error.
     if request.distribution == "poisson" and 2 * (seen.low % 1 > 1e-6).sum() > len(seen.low):
         note(
             "counts-not-whole",
@@ -78,6 +79,8 @@ def _limit(shown: Floats, assumed: float) -> float:
     """The largest count that the publisher hides: as assumed, unless the smallest shown deny it."""
     positive = shown[shown > 0]
     least = float(np.ceil(positive.min(initial=np.inf)))
+    # The gap is the run of counts that nobody shows. It is believed only if a run as long, just
+    # above it, holds many counts: otherwise chance could have left it empty.
     gap = least - 1 - (assumed if least > assumed else 0)
     if gap > 0 and least <= _HIGHEST_LIMIT and (positive < least + gap).sum() >= _MANY_ABOVE:
         return least - 1
@@ -118,4 +121,6 @@ def _nulls_look_small(shown: Floats, counts: CountArrays) -> bool:
     # What is left of a cell once the rows that are shown are taken out.
     unseen = counts.population.copy()
     np.subtract.at(unseen, (seen.area, seen.cell), seen.population)
+    # Twice the smallest count shown leaves room for chance. A wider margin would also catch blanks
+    # that really are unknown.
     return bool(np.median((unseen * rate)[lost]) < 2 * shown.min() + 1)

@@ -25,6 +25,8 @@ from smallarea_geo.results.flags import (
     add_flag,
 )
 
+# Errors given as proportions beside percentages imply samples 10,000 times too large, so any sample
+# of over ten people then passes this size.
 _HUGE_SAMPLE = 100_000
 
 
@@ -146,6 +148,7 @@ def _read_series(
     refuse_rows(columns["estimate"], estimate > scale, "estimate", f"values over {scale:g}", fix)
     share = estimate / scale
     with np.errstate(divide="ignore", invalid="ignore"):
+        # The effective sample size, from se² = p(1 − p) / n.
         size = share * (1 - share) / (se / scale) ** 2
         # At 0 or 1, the sample size whose exact interval is as wide as the one given.
         exact = np.log((1 - request.limits_level) / 2) / np.log1p(-width / scale)
@@ -157,6 +160,7 @@ def _read_series(
 def _note_likely_shares(estimate: Floats, se: Floats) -> None:
     """A note if estimates that are taken for means look like proportions or percentages."""
     top = estimate.max(initial=0)
+    # A ceiling of 100 matters only where an estimate is within three standard errors of it.
     if not (0 < top <= 1 or (top <= 100 and (estimate + 3 * se > 100).any())):
         return
     note(

@@ -34,7 +34,7 @@ from smallarea_geo.stats.imputation import estimate_population
 # Where rates differ this much, an area's own mix of rows decides its rate. The fit is refused if
 # over a tenth of the areas lack the rows of over a quarter of their people.
 _VERY_UNLIKE, _MANY_PEOPLE, _MANY_AREAS = 10.0, 0.25, 0.1
-_MOSTLY = 0.9
+_MOSTLY = 0.9  # not 1, as suppression and absent rows spoil the pattern in some cells
 
 
 def has_gaps(counts: CountArrays) -> bool:

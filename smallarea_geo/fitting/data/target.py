@@ -16,9 +16,9 @@ from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.values.keys import normal_key
 
-_YPLL_AGE = 75
-_MOST_OUTCOMES = 8
-_MOST_PERIODS = 250
+_YPLL_AGE = 75  # as in Athens, Remington and Gangnon (2015)
+_MOST_OUTCOMES = 8  # each pair adds a correlation to estimate, at each level
+_MOST_PERIODS = 250  # more suggests a column of single dates, which need grouping
 _SPAN = re.compile(r"(\d{4}) ?(?:[-–/]|to) ?(\d{4}|\d{2})")
 
 
@@ -76,6 +76,7 @@ def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
     elapsed = times - _as_time(at, "at")
     beyond = max(elapsed.min(), -elapsed.max())
     span = f"the data run from {first} to {last}"
+    # A judgement: it allows a forecast, but stops an at= in another unit than the periods.
     if beyond > 2 * np.ptp(times):
         raise InputError(f"at={at!r} is too far away to predict: {span}.")
     if beyond > 0:

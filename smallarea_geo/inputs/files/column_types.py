@@ -31,7 +31,7 @@ _MEASURE_NAME = re.compile(
     r"rat(e|io)|\b(per|exp|se|sd|ci|in|k)\b|%|pct|percent|share|prop|dens|mean|av(g|erage)"
     r"|expected|index|weight|thousand|million|000|\blog|change|growth"
 )
-_ENOUGH = 2000
+_ENOUGH = 2000  # distinct cells to search for a second decimal mark: certainty against speed
 _THOUSANDS = re.compile(r"^\d{1,3}[.,]\d{3}$")
 
 
@@ -144,6 +144,7 @@ def _as_numbers(column: _Column, decimal: str, signs: Mapping[str, object]) -> n
 
 
 def _is_whole(value: object) -> bool:
+    # Past 2⁵³ a float no longer holds every whole number.
     return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
 
 

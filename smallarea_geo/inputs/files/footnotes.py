@@ -7,8 +7,8 @@ import pandas as pd
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.values.text import fold, is_suppressed
 
-_WRAPPED = 100
-_USUAL = (0, 9)
+_WRAPPED = 100  # letters; too low joins separate remarks, and too high splits a sentence
+_USUAL = (0, 9)  # the verbs' default for suppressed=, which needs no bounds written in the cell
 _ABOUT_SUPPRESSION = re.compile(
     r"suppress|not (?:displayed|shown|published|released|disclosed)|withh[eo]ld|confidential"
     r"|privacy|disclosure|masked|redacted|censored|small (?:numbers?|counts?|cells?)"

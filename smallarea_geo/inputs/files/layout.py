@@ -13,6 +13,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.files.grid import CellGrid, Kind
 
+# Titles, headers and footers are sought only this far from each end, to keep long files quick.
 _TOP_ROWS = 300
 _REMARK = re.compile(
     r"# |.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle) ?:|copyright|©"
@@ -110,6 +111,7 @@ def _find_header(grid: CellGrid, kinds: Ints) -> list[int]:
 
 def _is_caption(grid: CellGrid, row: int) -> bool:
     texts = [text for text in grid.texts(row) if text]
+    # A caption is a label and a value or two. A wider row may be a header that starts alike.
     return len(texts) < 4 and (texts[0].endswith(":") or texts[0].startswith("# "))
 
 
@@ -192,6 +194,7 @@ def _are_remarks(
     for position in range(solid[-1] + 1 if len(solid) else len(rows), len(rows)):
         row = rows[position]
         after_gap = grid.lines[row] > grid.lines[row - 1] + 1
+        # Over four words a cell reads as a sentence. A lower limit would take long names for one.
         is_prose = (
             len(grid.sentence(row).split()) > 4 * filled[position] or kinds[row, ~named].any()
         )

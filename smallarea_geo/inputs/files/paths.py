@@ -12,6 +12,7 @@ from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo.inputs.values.text import fold
 
 # Every US census tract by 18 ages and 2 sexes is 15 million cells, or 90 MB of text.
+# The limits leave room above that, and stop a stray or swollen file before it fills the memory.
 TABLE_BYTES = 1_000_000_000
 LAYER_BYTES = 8_000_000_000
 TABLE_CELLS = 100_000_000

@@ -21,12 +21,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Decoding with "surrogateescape" turns an undecodable byte b into the character U+DC00 + b.
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _DELIMITERS = "\t;|,"
 _NUMERIC = re.compile(r"\s*[-+]?\d[\d.,\s]*")
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200  # enough for the table to outnumber its titles, and quick for each delimiter
 
 
 def read_text(name: str, content: bytes, encoding: str | None, delimiter: str | None) -> CellGrid:
@@ -91,6 +92,7 @@ def note_legacy_text(name: str, text: str, start: int = 0) -> None:
 def _unmarked_utf16(start: bytes) -> str | None:
     """Latin letters and digits in UTF-16 have a zero in every other byte."""
     even, odd = start[::2].count(0), start[1::2].count(0)
+    # Over half of one set are zeros, and hardly any of the other, which rules out binary files.
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

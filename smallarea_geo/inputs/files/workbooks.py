@@ -14,7 +14,7 @@ from smallarea_geo.inputs.files import paths
 from smallarea_geo.inputs.files.grid import CellGrid, Kind, as_text, build_grid
 from smallarea_geo.inputs.files.paths import pick_name
 
-_SAMPLE_ROWS = 300
+_SAMPLE_ROWS = 300  # enough to get past the titles without converting every sheet whole
 _YEAR = re.compile(r"(19|20)\d\d")
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')

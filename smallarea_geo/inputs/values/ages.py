@@ -14,7 +14,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
 from smallarea_geo.inputs.values.totals import is_total
 
-_OLDEST = 130
+_OLDEST = 130  # older than anyone, so a larger number is a code or a year
 _OPEN_BAND_YEARS = 10  # the atlas's convention: 85+ is centred on 90
 
 _NOT_STATED = re.compile(

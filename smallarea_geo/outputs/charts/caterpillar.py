@@ -18,7 +18,7 @@ from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.views import Scale
 from smallarea_geo.results.spec import HIGHER, LOWER
 
-MOST_NAMED = 120
+MOST_NAMED = 120  # each name takes a line, so more would make the figure too tall to read
 _LOG_TICKS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
 _PALE = "#c8c8c8"
 _VERDICT_LOOKS = {
@@ -116,6 +116,7 @@ def _draw_intervals(
     places, verdicts = np.arange(1, len(rows) + 1), _verdicts(rows, *scale.limits, scale.reference)
     width = 1.3 if named else float(np.clip(300 / len(rows), 0.1, 1.2))
     lines, handles = (ax.hlines if named else ax.vlines), []
+    # Thousands of vector marks make a PDF or SVG large and slow.
     quick: dict[str, Any] = {"rasterized": len(rows) > 5000}
 
     def clipped(suffix: str) -> Floats:

@@ -14,7 +14,7 @@ from smallarea_geo.outputs.text import numbers
 from smallarea_geo.results.find import Result
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
-_MOST_NAMED = 6
+_MOST_NAMED = 6  # more names would hide the points
 _OUTER = 0.002  # the customary "three sigma" limits
 
 
@@ -140,6 +140,7 @@ def _name_outliers(ax: Axes, points: pd.DataFrame) -> None:
     for _, row in outliers.nsmallest(_MOST_NAMED, "p").iterrows():
         place = (row["exp"], row["ratio"])
         spot = (ax.transScale + ax.transLimits).transform(place)
+        # About the width and height of a name, as shares of the axes.
         if all((np.abs(spot - other) > (0.14, 0.04)).any() for other in named):
             named.append(spot)
             ax.annotate(plain(row["area"]), place, (4, 3), textcoords="offset points", fontsize=8)

@@ -14,8 +14,8 @@ from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.results.find import Result
 
-_MOST_NAMED = 8
-_LOWEST_P = 1e-4
+_MOST_NAMED = 8  # more curves cannot be told apart by colour
+_LOWEST_P = 1e-4  # a longer axis would squeeze the part near alpha, where the verdict turns
 
 
 def draw_maf(layer: pd.DataFrame, result: Result, ax: Axes) -> None:

@@ -11,7 +11,7 @@ from smallarea_geo.outputs.formats.export import Export
 from smallarea_geo.outputs.formats.qml import Style
 from smallarea_geo.outputs.formats.staging import staged
 
-_LOCK_SECONDS = 5.0
+_LOCK_SECONDS = 5.0  # outlasts another program's brief write, without seeming to hang
 _RESERVED = ("gpkg", "sqlite_", "rtree_", "layer_styles")
 # The table in which QGIS looks for a layer's styles.
 _STYLE_TABLE = """

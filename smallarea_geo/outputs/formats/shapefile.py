@@ -13,7 +13,7 @@ from smallarea_geo.outputs.formats.export import Export, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 from smallarea_geo.results.find import NAME_LENGTH
 
-_TEXT_BYTES = 254
+_TEXT_BYTES = 254  # the format's limit
 # An old projection, style or spatial index would be applied to the new shapes.
 _COMPANIONS = (".prj", ".qpj", ".cpg", ".qml", ".qix", ".sbn", ".sbx")
 

@@ -19,6 +19,7 @@ from smallarea_geo._parallel import progress
 from smallarea_geo.outputs.formats.export import Export, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 
+# Excel's limits, less a row for the header.
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
 _SHEET_NAME = re.compile(r"[^\\/?*\[\]:']{1,25}")
 # Parts of a workbook that openpyxl would drop or damage on saving it again.

@@ -99,6 +99,7 @@ def by_percentile(part: ResultRows, suffix: str, as_percent: bool = False) -> li
 
 def is_flat(values: Floats) -> bool:
     """Do the values differ by rounding error at most? A map of that would show a false pattern."""
+    # 1e-7 is about the precision of a 32-bit float.
     return bool(np.ptp(values) <= 1e-7 * np.abs(values).max())
 
 
@@ -118,6 +119,7 @@ def _percentile_breaks(ordered: Floats) -> list[Decimal]:
 
 def _shorten(value: float, ordered: Floats) -> Decimal:
     """Round to three digits, or to as many as keep nearly every area on its own side."""
+    # One area in 200, or one from 50 areas up: short legends against exact percentiles.
     may_move = max(len(ordered) // 200, len(ordered) >= 50)
     exact, place = Decimal(repr(value)), np.searchsorted(ordered, value)
     for digits, rounding in product(range(3, 18), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)):

@@ -145,6 +145,7 @@ def longitude_span(longitude: Floats) -> tuple[float, float]:
 
 def _equal_area(longitude: Floats, latitude: Floats) -> str:
     west, width = longitude_span(longitude)
+    # Well past a hemisphere an azimuthal map distorts its rim badly, unless it rings a pole.
     if width > 200 and latitude.min() < 0 < latitude.max():
         return "+proj=eqearth +datum=WGS84"
     middle = (latitude.min() + latitude.max()) / 2
@@ -168,6 +169,7 @@ def _is_united_states(longitude: Floats, latitude: Floats) -> bool:
     main = _inside(_CONTIGUOUS, longitude, latitude)
     regions = [*(inset.region for inset in _INSETS), *_ISLETS]
     outlying = np.any([_inside(box, longitude, latitude) for box in regions], axis=0)
+    # The contiguous states span 58° of longitude. A few of them are better drawn on their own.
     return bool(main.any() and (main | outlying).all() and np.ptp(longitude[main]) > 25)
 
 

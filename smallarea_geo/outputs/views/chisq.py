@@ -66,8 +66,10 @@ def _simulation_sentences(part: ResultRows, p_value: float, alpha: float) -> lis
     if "simulations" not in part.settings:
         return []
     runs = int(part.settings["simulations"])
+    # A simulated p is (1 + the maps that vary as much) / (runs + 1), so this means none did.
     if p_value * (runs + 1) < 1.5:
         return [f"None of {runs:,} simulated maps varied as much, so p could not be smaller."]
+    # Within two Monte Carlo standard errors of alpha.
     if abs(p_value - alpha) < 2 * math.sqrt(alpha * (1 - alpha) / runs):
         return ["That is too close to call from so few simulated maps: raise simulations=."]
     return []

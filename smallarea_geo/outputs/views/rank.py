@@ -25,7 +25,7 @@ _MEASURES = {
     "ypll75": "rate of years of life lost before 75",
     "ratio": "ratio of observed to expected cases",
 }
-_MOST_RANK_HUES = 10
+_MOST_RANK_HUES = 10  # more colours cannot be told apart
 _FRACTIONS = {2: "half", 3: "third", 4: "quarter", 5: "fifth", 10: "tenth"}
 
 

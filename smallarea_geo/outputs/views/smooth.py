@@ -15,7 +15,7 @@ from smallarea_geo.outputs.text.description import Description, area_table, extr
 from smallarea_geo.outputs.views import View
 from smallarea_geo.outputs.views._model import model_words
 
-_VERY_LIKELY = 0.95
+_VERY_LIKELY = 0.95  # the outer cut of the map's classes, so that words and map agree
 _FIVE_DIVERGING = tuple(colours.DIVERGING[index] for index in (0, 2, 3, 4, 6))
 
 

@@ -237,6 +237,7 @@ def _rate_columns(
     arrays = counts.cases, counts.population, counts.weights
     noise: dict[str, Any] = {"dispersion": dispersion, "extra_variance": counts.imputed_variance}
     rate = adjusted_rate(*arrays, level=level, **noise)
+    # The rule of reliability is defined on the 95% interval, whatever the level.
     judged = rate if level == 0.95 else adjusted_rate(*arrays, **noise)
     unreliable = counts.usable & is_unreliable(counts.cases.sum(axis=1), judged, reliability)
 

@@ -37,7 +37,7 @@ from smallarea_geo.models.atlas.splines import (
 )
 from smallarea_geo.models.likelihoods import Poisson
 
-_USUAL_AGES = (40, 70)
+_USUAL_AGES = (40, 70)  # the ages that the NCHS atlas maps
 _MOST_CURVE_AGES = 24  # so that a curve fits the 254 characters of a shapefile's text
 _CURVES = ("curve", "curlo", "curhi")
 
@@ -195,6 +195,7 @@ class MapModel:
                 "Poisson ones. If you know it, give dispersion=.",
             )
             return
+        # Trimming a few outliers is intended. Trimming more makes the dispersion too low.
         if found.left_out > 0.02:
             remedy = "more terms=" if self.options.slopes else "slopes=True and more terms="
             note(
@@ -203,6 +204,7 @@ class MapModel:
                 f"as over {LARGEST_RESIDUAL:g} standard errors from the model; with them it is "
                 f"{found.with_all:.1f}. Try {remedy}, or give dispersion=.",
             )
+        # A fifth more dispersion widens the intervals by about a tenth, which is worth a refit.
         if found.value > 1.2 * max(self.fit.without_misfit, 1):
             note(
                 "dispersion-inflated",

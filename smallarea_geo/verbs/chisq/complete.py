@@ -211,7 +211,7 @@ def usable_covariate(covariate: Floats | None) -> Floats | None:
     if covariate is None:
         return None
     known = covariate[~np.isnan(covariate)]
-    if len(known) < 3 or np.ptp(known) == 0:
+    if len(known) < 3 or np.ptp(known) == 0:  # two points always correlate perfectly
         note(
             "no-correlation",
             "No correlation: the covariate needs 3 known values, not all the same.",

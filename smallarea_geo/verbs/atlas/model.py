@@ -37,7 +37,7 @@ from smallarea_geo.models.atlas.splines import (
 )
 from smallarea_geo.models.likelihoods import Poisson
 
-_USUAL_AGES = (40, 70)  # the ages that the NCHS atlas maps
+_USUAL_AGES = (40, 70)  # a convention: one map of middle age, and one of old age
 _MOST_CURVE_AGES = 24  # so that a curve fits the 254 characters of a shapefile's text
 _CURVES = ("curve", "curlo", "curhi")
 

@@ -1,10 +1,12 @@
 """The survey estimators over repeated samples: California's schools, then Beresovsky's study."""
 
+from typing import get_args
+
 import pandas as pd
 from harness import PUBLIC_DATA, print_table
 
 import smallarea_geo as sa
-from smallarea_geo.models.survey.simulation import EFFECTS
+from smallarea_geo._choices import AreaEffects
 
 
 def california() -> None:
@@ -45,7 +47,10 @@ def paper() -> None:
             relative_errors(f"omitted={omitted}, noise=high", omitted=omitted, noise="high")
         )
     rows.append(relative_errors("omitted=0, varying", varying=True))
-    rows += [relative_errors(f"omitted=4, {each}", omitted=4, effects=each) for each in EFFECTS[1:]]
+    rows += [
+        relative_errors(f"omitted=4, {each}", omitted=4, effects=each)
+        for each in get_args(AreaEffects)[1:]
+    ]
     rows.append(relative_errors("omitted=0, unit effect", unit_effect=True))
     print_table("Relative root mean squared error, 40 simulated populations each", rows)
     rows = [{"omitted": count, **sa.survey_study(omitted=count)["coverage"]} for count in (0, 4)]

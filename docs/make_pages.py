@@ -48,7 +48,11 @@ def columns_page() -> str:
 def flags_page() -> str:
     lines = [FLAGS_HEAD]
     for topic, flags in groupby(FLAGS.values(), lambda flag: flag.topic):
-        lines += [f"## {topic}\n", "| Flag | Meaning | Advice |", "|---|---|---|"]
+        lines += [
+            f"## {topic}\n",
+            "| Flag | Meaning | Of such areas, a warning says |",
+            "|---|---|---|",
+        ]
         lines += [f"| `{f.text.format('…')}` | {f.meaning} | {f.advice} |" for f in flags]
         lines.append("")
     return "\n".join(lines)

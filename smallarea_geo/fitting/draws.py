@@ -9,9 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._choices import (
-    Posterior,
-)
+from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import concerning, tell
 from smallarea_geo._options import as_names
@@ -23,9 +21,7 @@ from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.areas.components import AreaModel, area_sizes, chunk_sizes, measure_draws
-from smallarea_geo.results.flags import (
-    SEPARATOR,
-)
+from smallarea_geo.results.flags import SEPARATOR
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 _FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval

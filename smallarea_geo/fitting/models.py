@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._choices import (
-    Posterior,
-)
+from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import name_some
 from smallarea_geo._notes import Gravity, concerning, note
 from smallarea_geo._parallel import progress

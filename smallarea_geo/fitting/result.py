@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._choices import (
-    Posterior,
-)
+from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_whole
 from smallarea_geo.fitting.state import FitState

@@ -17,9 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
-from smallarea_geo._choices import (
-    PlotKind,
-)
+from smallarea_geo._choices import PlotKind
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._options import as_names, check_choice, get_column
 from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar

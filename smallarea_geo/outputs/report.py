@@ -11,9 +11,7 @@ import geopandas as gpd
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from smallarea_geo._choices import (
-    PlotKind,
-)
+from smallarea_geo._choices import PlotKind
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
 from smallarea_geo._version import __version__

@@ -17,9 +17,7 @@ from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result, find_results, pick_result
-from smallarea_geo.results.flags import (
-    SEPARATOR,
-)
+from smallarea_geo.results.flags import SEPARATOR
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 

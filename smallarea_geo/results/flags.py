@@ -168,7 +168,7 @@ NO_RATED_NEIGHBOURS = _flag(
     _CLUSTERS,
     "no neighbours with a rate",
     "It is an island, or its neighbours have no result.",
-    "Link it to others with graph=.",
+    "graph= can link an island to other areas.",
 )
 TOO_FEW_LINKED = _flag(
     _CLUSTERS, "fewer than 4 areas with neighbours", "Moran's I needs more areas."

@@ -21,11 +21,7 @@ from smallarea_geo.results.find import (
     format_info,
     result_at,
 )
-from smallarea_geo.results.flags import (
-    NO_GROUP,
-    has_flag,
-    reasons_in,
-)
+from smallarea_geo.results.flags import NO_GROUP, has_flag, reasons_in
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
 
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}

@@ -7,9 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    VariogramModel,
-)
+from smallarea_geo._choices import VariogramModel
 from smallarea_geo.spatial.tree_product import TreeProduct
 from smallarea_geo.spatial.variogram import Variogram
 

@@ -12,9 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    VariogramModel,
-)
+from smallarea_geo._choices import VariogramModel
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import check_choice, check_positive
 from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import (
-    RatioInterval,
-)
+from smallarea_geo._choices import RatioInterval
 from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
 
 

@@ -6,10 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaincinv
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import (
-    RateInterval,
-    Reliability,
-)
+from smallarea_geo._choices import RateInterval, Reliability
 
 
 @dataclass(frozen=True)

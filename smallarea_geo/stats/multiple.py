@@ -5,9 +5,7 @@ from typing import get_args
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    Adjustment,
-)
+from smallarea_geo._choices import Adjustment
 
 
 def adjust_p(p_values: Floats, method: Adjustment) -> Floats:

@@ -8,10 +8,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import (
-    RatioInterval,
-    RatioMethod,
-)
+from smallarea_geo._choices import RatioInterval, RatioMethod
 from smallarea_geo.stats.intervals import Estimate, divide
 
 RATIO_METHODS: tuple[RatioMethod, ...] = get_args(RatioMethod)

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smallarea_geo._choices import (
-    Distribution,
-)
+from smallarea_geo._choices import Distribution
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, check_level, check_whole
@@ -19,9 +17,7 @@ from smallarea_geo.inputs.admissions import (
     read_tallies,
     read_whole_tallies,
 )
-from smallarea_geo.results.flags import (
-    UNKNOWN_POPULATION,
-)
+from smallarea_geo.results.flags import UNKNOWN_POPULATION
 from smallarea_geo.stats.variation.admissions import (
     MIXTURES,
     OBSERVED,

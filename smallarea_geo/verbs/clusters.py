@@ -9,23 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints, Texts
-from smallarea_geo._choices import (
-    ClusterAdjustment,
-    ClusterRates,
-    Missing,
-)
+from smallarea_geo._choices import ClusterAdjustment, ClusterRates, Missing
 from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import (
-    NO_RATED_NEIGHBOURS,
-    NO_VARIATION,
-    TOO_FEW_LINKED,
-    add_flag,
-)
+from smallarea_geo.results.flags import NO_RATED_NEIGHBOURS, NO_VARIATION, TOO_FEW_LINKED, add_flag
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
 from smallarea_geo.spatial.neighbours import adjacency, note_stale_graph

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    Posterior,
-)
+from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, collect, note, warns_once
 from smallarea_geo.fitting.draws import AlignedFit, tally_draws

@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import (
-    Missing,
-    RatioInterval,
-    VariogramModel,
-)
+from smallarea_geo._choices import Missing, RatioInterval, VariogramModel
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_choice, check_level, check_whole

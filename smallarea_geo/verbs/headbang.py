@@ -17,13 +17,7 @@ from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
 from smallarea_geo.results.find import find_results
-from smallarea_geo.results.flags import (
-    NO_GEOMETRY,
-    NO_TRIPLE,
-    NO_VALUE,
-    NO_WEIGHT,
-    add_flag,
-)
+from smallarea_geo.results.flags import NO_GEOMETRY, NO_TRIPLE, NO_VALUE, NO_WEIGHT, add_flag
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.stats.headbang import default_neighbors, find_triples, head_bang

@@ -7,18 +7,14 @@ from typing import Unpack
 import geopandas as gpd
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    Posterior,
-)
+from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_whole
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
-from smallarea_geo.results.flags import (
-    TOO_FEW_FOR_QUANTILES,
-)
+from smallarea_geo.results.flags import TOO_FEW_FOR_QUANTILES
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
 from smallarea_geo.verbs.shared.docstrings import shared_options

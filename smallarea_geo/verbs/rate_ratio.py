@@ -7,12 +7,7 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
-from smallarea_geo._choices import (
-    Missing,
-    RatioInterval,
-    RatioMethod,
-    VariogramModel,
-)
+from smallarea_geo._choices import Missing, RatioInterval, RatioMethod, VariogramModel
 from smallarea_geo._notes import collect, note, tell, warns_once
 from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays

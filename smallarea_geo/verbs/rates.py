@@ -6,27 +6,16 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo._choices import (
-    Missing,
-    RateInterval,
-    Reliability,
-)
+from smallarea_geo._choices import Missing, RateInterval, Reliability
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_choice, check_level, check_positive
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import (
-    UNRELIABLE,
-    add_flag,
-)
+from smallarea_geo.results.flags import UNRELIABLE, add_flag
 from smallarea_geo.results.write import Answer, Group
-from smallarea_geo.stats.intervals import (
-    adjusted_rate,
-    divide,
-    is_unreliable,
-)
+from smallarea_geo.stats.intervals import adjusted_rate, divide, is_unreliable
 from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read_dispersion
 from smallarea_geo.verbs.shared.docstrings import shared_options
 

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._choices import (
-    Unmatched,
-)
+from smallarea_geo._choices import Unmatched
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive, get_column
@@ -19,11 +17,7 @@ from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_colum
 from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges, refuse_rows
 from smallarea_geo.results.area_names import name_column
-from smallarea_geo.results.flags import (
-    IN_NO_REGION,
-    INCLUDES,
-    add_flag,
-)
+from smallarea_geo.results.flags import IN_NO_REGION, INCLUDES, add_flag
 from smallarea_geo.spatial.centroids import geometry_of, locate
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.spatial.regions import dissolve, merge_small, repaired, square_km

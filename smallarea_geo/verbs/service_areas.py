@@ -15,10 +15,7 @@ from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flows import Flows, read_flows
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.numbers import check_suppressed
-from smallarea_geo.results.flags import (
-    IMPUTED,
-    NO_STAYS,
-)
+from smallarea_geo.results.flags import IMPUTED, NO_STAYS
 from smallarea_geo.spatial.neighbours import adjacency
 from smallarea_geo.stats.linkage import average_linkage, containment, flow_similarity
 

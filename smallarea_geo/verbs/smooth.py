@@ -8,19 +8,14 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    ThresholdScale,
-)
+from smallarea_geo._choices import ThresholdScale
 from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.inputs.groups import split_groups
-from smallarea_geo.results.flags import (
-    NOTHING_TO_COMPARE,
-    add_flag,
-)
+from smallarea_geo.results.flags import NOTHING_TO_COMPARE, add_flag
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval
 from smallarea_geo.verbs.shared.docstrings import shared_options

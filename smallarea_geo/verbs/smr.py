@@ -5,20 +5,14 @@ from collections.abc import Sequence
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_level
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
-from smallarea_geo.results.flags import (
-    NO_POPULATION,
-    NONE_EXPECTED,
-    add_flag,
-)
+from smallarea_geo.results.flags import NO_POPULATION, NONE_EXPECTED, add_flag
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import divide, poisson_limits, poisson_p_value
 from smallarea_geo.verbs.shared.counts import answer_by_group

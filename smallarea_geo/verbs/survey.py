@@ -7,9 +7,7 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Texts
-from smallarea_geo._choices import (
-    Estimator,
-)
+from smallarea_geo._choices import Estimator
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole

@@ -10,11 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo._choices import (
-    AreaEffects,
-    Estimator,
-    Noise,
-)
+from smallarea_geo._choices import AreaEffects, Estimator, Noise
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
@@ -26,11 +22,7 @@ from smallarea_geo.inputs.survey.covariates import unit_columns
 from smallarea_geo.inputs.survey.read import gather_cells
 from smallarea_geo.models.survey.data import Frame, Sample
 from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey
-from smallarea_geo.models.survey.simulation import (
-    Outcomes,
-    Population,
-    Superpopulation,
-)
+from smallarea_geo.models.survey.simulation import Outcomes, Population, Superpopulation
 from smallarea_geo.stats.intervals import divide
 
 _PAPER_SAMPLE = 383  # doctors drawn in each state

@@ -4,9 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._choices import (
-    VariogramModel,
-)
+from smallarea_geo._choices import VariogramModel
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_choice, check_whole, get_column

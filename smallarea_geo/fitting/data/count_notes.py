@@ -9,9 +9,7 @@ from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.values.numbers import read_count_ranges
-from smallarea_geo.results.flags import (
-    UNKNOWN,
-)
+from smallarea_geo.results.flags import UNKNOWN
 
 # A publisher's limit shows as a gap below the smallest count, with many counts just above it.
 _HIGHEST_LIMIT, _MANY_ABOVE = 30, 8

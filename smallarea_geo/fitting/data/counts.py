@@ -19,7 +19,7 @@ from smallarea_geo.fitting.data.count_notes import (
 from smallarea_geo.fitting.data.offsets import apply_row_offsets, has_gaps
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays
-from smallarea_geo.inputs.counts.read import Study, check_trials, read_study
+from smallarea_geo.inputs.counts.read import Study, read_study, refuse_excess_cases
 from smallarea_geo.inputs.sources import as_table
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
@@ -148,7 +148,7 @@ def _read_study(
         data=table,
         on=request.on,
         age=request.age,
-        standard=request.standard,
+        standard=request.standard if labels is None else None,
         strata=request.series[1] if labels is None else None,
         columns_apart=labels is not None,
         by=request.by,
@@ -156,7 +156,8 @@ def _read_study(
         suppressed=request.suppressed,
     )
     if request.distribution == "binomial":
-        check_trials(study)
+        seen = study.counts.observations
+        refuse_excess_cases(study, seen.area[seen.low > seen.population])
     weighed, lacking = apply_row_offsets(study, request.missing, request.suppressed)
     if has_gaps(study.counts):
         note_doubtful_gaps(gdf if table is None else table, study.counts, request)

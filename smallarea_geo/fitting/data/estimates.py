@@ -20,10 +20,7 @@ from smallarea_geo.inputs.sources import as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import read_count_ranges, read_numbers, refuse_rows
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, LogNormal
-from smallarea_geo.results.flags import (
-    INCOMPLETE,
-    add_flag,
-)
+from smallarea_geo.results.flags import INCOMPLETE, add_flag
 
 # Errors given as proportions beside percentages imply samples 10,000 times too large, so any sample
 # of over ten people then passes this size.

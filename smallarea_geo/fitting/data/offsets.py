@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import collect
 from smallarea_geo.inputs.counts import gaps, summed_rows
@@ -26,9 +24,7 @@ from smallarea_geo.inputs.counts.standards import CommonBands
 from smallarea_geo.inputs.counts.tabulate import AreaCells, assemble
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.models.offsets import part_rates
-from smallarea_geo.results.flags import (
-    NO_POPULATION,
-)
+from smallarea_geo.results.flags import NO_POPULATION
 from smallarea_geo.stats.imputation import estimate_population
 
 # Where rates differ this much, an area's own mix of rows decides its rate. The fit is refused if

@@ -8,11 +8,7 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from smallarea_geo._choices import (
-    Family,
-    Measure,
-    Missing,
-)
+from smallarea_geo._choices import Family, Measure, Missing
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.standards import Standard

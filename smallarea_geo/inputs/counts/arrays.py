@@ -15,7 +15,7 @@ class Observations:
 
     Each has a population above zero and lies from `low` to `high`, which are equal unless it
     is suppressed. An area and cell may have none, or several. They are in order of area.
-    Where a cell sums unlike rows, a model needs them weighed first: see `unlike_rows`.
+    Where a cell sums unlike rows, a model needs them weighed first: see `apply_row_offsets`.
 
     `omitted` is the range of counts whose rows the source left out, population and all. If it
     is set, each observation is known only because its count fell outside that range.

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Ints
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.stats.imputation import estimate_population, impute_counts
 

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, collect, note, tell
 from smallarea_geo._options import as_names, check_choice, get_column
@@ -105,7 +103,7 @@ def read_study(
         strata=as_names(strata), columns_apart=columns_apart, by=as_names(by),
         suppressed=suppressed,
     )  # fmt: skip
-    records, uneven = _find_gaps(rows, crude=age is None)
+    records, uneven = _find_gaps(rows, crude=age is None and not columns_apart)
     place = rows.place
     if rows.from_layer:
         uneven = np.bincount(place.unit_row, uneven & (missing != "zero"), len(place.layer)) > 0
@@ -156,18 +154,14 @@ def read_study(
     )
 
 
-def check_trials(study: Study) -> None:
-    """Refuse more cases than people, which a binomial count rules out."""
-    counts, seen = study.counts, study.counts.observations
-    # A cell may be unknown as a whole, and still hold a count that is too large.
-    over = np.union1d(
-        np.nonzero(counts.cases > counts.population)[0], seen.area[seen.low > seen.population]
-    )
-    if len(over):
+def refuse_excess_cases(study: Study, areas: Ints) -> None:
+    """Refuse these areas, if any, for having more cases than people under a binomial family."""
+    if len(over := np.unique(areas)):
         raise InputError(
             f"There are more cases than people in {count_of(len(over), 'area')} "
             f"({name_some(study.labels[over])}), which family='binomial' rules out. Check the two "
-            "columns, or use family='poisson' if a person can be counted more than once."
+            "columns. If a person can be counted more than once use family='poisson', in chisq "
+            "with maf=."
         )
 
 

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from smallarea_geo._choices import (
-    DecimalMark,
-)
+from smallarea_geo._choices import DecimalMark
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_choice

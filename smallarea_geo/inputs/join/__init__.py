@@ -6,9 +6,7 @@ what is added up, and `sums` adds it.
 
 import pandas as pd
 
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import as_names, check_choice

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._choices import (
-    Missing,
-)
+from smallarea_geo._choices import Missing
 from smallarea_geo._errors import count_of
 from smallarea_geo._notes import note
 from smallarea_geo.inputs.join.bands import ALL_AGES, is_covered

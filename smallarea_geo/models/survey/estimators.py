@@ -9,9 +9,7 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import (
-    Estimator,
-)
+from smallarea_geo._choices import Estimator
 from smallarea_geo._parallel import progress
 from smallarea_geo.models.likelihoods import Binomial
 from smallarea_geo.models.nested.fit import fit_mixed

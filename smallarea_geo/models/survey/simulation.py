@@ -11,10 +11,7 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints
-from smallarea_geo._choices import (
-    AreaEffects,
-    Noise,
-)
+from smallarea_geo._choices import AreaEffects, Noise
 from smallarea_geo.models.survey.design import Design, response_weights
 
 NOISE = {"low": 0.1 * 1.73, "usual": 1.73, "high": 3 * 1.73}  # variance of a unit's logit

@@ -8,13 +8,7 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import Shade, by_category, by_percentile
-from smallarea_geo.outputs.maps.rules import (
-    Rule,
-    above,
-    at_most,
-    between,
-    contains,
-)
+from smallarea_geo.outputs.maps.rules import Rule, above, at_most, between, contains
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.results.flags import NO_DATA, UNRELIABLE
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT

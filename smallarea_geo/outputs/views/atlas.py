@@ -8,12 +8,7 @@ import pandas as pd
 
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps.classes import by_percentile
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    capitalised,
-    rate_theme,
-    verdict_theme,
-)
+from smallarea_geo.outputs.maps.theme import Theme, capitalised, rate_theme, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (

@@ -4,10 +4,7 @@ import math
 
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import cut_at
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    verdict_theme,
-)
+from smallarea_geo.outputs.maps.theme import Theme, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (

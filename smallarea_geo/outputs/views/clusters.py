@@ -5,9 +5,7 @@ import math
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import by_category
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-)
+from smallarea_geo.outputs.maps.theme import Theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table

@@ -5,14 +5,8 @@ import numpy as np
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import Shade, by_percentile
-from smallarea_geo.outputs.maps.rules import (
-    equals,
-)
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    hatch_unobserved,
-    scale_words,
-)
+from smallarea_geo.outputs.maps.rules import equals
+from smallarea_geo.outputs.maps.theme import Theme, hatch_unobserved, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence

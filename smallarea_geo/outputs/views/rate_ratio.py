@@ -2,15 +2,8 @@
 
 from smallarea_geo._errors import count_of, name_some
 from smallarea_geo.outputs.maps.classes import by_ratio
-from smallarea_geo.outputs.maps.rules import (
-    is_false,
-)
-from smallarea_geo.outputs.maps.theme import (
-    Hatch,
-    Theme,
-    against,
-    verdict_theme,
-)
+from smallarea_geo.outputs.maps.rules import is_false
+from smallarea_geo.outputs.maps.theme import Hatch, Theme, against, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (

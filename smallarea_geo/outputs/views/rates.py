@@ -1,18 +1,12 @@
 """`rates` in words and maps."""
 
 from smallarea_geo._errors import count_of
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    rate_theme,
-)
+from smallarea_geo.outputs.maps.theme import Theme, rate_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
 from smallarea_geo.outputs.views import View
-from smallarea_geo.results.flags import (
-    UNRELIABLE,
-    has_flag,
-)
+from smallarea_geo.results.flags import UNRELIABLE, has_flag
 
 _INTERVALS = {"gamma": "Fay–Feuer gamma", "tiwari": "Tiwari's gamma", "dobson": "Dobson's"}
 

@@ -3,12 +3,7 @@
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import by_percentile, by_ratio, cut_at
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    against,
-    hatch_unobserved,
-    scale_words,
-)
+from smallarea_geo.outputs.maps.theme import Theme, against, hatch_unobserved, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence

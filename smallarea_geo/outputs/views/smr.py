@@ -1,11 +1,7 @@
 """`smr` in words and maps."""
 
 from smallarea_geo.outputs.maps.classes import by_ratio
-from smallarea_geo.outputs.maps.theme import (
-    Theme,
-    hatch_unreliable,
-    verdict_theme,
-)
+from smallarea_geo.outputs.maps.theme import Theme, hatch_unreliable, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import (
     Description,

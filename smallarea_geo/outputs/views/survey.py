@@ -2,14 +2,8 @@
 
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps.classes import by_percentile
-from smallarea_geo.outputs.maps.rules import (
-    between,
-    equals,
-)
-from smallarea_geo.outputs.maps.theme import (
-    Hatch,
-    Theme,
-)
+from smallarea_geo.outputs.maps.rules import between, equals
+from smallarea_geo.outputs.maps.theme import Hatch, Theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence

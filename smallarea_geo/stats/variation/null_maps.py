@@ -10,12 +10,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.admissions import NEGATIVE_BINOMIAL, POISSON, Readmissions
-from smallarea_geo.stats.variation.statistics import (
-    AreaCounts,
-    pearson,
-    spearman,
-    spread,
-)
+from smallarea_geo.stats.variation.statistics import AreaCounts, pearson, spearman, spread
 
 _BATCH = 500_000  # area totals held at once
 _MOST_CELLS = 5_000  # larger tables are simulated as area totals

@@ -11,11 +11,7 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
-from smallarea_geo._choices import (
-    Missing,
-    Reliability,
-    SplineKind,
-)
+from smallarea_geo._choices import Missing, Reliability, SplineKind
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import (

@@ -10,9 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._choices import (
-    SplineKind,
-)
+from smallarea_geo._choices import SplineKind
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names

@@ -27,7 +27,7 @@ from smallarea_geo._options import (
     get_column,
 )
 from smallarea_geo.fitting.data.offsets import apply_row_offsets
-from smallarea_geo.inputs.counts.read import check_trials, read_study
+from smallarea_geo.inputs.counts.read import read_study, refuse_excess_cases
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.inputs.values.numbers import read_numbers
@@ -143,7 +143,7 @@ def chisq(
         within=within, by=by, missing=missing, suppressed=suppressed,
     )  # fmt: skip
     if family == "binomial":
-        check_trials(study)
+        refuse_excess_cases(study, np.nonzero(study.counts.cases > study.counts.population)[0])
     study = apply_row_offsets(study, missing, suppressed)[0]
     plan = ChisqOptions(
         binomial=family == "binomial",

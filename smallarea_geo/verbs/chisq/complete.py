@@ -7,10 +7,7 @@ import numpy as np
 from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._choices import (
-    Adjustment,
-    VariationTest,
-)
+from smallarea_geo._choices import Adjustment, VariationTest
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.results.flags import (

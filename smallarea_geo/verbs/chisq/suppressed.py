@@ -36,7 +36,7 @@ _NEGLIGIBLE = 0.1  # expected omitted counts on a whole map
 
 
 def answer_group(plan: ChisqOptions, counts: CountArrays, group: Group) -> Answer:
-    """Test a group, allowing for hidden counts if it has any that matter."""
+    """Test a group, allowing for suppressed or omitted counts if it has any that matter."""
     # The usual advice on imputed counts speaks of intervals, which this verb has none of.
     counts = replace(counts, flags=swap_flag(counts.flags, IMPUTED, SMALL_IMPUTED))
     table = _suppressed_counts(plan, counts)
@@ -127,7 +127,7 @@ def _answer_suppressed(
 
 
 def _test_areas(plan: ChisqOptions, fitted: SuppressedMap) -> dict[str, Any]:
-    """Every area with counts is tested, so the adjustment covers those that were hidden too.
+    """Every area with counts is tested, so the adjustment covers those that were suppressed too.
 
     Where rows are omitted, each count is first rid of the excess that selection gives it.
     """
@@ -168,7 +168,7 @@ def _test_map(plan: ChisqOptions, fitted: SuppressedMap) -> Answer:
         law = fitted.table.law(fitted.rates, maf)
         info["share"] = f"{1 - law.variance.sum() / law.mean.sum():.3g}"
     note(
-        "hidden-counts-simulated",
+        "suppressed-counts-simulated",
         "Small counts are hidden, so the whole map was compared with simulated maps that hide "
         "them too. Its CV and extremal quotient need every count, and are null.",
     )

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import (
-    VariogramModel,
-)
+from smallarea_geo._choices import VariogramModel
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, get_column

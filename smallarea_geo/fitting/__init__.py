@@ -2,8 +2,8 @@
 
 In order: `data` reads what is to be fitted; `groups` sorts it by ``by`` value and flags the areas;
 `models` chooses and fits each group's models; `state` runs those stages and keeps their result;
-`result` and `summary` show it to the user; `alignment` finds the fit's areas in a layer again;
-`draws` passes draws through a verb's tally.
+`checks` sets it beside the data; `result` and `summary` show it to the user; `alignment` finds the
+fit's areas in a layer again; `draws` passes draws through a verb's tally.
 """
 
 __all__ = ["data", "draws", "result", "state"]

@@ -10,8 +10,8 @@ import pandas as pd
 from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_whole
+from smallarea_geo.fitting.checks import check_rows
 from smallarea_geo.fitting.state import FitState
-from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
 
 if TYPE_CHECKING:
@@ -112,17 +112,10 @@ class Fit:
         >>> bool(checks.loc["iqr", "p"] > 0.05)
         True
         """
-        state, rows = self._state, []
+        state = self._state
         seed = state.request.seed if seed is None else seed
         check_draws(state, "draws", draws, "joint", seed, least=20)
-        for group in state.groups:
-            parts = [("", group.checked())]
-            if by_age:
-                parts = [(band, [one]) for each in group.checked() for band, one in each.bands()]
-            for band, components in parts:
-                found = predictive_check(components, draws, seed)
-                found[0, :2] *= state.multiplier
-                rows += [(group.by, band, s, *f) for s, f in zip(STATISTICS, found, strict=True)]
+        rows = list(check_rows(state, draws, seed, by_age))
         return _indexed(rows, ["statistic"], ["observed", "replicated", "p"])
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Floats, Texts
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Note, collect, note
 from smallarea_geo._options import as_names, get_column
+from smallarea_geo.fitting.checks import note_failures
 from smallarea_geo.fitting.data.counts import Measurements, measure_counts
 from smallarea_geo.fitting.data.estimates import measure_estimates
 from smallarea_geo.fitting.data.options import FitOptions, check_request
@@ -166,4 +167,6 @@ def fit_measured(
                 f"The parent {name_some(map(repr, request.parents))} is the same for all areas, "
                 "or different for each, so it was left out of the model.",
             )
-    return FitState(request, measured, target, groups, flags, data_notes, tuple(notes))
+        state = FitState(request, measured, target, groups, flags, data_notes, ())
+        note_failures(state)
+    return replace(state, model_notes=tuple(notes))

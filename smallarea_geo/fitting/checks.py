@@ -1,0 +1,89 @@
+"""The diagnostics of a fit: the rows of `Fit.check`, and the notes of those that fail."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from smallarea_geo._notes import concerning
+from smallarea_geo.fitting.models import GroupModel
+from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
+from smallarea_geo.models.areas.components import AreaModel
+
+if TYPE_CHECKING:
+    from smallarea_geo.fitting.state import FitState
+
+
+class Finding(NamedTuple):
+    """A statistic of the data, what the model expects of it, and the p-value of the gap."""
+
+    statistic: str
+    observed: float
+    replicated: float
+    p: float
+
+
+class Subject(NamedTuple):
+    """What is checked: a group's `components`, which are one band's under ``by_age``.
+
+    `draws` and `seed` are for diagnostics that simulate. Those that warn get no draws.
+    """
+
+    state: "FitState"
+    group: GroupModel
+    components: Sequence[AreaModel]
+    draws: int = 0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One way in which a model can miss its data.
+
+    Attributes
+    ----------
+    find
+        Its rows; none if it does not apply to the model.
+    warn
+        Makes a note if the rows show a failure. Every fit then runs `find`, which must be cheap.
+    by_age
+        Can it check each age band apart?
+    """
+
+    find: Callable[[Subject], Sequence[Finding]]
+    warn: Callable[[Subject, Sequence[Finding]], None] | None = None
+    by_age: bool = False
+
+
+def _shape(subject: Subject) -> list[Finding]:
+    """The spread and the skew of the areas' direct estimates, against simulated ones."""
+    found = predictive_check(subject.components, subject.draws, subject.seed)
+    found[0, :2] *= subject.state.multiplier
+    return [Finding(name, *row) for name, row in zip(STATISTICS, found, strict=True)]
+
+
+DIAGNOSTICS = [
+    Diagnostic(_shape, by_age=True),
+]
+
+
+def check_rows(state: "FitState", draws: int, seed: int, by_age: bool) -> Iterator[tuple]:
+    """Each finding, after its ``by`` value and age band."""
+    diagnostics = [each for each in DIAGNOSTICS if each.by_age or not by_age]
+    for group in state.groups:
+        parts = [("", group.checked())]
+        if by_age:
+            parts = [(band, [one]) for each in group.checked() for band, one in each.bands()]
+        for band, components in parts:
+            subject = Subject(state, group, components, draws, seed)
+            for diagnostic in diagnostics:
+                yield from ((group.by, band, *found) for found in diagnostic.find(subject))
+
+
+def note_failures(state: "FitState") -> None:
+    """Run the diagnostics that warn."""
+    for group in state.groups:
+        subject = Subject(state, group, group.checked())
+        with concerning(group.by):
+            for diagnostic in DIAGNOSTICS:
+                if diagnostic.warn is not None and (findings := diagnostic.find(subject)):
+                    diagnostic.warn(subject, findings)

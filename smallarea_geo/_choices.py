@@ -8,7 +8,7 @@ from typing import Literal
 Missing = Literal["flag", "zero", "impute"]
 RateInterval = Literal["gamma", "tiwari", "dobson"]
 Reliability = Literal["nchs2023", "under20"]
-RatioMethod = Literal["spatial", "overlap", "independent"]
+RatioMethod = Literal["spatial", "overlap", "independent", "robust"]
 RatioInterval = Literal["f", "log", "normal"]
 VariogramModel = Literal["exponential", "spherical", "gaussian"]
 CountFamily = Literal["poisson", "binomial"]

@@ -18,7 +18,8 @@ class Flag:
     """One reason, with what it means and what to do about it.
 
     A call's warning names the areas that a flag leaves with no result. If it is `warned`, it
-    names those that keep their result too.
+    names those that keep their result too. If it has a `hatch`, every map hatches the areas that
+    have it, and the legend gives those words.
     """
 
     topic: str
@@ -26,13 +27,16 @@ class Flag:
     meaning: str
     advice: str
     warned: bool
+    hatch: str
 
 
 FLAGS: dict[str, Flag] = {}
 
 
-def _flag(topic: str, text: str, meaning: str, advice: str = "", *, warned: bool = False) -> str:
-    FLAGS[text] = Flag(topic, text, meaning, advice, warned)
+def _flag(
+    topic: str, text: str, meaning: str, advice: str = "", *, warned: bool = False, hatch: str = ""
+) -> str:
+    FLAGS[text] = Flag(topic, text, meaning, advice, warned, hatch)
     return text
 
 
@@ -90,6 +94,12 @@ IMPUTED = _flag(
     "Suppressed counts were replaced by their expected values.",
     "Their intervals are widened for it.",
     warned=True,
+)
+MOSTLY_IMPUTED = _flag(
+    _COUNTS,
+    "mostly imputed",
+    "Over half of its result rests on suppressed counts, which were imputed or modelled.",
+    hatch="Rests mostly on suppressed counts",
 )
 POPULATION_RAISED = _flag(
     _COUNTS,

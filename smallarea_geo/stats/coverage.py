@@ -49,7 +49,7 @@ def score_intervals(
         return np.full((len(RATIO_METHODS), 4), np.nan)
     scores = []
     for method in RATIO_METHODS:
-        limits = ratios.test(ratios.variance(method, correlate), method, interval, level).estimate
+        limits = ratios.compare(method, correlate, interval, level).estimate
         low, high, true = limits.low[scored], limits.high[scored], truth[scored]
         detected = ((low > 1) & (true > 1)) | ((high < 1) & (true < 1))
         covered, length = (low <= true) & (true <= high), high - low

@@ -1,7 +1,7 @@
 """Ratios of age-adjusted rates to a reference that may contain them (Zhu, Pickle, Pearson 2016)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -29,6 +29,17 @@ class RatioTest:
 
     estimate: Estimate
     p_value: Floats
+
+    def widened_to(self, other: "RatioTest") -> "RatioTest":
+        """Limits that hold both intervals. They exclude 1 where both do: the larger p-value."""
+        own, its = self.estimate, other.estimate
+        estimate = replace(
+            own,
+            se=np.maximum(own.se, its.se),
+            low=np.minimum(own.low, its.low),
+            high=np.maximum(own.high, its.high),
+        )
+        return RatioTest(estimate, np.maximum(self.p_value, other.p_value))
 
 
 class RateRatios:
@@ -98,6 +109,19 @@ class RateRatios:
         # g.
         total = own + self.ratio**2 * (spread * correlated).sum() - 2 * self.ratio * covariance
         return np.maximum(divide(total, self.reference_rate**2, np.nan), 0)  # rounding, at most
+
+    def compare(
+        self,
+        method: RatioMethod,
+        correlate: Callable[[Floats], Floats] | None,
+        interval: RatioInterval,
+        level: float,
+    ) -> RatioTest:
+        """Limits and p-values by this method. ``"robust"`` takes the more cautious of two."""
+        if method != "robust":
+            return self.test(self.variance(method, correlate), method, interval, level)
+        spatial = self.compare("spatial", correlate, interval, level)
+        return spatial.widened_to(self.compare("overlap", None, interval, level))
 
     def test(
         self, variance: Floats, method: RatioMethod, interval: RatioInterval, level: float

@@ -1,6 +1,6 @@
 """Each area's rate over a reference rate, allowing for overlap and spatial correlation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -37,6 +37,8 @@ from smallarea_geo.verbs.shared.ratios import (
     read_reference,
     variogram_of,
 )
+
+_USE_PLACES = ("spatial", "robust")
 
 
 @warns_once
@@ -81,7 +83,8 @@ def rate_ratio(
     ----------
     {shared_options}
     method
-        ``"spatial"``, ``"overlap"``, or ``"independent"`` (which ignores the overlap too).
+        ``"spatial"``, ``"overlap"``, ``"independent"`` (which ignores the overlap too), or
+        ``"robust"``: the wider of the spatial and overlap-only limits, which holds either way.
     variogram
         A `Variogram`, or the model to fit to the ratios: ``"exponential"``, ``"spherical"`` or
         ``"gaussian"``. Where none can be fitted, the intervals allow for overlap only.
@@ -124,7 +127,7 @@ def rate_ratio(
     )  # fmt: skip
     compute = _Comparison(
         in_reference=read_reference(gdf, reference)[study.source],
-        points=locate(gdf, centroids)[study.source] if method == "spatial" else None,
+        points=locate(gdf, centroids)[study.source] if method in _USE_PLACES else None,
         dispersion=read_dispersion(study, dispersion),
         method=method,
         variogram=variogram,
@@ -164,7 +167,8 @@ class _Comparison:
             points, observed = self.points[group.rows], np.where(shown, ratios.ratio, np.nan)
             with collect() as on_fit:
                 variogram = variogram_of(observed, points, self.variogram, self.seed)
-            if shown.any():  # otherwise there are no intervals to speak of
+            # A poor variogram, or none, cannot make a robust interval too short.
+            if shown.any() and method == "spatial":
                 tell(on_fit)
             if variogram is None:
                 method = "overlap"
@@ -172,7 +176,7 @@ class _Comparison:
                 correlate = correlation_product(points, variogram)
                 flags = add_flag(flags, shown & np.isnan(points[:, 0]), NO_GEOMETRY)
 
-        values = self._intervals(ratios, method, ratios.variance(method, correlate))
+        values = self._intervals(ratios, method, correlate)
         columns = {suffix: np.where(shown, each, np.nan) for suffix, each in values.items()}
         verdict = classify(columns["lo"], columns["hi"])
         agree = verdict == classify(columns["lo_ns"], columns["hi_ns"])
@@ -198,18 +202,18 @@ class _Comparison:
         )
 
     def _intervals(
-        self, ratios: RateRatios, method: RatioMethod, variance: Floats
+        self, ratios: RateRatios, method: RatioMethod, correlate: Callable[[Floats], Floats] | None
     ) -> dict[str, Floats]:
-        overlap = ratios.variance("overlap")
-        main = plain = ratios.test(variance, method, self.interval, self.level)
+        main = plain = ratios.compare(method, correlate, self.interval, self.level)
         if method != "overlap":
-            plain = ratios.test(overlap, "overlap", self.interval, self.level)
+            plain = ratios.compare("overlap", None, self.interval, self.level)
         values = {"value": ratios.ratio, "p": main.p_value}
         for ending, estimate in (("", main.estimate), ("_ns", plain.estimate)):
             limits = {"se": estimate.se, "lo": estimate.low, "hi": estimate.high}
             values |= {suffix + ending: each for suffix, each in limits.items()}
         if self.components:
             independent = ratios.variance("independent")
+            variance, overlap = main.estimate.se**2, plain.estimate.se**2
             middle = independent if method == "independent" else overlap
             parts = {"vind": independent, "vover": middle - independent, "vspat": variance - middle}
             values |= {suffix: divide(v, ratios.ratio**2, np.nan) for suffix, v in parts.items()}

@@ -64,6 +64,23 @@ def test_standard_errors_equal_the_full_covariance_matrix(banded, method, inside
     assert out.rr_agree.tolist() == (out.rr_class == overlap.rr_class).tolist()
 
 
+@pytest.mark.parametrize("interval", ["f", "log", "normal"])
+def test_robust_takes_the_more_cautious_of_the_two_methods(banded, interval):
+    # A large area far from its reference has wider spatial limits.
+    banded.loc[11, BANDS["cases"] + BANDS["population"]] *= 100
+    options = {**BANDS, "interval": interval, "reference": np.arange(12) % 4 < 2}
+    spatial, overlap, out = (
+        banded.sa.rate_ratio(**options, method=method, variogram=VARIOGRAM, components=True)
+        for method in ("spatial", "overlap", "robust")
+    )
+    assert 0 < (spatial.rr_se > overlap.rr_se).sum() < 12
+    for name in ("rr_se", "rr_hi", "rr_p"):
+        np.testing.assert_allclose(out[name], np.maximum(spatial[name], overlap[name]))
+    np.testing.assert_allclose(out.rr_lo, np.minimum(spatial.rr_lo, overlap.rr_lo))
+    np.testing.assert_allclose(out.rr_vind + out.rr_vover + out.rr_vspat, (out.rr_se / out.rr) ** 2)
+    assert ((out.rr_p < 0.05) == (out.rr_class != "not different")).all()
+
+
 @pytest.mark.parametrize("cases", [[0, 1, 7, 40], [0, 0, 0, 5], [900, 4, 60, 10]])
 def test_one_band_gives_the_exact_conditional_binomial_interval(cases):
     people = np.array([1000, 400, 9000, 10_400])

@@ -21,6 +21,7 @@ _INTERVALS = {"f": "F-type", "log": "Log-normal", "normal": "Normal"}
 _METHODS = {
     "spatial": "allow for each area being part of the reference, and for spatial correlation",
     "overlap": "allow for each area being part of the reference, but not for spatial correlation",
+    "robust": "take the wider limits of those with and without spatial correlation",
     "independent": "treat each area and the reference as independent",
 }
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from smallarea_geo._notes import concerning
 from smallarea_geo.fitting.models import GroupModel
+from smallarea_geo.fitting.trends import is_bent, note_misfit
 from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
 from smallarea_geo.models.areas.components import AreaModel
 
@@ -61,8 +62,20 @@ def _shape(subject: Subject) -> list[Finding]:
     return [Finding(name, *row) for name, row in zip(STATISTICS, found, strict=True)]
 
 
+def _straightness(subject: Subject) -> list[Finding]:
+    """The scatter about straight lines through time, as a multiple of what chance gives."""
+    bend = subject.group.bend
+    return [] if bend is None else [Finding("trend", bend.ratio, 1.0, bend.p)]
+
+
+def _warn_of_bend(subject: Subject, findings: Sequence[Finding]) -> None:
+    if is_bent(subject.group.bend):
+        note_misfit()
+
+
 DIAGNOSTICS = [
     Diagnostic(_shape, by_age=True),
+    Diagnostic(_straightness, _warn_of_bend),
 ]
 
 

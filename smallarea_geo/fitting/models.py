@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from smallarea_geo._errors import name_some
 from smallarea_geo._notes import Gravity, concerning, note
 from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
-from smallarea_geo.models.areas import structures
+from smallarea_geo.fitting.trends import is_bent, note_switch, with_unseen_time
+from smallarea_geo.models.areas import periods, structures
 from smallarea_geo.models.areas.age_links import anchor_trends, link_bands
+from smallarea_geo.models.areas.bends import Bend, find_bend
 from smallarea_geo.models.areas.components import AreaModel, Covariates, build_problem, solve
 from smallarea_geo.models.likelihoods import Likelihood, Poisson
 from smallarea_geo.models.problem import Problem, Solution
@@ -49,12 +52,21 @@ class GroupData:
 
 @dataclass(frozen=True)
 class GroupModel:
-    """A group's fitted models. `linked` ties age-specific ones together, and is None otherwise."""
+    """A group's fitted models. `linked` ties age-specific ones together, and is None otherwise.
+
+    `bend` is the test of their straight lines, if they have any through three or more periods.
+    """
 
     by: str
     rows: Ints
     components: Sequence[AreaModel]
     linked: AreaModel | None
+    bend: Bend | None = None
+
+    @property
+    def is_flexible(self) -> bool:
+        """Has each period a level of its own?"""
+        return self.components[0].structure.knots is not None
 
     def drawn(self, posterior: Posterior = "joint") -> Sequence[AreaModel]:
         """The models to draw from."""
@@ -81,21 +93,52 @@ def fit_group(plan: ModelPlan, data: GroupData) -> GroupModel:
     target = plan.target
     bands = np.flatnonzero(np.bincount(data.band[target.informs(data.series)]))
     if plan.joint or data.spatial is not None:
-        components = [_fit_all_ages(plan, data, bands)]
+        model = GroupModel(data.by, data.rows, [_fit_all_ages(plan, data, bands)], None)
     else:
-        components = [_fit_band(plan, data, band) for band in progress(bands.tolist(), "fit")]
-    linked = link_bands(components) if len(components) > 1 else None
-    if linked is not None and target.elapsed is not None and isinstance(data.likelihood, Poisson):
-        linked = replace(linked, anchor=anchor_trends(components))
+        model = _with_link(plan, _fit_each_band(plan, data, bands))
     wanted = np.flatnonzero(target.band_weights).tolist()
     with concerning(data.by):
-        _note_doubts([*components, *_links(linked)])
+        _note_doubts(model.models())
         if unseen := [plan.band_names[band] for band in wanted if band not in bands]:
             note(
                 "ages-without-counts",
                 f"Ages {name_some(unseen)} have no usable counts: the estimates omit them.",
             )
-    return GroupModel(data.by, data.rows, components, linked)
+    return model
+
+
+def _fit_each_band(plan: ModelPlan, data: GroupData, bands: Ints) -> GroupModel:
+    """A model for each band. Their trends are all straight, or all free to bend."""
+
+    def fit(flexible: bool) -> GroupModel:
+        fitted = [_fit_band(plan, data, band, flexible) for band in progress(bands.tolist(), "fit")]
+        return GroupModel(data.by, data.rows, fitted, None)
+
+    elapsed, trend = plan.target.elapsed, plan.target.trend
+    model = fit(flexible=trend == "flexible")
+    if elapsed is None or len(elapsed) < 3 or model.is_flexible:
+        return model
+    model = replace(model, bend=find_bend(model.components, elapsed))
+    if trend == "linear" or not is_bent(model.bend):
+        return model
+    with concerning(data.by):
+        note_switch()
+    del model  # on a large map, two sets of models at once would set the peak of memory
+    return fit(flexible=True)
+
+
+def _with_link(plan: ModelPlan, model: GroupModel) -> GroupModel:
+    """The bands' models with what their draws need: their link, and doubt about an unseen time."""
+    bands, linked = model.components, None
+    if len(bands) > 1:
+        linked = link_bands(bands)
+        if plan.target.elapsed is not None and isinstance(bands[0].problem.likelihood, Poisson):
+            shape = partial(_band_structure, plan, model.is_flexible)
+            linked = replace(linked, anchor=anchor_trends(bands, shape))
+    if model.is_flexible:
+        linked = None if linked is None else with_unseen_time(linked, bands)
+        bands = [with_unseen_time(each, [each]) for each in bands]
+    return replace(model, components=bands, linked=linked)
 
 
 def _fit_all_ages(plan: ModelPlan, data: GroupData, bands: Ints) -> AreaModel:
@@ -109,29 +152,33 @@ def _fit_all_ages(plan: ModelPlan, data: GroupData, bands: Ints) -> AreaModel:
     return AreaModel("", structure, data.covariates, weights, weights, *solved)
 
 
-def _fit_band(plan: ModelPlan, data: GroupData, band: int) -> AreaModel:
-    structure, wanted = _band_structure(plan)
+def _fit_band(plan: ModelPlan, data: GroupData, band: int, flexible: bool) -> AreaModel:
     rows = np.flatnonzero(data.band == band)
     likelihood, area, cell = data.likelihood.take(rows), data.area[rows], data.series[rows]
+    structure = _band_structure(plan, flexible, likelihood, cell)
     problem = build_problem(structure, likelihood, area, cell, data.parent, data.covariates)
     label = plan.band_names[band] if len(plan.band_names) > 1 else ""
     marks: Floats = np.eye(len(structure.fixed)) * plan.target.band_weights[band]
-    weights, observed = marks[wanted], marks[plan.target.series]
+    weights, observed = marks[plan.target.cell], marks[plan.target.series]
     return AreaModel(
         label, structure, data.covariates, weights, observed, *solve(problem, structure)
     )
 
 
-def _band_structure(plan: ModelPlan) -> tuple[structures.Structure, int]:
-    """The structure of one band's model, and the cell that is wanted of it."""
+def _band_structure(
+    plan: ModelPlan, flexible: bool, likelihood: Likelihood, cell: Ints
+) -> structures.Structure:
+    """The structure of one band's model, which has these observations."""
     elapsed = plan.target.elapsed
-    if elapsed is not None:
-        # A time with no observations is one more cell.
-        elapsed = elapsed if 0 in elapsed else np.append(elapsed, 0.0)
-        return structures.longitudinal(elapsed, plan.slope_name), int(np.abs(elapsed).argmin())
-    if len(plan.series_names) > 1:
-        return structures.joint_outcomes(plan.series_names), plan.target.series
-    return structures.cross_section(), 0
+    if elapsed is None:
+        several = len(plan.series_names) > 1
+        return (
+            structures.joint_outcomes(plan.series_names) if several else structures.cross_section()
+        )
+    elapsed = elapsed if 0 in elapsed else np.append(elapsed, 0.0)
+    if flexible:
+        return periods.flexible(elapsed, plan.series_names, plan.slope_name, likelihood, cell)
+    return structures.longitudinal(elapsed, plan.slope_name)
 
 
 def for_ages(components: Sequence[AreaModel]) -> str:

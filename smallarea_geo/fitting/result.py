@@ -107,6 +107,9 @@ class Fit:
         ``replicated``, and a two-sided ``p``: under 0.05, the model does not reproduce it. With
         `by_age`, each band's own rates are checked in place of the combined measure.
 
+        Straight lines through three or more periods add the row ``trend``: the scatter about
+        them, as a multiple of what chance would give.
+
         >>> import smallarea_geo as sa
         >>> checks = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").check()
         >>> bool(checks.loc["iqr", "p"] > 0.05)

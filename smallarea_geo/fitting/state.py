@@ -70,6 +70,14 @@ class FitState:
         return "cross-sectional"
 
     @property
+    def trend(self) -> str | None:
+        """``linear``, ``flexible``, or ``mixed`` if the ``by`` values differ; None without time."""
+        if self.target.elapsed is None:
+            return None
+        kinds = {"flexible" if group.is_flexible else "linear" for group in self.groups}
+        return kinds.pop() if len(kinds) == 1 else "mixed"
+
+    @property
     def is_nested(self) -> bool:
         """Do the parents group the areas? One parent does not, nor does one for each area."""
         return _are_nested(self.groups)
@@ -107,6 +115,7 @@ class FitState:
             "model": self.model,
             "parent": ", ".join(map(str, request.parents))[:30] if self.is_nested else None,
             "covariates": len(as_names(request.covariates)) or None,
+            "trend": self.trend,
             **self.target.info,
             **self.measured.info,
         }

@@ -15,7 +15,12 @@ _FAMILIES = {
     "binomial": ("binomial", "log odds"),
     "lognormal": ("log-normal", "log mean"),
 }
-_TARGETS = {"target": "It estimates the outcome {}.", "at": "Intercepts are for {}."}
+_TRENDS = {
+    "linear": "Trends are straight lines, and intercepts are for {}.",
+    "flexible": "Each period has its own level, and trends bend: an area has an intercept for the "
+    "middle of the periods, a slope, a random walk and noise. Estimates are for {}.",
+    "mixed": "Trends are straight lines in some groups and bend in others. Estimates are for {}.",
+}
 
 
 def describe_fit(
@@ -27,7 +32,7 @@ def describe_fit(
     ending = "converged" if converged else "did NOT converge"
     sentences = [
         _model_sentence(state, family),
-        *(_TARGETS[key].format(value) for key, value in state.target.info.items()),
+        *_target_sentences(state),
         f"The fit {ending}, with a log-likelihood of {loglik:,.2f}.",
         *_variance_sentences(state, random),
     ]
@@ -56,6 +61,11 @@ def _model_sentence(state: FitState, family: str) -> str:
     if len(state.groups) > 1:
         sentence += f", for each of {len(state.groups)} groups"
     return sentence + "."
+
+
+def _target_sentences(state: FitState) -> list[str]:
+    words = "It estimates the outcome {}." if state.trend is None else _TRENDS[state.trend]
+    return [words.format(value) for value in state.target.info.values()]
 
 
 def _variance_sentences(state: FitState, random: pd.DataFrame) -> list[str]:

@@ -15,16 +15,28 @@ class Effects:
     """The random effects of one level: a vector for each area, or for each parent.
 
     `design` has a row for each cell and a column for each of the `terms`. By default there is
-    one cell and a random intercept.
+    one cell and a random intercept. An independent term may have several columns, whose effects
+    share one variance, such as the steps of a random walk: `term` then gives each column's.
     """
 
     design: Floats = None  # type: ignore[assignment]
     terms: tuple[str, ...] = ("intercept",)
     correlated: bool = False
+    term: Ints = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         design = np.ones((1, 1)) if self.design is None else np.asarray(self.design, dtype=float)
         object.__setattr__(self, "design", design)
+        if self.term is None:
+            object.__setattr__(self, "term", np.arange(len(self.terms)))
+
+    def pooled(self, by_column: Floats) -> Floats:
+        """For each column, the sum of these values over the columns of its term."""
+        return np.bincount(self.term, by_column, len(self.terms))[self.term]
+
+    def sizes(self, root: Floats) -> Floats:
+        """For each term, the largest sd that its columns of a root, or the design, give a cell."""
+        return np.sqrt(root**2 @ np.eye(len(self.terms))[self.term]).max(axis=0)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def test_block_elimination_equals_dense_algebra(seed, cells, nested):
     ):
         np.testing.assert_allclose(trace, np.einsum("cadb,ab->cd", marginal, same), atol=1e-8)
     by_area = np.einsum("c,cada,d->a", grid[:, 0], marginal, grid[:, 0])
-    np.testing.assert_allclose(factor.information(grid[:, 0], False), by_area, atol=1e-8)
+    np.testing.assert_allclose(factor.information(grid[:, :1].T, False)[0], by_area, atol=1e-8)
 
 
 @pytest.fixture(scope="module")

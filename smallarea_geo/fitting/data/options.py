@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from smallarea_geo._choices import Family, Measure, Missing
+from smallarea_geo._choices import Family, Measure, Missing, Trend
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.standards import Standard
@@ -41,6 +41,7 @@ class FitKeywords(TypedDict, total=False):
     percent: bool | None
     time: str | Sequence[object] | None
     at: object
+    trend: Trend
     outcome: str | Sequence[object] | None
     target: object
     joint: bool
@@ -78,6 +79,7 @@ class FitOptions:
     percent: bool | None = None
     time: str | Sequence[object] | None = None
     at: object = None
+    trend: Trend = "auto"
     outcome: str | Sequence[object] | None = None
     target: object = None
     joint: bool = False
@@ -130,6 +132,7 @@ def check_request(request: FitOptions) -> None:
     """Refuse options that make no sense, alone or together."""
     check_choice("family", request.distribution, Family)
     check_choice("measure", request.measure, Measure)
+    check_choice("trend", request.trend, Trend)
     check_positive("per", request.per)
     check_level(request.level)
     check_whole("seed", request.seed, 0)
@@ -190,6 +193,7 @@ def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
             "time= and outcome= cannot be combined. Use by= for one of them.",
         ),
         ("at" in given and "time" not in given, "at= picks a period, so it needs time=."),
+        (request.trend != "auto" and "time" not in given, "trend= needs periods: give time=."),
         (
             "target" in given and ("time" in given or not has_series),
             "target= picks one of several outcomes, so it needs outcome=.",

@@ -3,13 +3,14 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._choices import Trend
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._notes import note
 from smallarea_geo.fitting.data.counts import Measurements
@@ -27,13 +28,20 @@ class Target:
     """The measure is Σ `band_weights` × each band's value in one period or outcome.
 
     `series` is that outcome, or the period nearest to the time wanted. `elapsed` is each period's
-    time since then, or None without ``time=``. `info` says the same in words.
+    time since then, or None without ``time=``. `info` says the same in words. `trend` is the shape
+    that was asked for.
     """
 
     band_weights: Floats
     series: int
     elapsed: Floats | None
     info: dict[str, object]
+    trend: Trend = "auto"
+
+    @property
+    def cell(self) -> int:
+        """The model's cell that is wanted. A time with no observations follows the periods."""
+        return self.series if self.elapsed is None or 0 in self.elapsed else len(self.elapsed)
 
     def informs(self, series: Ints) -> Bools:
         """Which of these can fix the target's level: any period, but only its own outcome."""
@@ -53,7 +61,13 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
             f"({name_some(names)}). Leave it out, or filter or group the table."
         )
     if option == "time":
-        return _at_time(weights * measured.scales[0], names, request.at)
+        if request.trend == "flexible" and len(names) < 3:
+            raise InputError(
+                f"trend='flexible' needs at least 3 periods, but the data have 2 "
+                f"({name_some(names)}). Leave it out: a straight line fits any two."
+            )
+        target = _at_time(weights * measured.scales[0], names, request.at)
+        return replace(target, trend=request.trend)
     keys = [normal_key(name) for name in names]
     wanted = names[0] if request.target is None else request.target
     if normal_key(wanted) not in keys:

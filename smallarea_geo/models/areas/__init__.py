@@ -1,7 +1,8 @@
 """The models behind `fit`, `rank` and `smooth`.
 
-In order: `structures` gives a model's cells and terms; `components` fits one and draws its
-measure; `age_links` ties age-specific models together; `checks` sets them beside the data.
+In order: `structures` gives a model's cells and terms, and `periods` those of trends that bend;
+`components` fits one and draws its measure; `age_links` ties age-specific models together;
+`checks` sets them beside the data, and `bends` tests their straight lines.
 """
 
-__all__ = ["age_links", "checks", "components", "structures"]
+__all__ = ["age_links", "bends", "checks", "components", "periods", "structures"]

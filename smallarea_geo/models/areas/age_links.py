@@ -13,7 +13,7 @@ depends on how the bands differ. The ratio is drawn from one model of all the co
 factor from the bands (`anchor_trends`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +27,7 @@ from smallarea_geo.models.areas.components import (
     solve,
 )
 from smallarea_geo.models.areas.structures import Structure, linked_ages
-from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Poisson
+from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood, Poisson
 from smallarea_geo.models.nested.blocks import Factor
 from smallarea_geo.models.nested.fit import extend
 from smallarea_geo.models.nested.laplace import Mode
@@ -150,7 +150,7 @@ def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
     root, weight, nesting = mode.roots[0], mode.factor.weight, mode.layout.nesting
     own = root @ (root.T @ mode.score)
     # A variance at zero would leave nothing to take out, so the level's is raised by its error.
-    information = mode.factor.information(np.ones(len(root)), of_parents=False)
+    information = mode.factor.information(np.ones((1, len(root))), of_parents=False)
     # A variance's standard error is √(2 / Σ t²), for areas with information t.
     extra = min(np.sqrt(2 / (np.sum(information**2) + 1e-12)), 1.0)
     root = np.column_stack([root, np.full(len(root), np.sqrt(extra))])
@@ -168,8 +168,13 @@ def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def anchor_trends(components: Sequence[AreaModel]) -> Anchor:
-    """The model of each area's cases over those that the bands' fixed effects would give it."""
+def anchor_trends(
+    components: Sequence[AreaModel], shape: Callable[[Likelihood, Ints], Structure]
+) -> Anchor:
+    """The model of each area's cases over those that the bands' fixed effects would give it.
+
+    `shape` gives its structure from the observations and their cells.
+    """
     first = components[0]
     cells, areas = len(first.weights), first.problem.areas
     wanted = int(first.weights.argmax())
@@ -189,9 +194,10 @@ def anchor_trends(components: Sequence[AreaModel]) -> Anchor:
     pooled, slot = _pooled(Poisson(low, high, expected, omitted), slot)
     none = Covariates(np.zeros((areas, 0)), (), np.zeros(0), np.zeros(0))
     cell, area = np.divmod(slot, areas)
-    problem = build_problem(first.structure, pooled, area, cell, first.problem.parent, none)
+    structure = shape(pooled, cell)
+    problem = build_problem(structure, pooled, area, cell, first.problem.parent, none)
     weights = np.eye(cells)[wanted]
-    model = AreaModel("", first.structure, none, weights, weights, *solve(problem, first.structure))
+    model = AreaModel("", structure, none, weights, weights, *solve(problem, structure))
     # Cases over expected is Σ share · rate / usual rate over the bands: these are its weights.
     return Anchor(model, _normalised(np.array(shares)) / np.array(usual))
 

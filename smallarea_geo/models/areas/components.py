@@ -39,6 +39,7 @@ class AreaModel:
 
     `observed_weights` are the same, but on the nearest cells that can have observations.
     `held` marks the coefficients that needed a prior. An `anchor` sets each area's level.
+    `unseen_sd` is the doubt about the whole map's level at a time with no observations.
     """
 
     label: str
@@ -50,6 +51,7 @@ class AreaModel:
     solution: Solution
     held: Bools
     anchor: "Anchor | None" = None
+    unseen_sd: float = 0.0
 
     def terms(self) -> list[str]:
         """The names of the fixed effects."""
@@ -129,8 +131,16 @@ def _values(
 ) -> Iterator[Floats]:
     """Chunks of draws of the rate, proportion or mean of the cells that the measure takes."""
     predictors = component.predictors(sizes, rng, np.flatnonzero(component.weights), independent)
+    if component.unseen_sd:
+        predictors = (each + _shocks(len(each), component.unseen_sd, rng) for each in predictors)
     values = map(component.problem.likelihood.inverse_link, predictors)
     return values if component.anchor is None else component.anchor.moved(values, sizes, rng)
+
+
+def _shocks(size: int, sd: float, rng: np.random.Generator) -> Floats:
+    """One shift of the whole map for each draw, in mirrored pairs like the draws."""
+    half = rng.normal(0, sd, ((size + 1) // 2, 1, 1)).astype(np.float32)
+    return np.concatenate([half, -half])[:size]
 
 
 def build_problem(

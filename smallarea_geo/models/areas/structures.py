@@ -25,6 +25,8 @@ class Structure:
         One name if all cells share the covariates' coefficients, else a name for each cell.
     ages
         The cells' labels, if they are age bands.
+    knots
+        The time of each level, if the cells are periods with levels of their own.
     """
 
     fixed: Floats
@@ -34,6 +36,7 @@ class Structure:
     effects: Effects
     covariate_sets: tuple[str, ...] = ("",)
     ages: tuple[str, ...] = ()
+    knots: Floats | None = None
 
 
 def cross_section() -> Structure:

@@ -176,16 +176,19 @@ class Factor:
         # Woodbury's identity for (S⁻¹ + RR')⁻¹, which needs no inverse of S.
         return precision - precision @ self._parent_covariance @ precision
 
-    def information(self, direction: Floats, of_parents: bool) -> Floats:
-        """What the data say about an effect along `direction`: z'Mz for each area or parent."""
+    def information(self, directions: Floats, of_parents: bool) -> Floats:
+        """What the data say about an effect along each row z: z'Mz, as (rows, areas or parents)."""
         if of_parents:
-            return self._parent_blocks() @ direction @ direction
-        pulled = self._reduced * direction[:, None]
-        for pull in self._pulls:
-            pulled -= pull * (direction @ pull)
-        information = direction @ pulled
+            return np.einsum("pck,kc->kp", self._parent_blocks() @ directions.T, directions)
+        along = [directions @ pull for pull in self._pulls]
+        information = directions**2 @ self._reduced - sum(each**2 for each in along)
         if self.parent_root is not None:
-            information -= _dot(pulled, self.nesting.multiply(self._parent_covariance, pulled))
+            for row, direction in enumerate(directions):
+                pulled = self._reduced * direction[:, None]
+                for pull, each in zip(self._pulls, along, strict=True):
+                    pulled -= pull * each[row]
+                moved = self.nesting.multiply(self._parent_covariance, pulled)
+                information[row] -= _dot(pulled, moved)
         return information
 
     def sampler(self, cells: Ints, independent: bool) -> "Sampler":

@@ -2,7 +2,7 @@
 
 A level's covariance is ΛΛ', with Λ lower triangular, or diagonal for independent terms. The
 search runs over the coefficients and the entries of Λ with no bounds: the sign of a column does
-not matter, and a variance of zero is an ordinary minimum.
+not matter, and a variance of zero is an ordinary minimum. Columns of one term share an entry.
 """
 
 from collections.abc import Sequence
@@ -69,21 +69,28 @@ class _Search:
         if problem.parent_effects is not None:
             self.levels.append(problem.parent_effects)
         self._free = [
-            np.nonzero(np.tri(len(e.terms)) if e.correlated else np.eye(len(e.terms)))
+            np.nonzero(np.tri(len(e.term)) if e.correlated else np.eye(len(e.term)))
             for e in self.levels
         ]
-        self._scales = [np.abs(e.design).max(axis=0).clip(1e-12) for e in self.levels]
-        self._ends = np.cumsum([problem.design.shape[1], *(len(rows) for rows, _ in self._free)])
+        # A row for each free entry of Λ, which marks the parameter that it takes.
+        self._ties = [
+            np.eye(len(rows)) if e.correlated else np.eye(len(e.terms))[e.term]
+            for e, (rows, _) in zip(self.levels, self._free, strict=True)
+        ]
+        self._scales = [e.sizes(e.design)[e.term].clip(1e-12) for e in self.levels]
+        self._ends = np.cumsum([problem.design.shape[1], *(tie.shape[1] for tie in self._ties)])
         self._predictor = problem.likelihood.crude()
 
     def _pack(self, coefficients: Floats, factors: Sequence[Floats]) -> Floats:
-        entries = (factor[free] for factor, free in zip(factors, self._free, strict=True))
+        parts = zip(factors, self._free, self._ties, strict=True)
+        entries = (factor[free] @ tie / tie.sum(axis=0) for factor, free, tie in parts)
         return np.concatenate([coefficients, *entries])
 
     def _unpack(self, point: Floats) -> tuple[Floats, list[Floats]]:
-        factors: list[Floats] = [np.zeros((len(level.terms),) * 2) for level in self.levels]
+        factors: list[Floats] = [np.zeros((len(level.term),) * 2) for level in self.levels]
         for level, factor in enumerate(factors):
-            factor[self._free[level]] = point[self._ends[level] : self._ends[level + 1]]
+            parameters = point[self._ends[level] : self._ends[level + 1]]
+            factor[self._free[level]] = self._ties[level] @ parameters
         return point[: self._ends[0]], factors
 
     def _roots(self, factors: Sequence[Floats]) -> list[Floats]:
@@ -123,7 +130,8 @@ class _Search:
         squares, freedom = effects @ effects.T, root.T @ mode.traces[level] @ root
         # A round may change a variance tenfold at most, so that none is thrown to zero.
         if not self.levels[level].correlated:
-            ratios = np.diag(squares) / np.diag(freedom).clip(1e-12)
+            pooled = self.levels[level].pooled
+            ratios = pooled(np.diag(squares)) / pooled(np.diag(freedom)).clip(1e-12)
             return factor * np.sqrt(ratios.clip(0.1, 10))
         # The same ratio for matrices: freedom^(−½) · squares · freedom^(−½).
         values, vectors = np.linalg.eigh(freedom)
@@ -161,19 +169,19 @@ class _Search:
             if self.levels[level].correlated:
                 values, vectors = np.linalg.eigh(slope)
                 slope = (vectors * np.abs(values)) @ vectors.T
-            else:
-                slope = np.abs(slope)
-            block = slice(ends[level], ends[level + 1])
-            hessian[block, block] += 2 * slope[np.ix_(rows, rows)] * (columns == columns[:, None])
+            block, tie = slice(ends[level], ends[level + 1]), self._ties[level]
+            bend = 2 * tie.T @ (slope[np.ix_(rows, rows)] * (columns == columns[:, None])) @ tie
+            hessian[block, block] += bend if self.levels[level].correlated else np.abs(bend)
         return hessian
 
     def _average_information(self, mode: Mode) -> Floats:
-        """½ (dK g)' M (dK g) for each pair of entries of Λ."""
+        """½ (dK g)' M (dK g) for each pair of parameters of Λ."""
         layout, weight, rows = self.layout, mode.factor.weight, []
         scores = [layout.by_level(mode.score, level) for level in range(len(self.levels))]
         for level, free in enumerate(self._free):
-            for row, column in zip(*free, strict=True):
-                change = np.outer(self.levels[level].design[:, row], mode.roots[level][:, column])
+            design, root = self.levels[level].design[:, free[0]], mode.roots[level][:, free[1]]
+            for entries in self._ties[level].T:
+                change = design * entries @ root.T
                 move = (change + change.T) @ scores[level]
                 pushed = weight * (layout.nesting.spread(move) if level else move)
                 pushed -= weight * mode.factor.solve(pushed)
@@ -183,10 +191,12 @@ class _Search:
         return (information + information.T) / 2
 
     def _in_factors(self, mode: Mode, gradients: Sequence[Floats]) -> Floats:
-        """Gradients in each level's covariance, as one gradient in the entries of Λ."""
-        parts = zip(self.levels, gradients, mode.roots, strict=True)
+        """Gradients in each level's covariance, as one gradient in the parameters of Λ."""
+        parts = zip(self.levels, gradients, mode.roots, self._free, self._ties, strict=True)
         # The covariance is RR' with R = ZΛ, so a gradient G in it is 2 Z'GR in Λ.
-        return self._pack(np.zeros(0), [2 * e.design.T @ slope @ root for e, slope, root in parts])
+        return np.concatenate(
+            [(2 * e.design.T @ slope @ root)[free] @ tie for e, slope, root, free, tie in parts]
+        )
 
     def settle(self, point: Floats) -> tuple[Mode, list[Floats]]:
         """The mode at the optimum, with variances that have all but vanished set to zero."""
@@ -194,7 +204,7 @@ class _Search:
             self.objective(point)
         coefficients, factors = self._unpack(point)
         for level, factor, trace in zip(self.levels, factors, self._mode.traces, strict=True):
-            information = np.diag(level.design.T @ trace @ level.design)
+            information = level.pooled(np.diag(level.design.T @ trace @ level.design))
             factor[factor**2 * information[:, None] < _NO_FREEDOM] = 0.0
         settled = self._pack(coefficients, factors)
         if not np.array_equal(settled, point):
@@ -205,7 +215,7 @@ class _Search:
 def _describe(levels: Sequence[Effects], factors: Sequence[Floats]) -> tuple[Spread, ...]:
     spreads = []
     for name, level, factor in zip(("area", "parent"), levels, factors, strict=False):
-        sds = np.linalg.norm(factor, axis=1)
+        sds = np.linalg.norm(factor, axis=1)[np.unique(level.term, return_index=True)[1]]
         for position, (term, sd) in enumerate(zip(level.terms, sds, strict=True)):
             paired = level.correlated and position > 0 and sd * sds[0] > 0
             correlation = factor[position] @ factor[0] / (sd * sds[0]) if paired else np.nan

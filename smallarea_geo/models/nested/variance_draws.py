@@ -32,14 +32,20 @@ _ROUNDS = 6
 
 @dataclass(frozen=True)
 class _Term:
-    """An independent random effect: its pattern over the cells (at most 1 in size), and its sd."""
+    """An independent random term: its patterns over the cells (at most 1 in size), and its sd.
+
+    Each row of `directions` has an effect of its own in each area or parent: a *group*.
+    """
 
     level: int
-    direction: Floats
+    directions: Floats
     sd: float
 
     def information(self, mode: Mode) -> Floats:
-        return mode.factor.information(self.direction, of_parents=self.level == 1).clip(0)
+        return mode.factor.information(self.directions, of_parents=self.level == 1).ravel().clip(0)
+
+    def along(self, mode: Mode, grid: Floats) -> Floats:
+        return (self.directions @ mode.layout.by_level(grid, self.level)).ravel()
 
 
 @dataclass(frozen=True)
@@ -114,19 +120,19 @@ def _medians(centre: Centre) -> Floats:
 def _terms(level: int, effects: Effects, root: Floats) -> list[_Term]:
     """A level's effects as independent terms: correlated ones by their principal axes."""
     if not effects.correlated:
-        directions, sds = effects.design, np.abs(root).max(axis=0)
+        directions, sds = effects.design, effects.sizes(root)
     else:
         basis = np.linalg.qr(effects.design)[0]
         axes, lengths, _ = np.linalg.svd(basis.T @ root)
         directions = basis @ axes
         sds = lengths * np.abs(directions).max(axis=0)
-    directions = directions / np.abs(directions).max(axis=0).clip(1e-12)
-    return [_Term(level, *each) for each in zip(directions.T, sds, strict=True)]
+    directions = (directions / effects.sizes(directions)[effects.term].clip(1e-12)).T
+    return [_Term(level, directions[effects.term == term], sd) for term, sd in enumerate(sds)]
 
 
 def _roots(mode: PackedMode, terms: Sequence[_Term], sds: Floats) -> list[Floats]:
-    columns = np.array([term.direction * sd for term, sd in zip(terms, sds, strict=True)])
-    levels = np.array([term.level for term in terms])
+    columns = np.vstack([term.directions * sd for term, sd in zip(terms, sds, strict=True)])
+    levels = np.array([term.level for term in terms for _ in term.directions])
     return [columns[levels == level].T for level in range(len(mode.roots))]
 
 
@@ -156,8 +162,7 @@ def _quantiles(mode: Mode, term: _Term, shares: Floats, quasi: bool) -> Floats:
     Adding δ to the variance adds ½ Σ [δ s² / (1 + δt) − ln(1 + δt)] to the log-likelihood, for
     groups with score s and information t.
     """
-    score = term.direction @ mode.layout.by_level(mode.score, term.level)
-    drift = 0 if quasi else term.direction @ mode.layout.by_level(mode.drift, term.level)
+    score, drift = term.along(mode, mode.score), 0 if quasi else term.along(mode, mode.drift)
     # s (s + 2 · drift) in place of s² gives the slope of the Laplace likelihood; see `laplace`.
     counts, information, squares = _binned(term.information(mode), score * (score + 2 * drift))
     # The data resolve an sd of about (Σ t²)^(−¼), and the grid starts well under that.

@@ -4,6 +4,11 @@ from smallarea_geo.outputs.rows import ResultRows
 
 _FAMILIES = {"poisson": "Poisson", "lognormal": "log-normal"}
 _MODELS = {"spatial": "spatial (BYM2)"}
+_TRENDS = {
+    "linear": "with straight trends",
+    "flexible": "with trends that bend",
+    "mixed": "with trends that bend in some groups",
+}
 _DETAILS = {
     "parent": "with areas nested in {}",
     "covariates": "with covariates",
@@ -20,4 +25,6 @@ def model_words(part: ResultRows) -> str:
     family = _FAMILIES.get(name := settings.get("family", ""), name)
     model = _MODELS.get(name := settings.get("model", ""), name)
     given = [text.format(settings[key]) for key, text in _DETAILS.items() if settings.get(key)]
+    if trend := _TRENDS.get(settings.get("trend", "")):
+        given.insert(0, trend)
     return ", ".join([" ".join(filter(None, ("the", model, family, "mixed model"))), *given])

@@ -58,6 +58,9 @@ _MODEL_OPTIONS = {
         The table's column of periods (numbers, dates or spans such as ``"1999-2001"``), or a
         period for each column of values. Each area and parent gets its own trend.""",
     "at": "The time for which to estimate; by default the last period.",
+    "trend": """
+        ``"linear"``: straight lines, as in the paper. ``"flexible"``: a level for each period,
+        and trends that bend. ``"auto"``: straight lines unless the data reject them.""",
     "outcome": """
         The table's column of outcomes, or a name for each column of values. Related outcomes
         then borrow strength from each other.""",

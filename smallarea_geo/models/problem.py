@@ -32,7 +32,7 @@ class Effects:
 
     def pooled(self, by_column: Floats) -> Floats:
         """For each column, the sum of these values over the columns of its term."""
-        return np.bincount(self.term, by_column, len(self.terms))[self.term]
+        return (self.term[:, None] == self.term) @ by_column
 
     def sizes(self, root: Floats) -> Floats:
         """For each term, the largest sd that its columns of a root, or the design, give a cell."""

@@ -33,7 +33,7 @@ def flexible(
     knots = np.flatnonzero(_has_own_level(elapsed[:periods], likelihood, cell))
     knots = knots[np.argsort(elapsed[knots])]
     fixed = _joined(elapsed[knots], elapsed, extend=True)
-    terms = tuple(f"{slope_name} {names[knot]}" for knot in knots)
+    terms = tuple(f"{slope_name} {names[knot]}" for knot in knots.tolist())
     effects = _effects(elapsed, periods, slope_name)
     return Structure(fixed, len(knots), terms, np.eye(len(knots)), effects, knots=elapsed[knots])
 

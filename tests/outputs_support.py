@@ -38,9 +38,10 @@ def with_result(layer, verb, stem=None, seed=0, **info):
         "quart": (ranks - 1) * 4 // size + 1,
         "cert": random.choice(["low", "medium", "high"], size),
         "n": random.integers(0, 4, size),
-        "flag": random.choice(["", "", "unreliable"], size),
+        "flag": random.choice(["", "", "unreliable"], size).astype(object),
         **{suffix: random.random(size) for suffix in ("p", "p_adj", "prob", "exceed")},
     }
+    special["flag"][9::11] = "mostly imputed"
     if verb == "rank":
         special |= {"value": ranks, "lo": np.maximum(ranks - 3, 1), "hi": ranks + 3}
     if verb == "clusters":

@@ -5,8 +5,9 @@ function (map, data) {
     "font:12px/1.5 sans-serif;color:#262626;max-width:280px;box-shadow:0 1px 4px #0005");
   const legend = element("div");
   legend.className = "smallarea-legend";
-  const stripes = stripeTile();
-  const pattern = stripes.getContext("2d").createPattern(stripes, "repeat");
+  const STRIPES = {
+    45: "M-1 9L9 -1M-1 1L1 -1M7 9L9 7", 135: "M-1 -1L9 9M7 -1L9 1M-1 7L1 9",
+    0: "M0 4.5H8", 90: "M4.5 0V8"};
   const shapesOfRow = data.names.map(() => []);
   data.owners.forEach((row, index) => shapesOfRow[row].push(data.shapes[index]));
   let shown;
@@ -19,12 +20,12 @@ function (map, data) {
   }
 
   // A dark line on a wider white one shows on every fill.
-  function stripeTile() {
+  function stripeTile(angle) {
     const tile = Object.assign(element("canvas"), {width: 8, height: 8});
     const pen = tile.getContext("2d");
     for (const [colour, width] of [["white", 1.8], ["#262626", 0.8]]) {
       Object.assign(pen, {strokeStyle: colour, lineWidth: width});
-      pen.stroke(new Path2D("M-1 9L9 -1M-1 1L1 -1M7 9L9 7"));
+      pen.stroke(new Path2D(STRIPES[angle]));
     }
     return tile;
   }
@@ -47,14 +48,19 @@ function (map, data) {
   function show(index) {
     shown = data.maps[index];
     areas.clearLayers();
-    const outline = {color: data.edge, weight: shown.weight, fillOpacity: data.opacity};
-    shown.rows.forEach((row, i) => draw(row, {...outline, fillColor: shown.classes[shown.codes[i]][1]}));
-    shown.hatched.forEach(row =>
-      draw(row, {stroke: false, fillColor: pattern, fillOpacity: 1, interactive: false}));
+    shown.rows.forEach((row, i) => {
+      const [, fillColor, color] = shown.classes[shown.codes[i]];
+      draw(row, {color, fillColor, weight: shown.weight, fillOpacity: data.opacity});
+    });
     legend.replaceChildren(
-      element("div", "color:#666;margin:3px 0", shown.subtitle),
+      element("div", "color:#666;margin:3px 0", shown.subtitle), element("div", "", shown.heading),
       ...shown.classes.map(([label, colour]) => legendLine(label, colour)));
-    if (shown.hatch) legend.append(legendLine(shown.hatch, `url(${stripes.toDataURL()})`));
+    for (const [label, angle, rows] of shown.hatches) {
+      const stripes = stripeTile(angle);
+      const fillColor = stripes.getContext("2d").createPattern(stripes, "repeat");
+      rows.forEach(row => draw(row, {stroke: false, fillColor, fillOpacity: 1, interactive: false}));
+      legend.append(legendLine(label, `url(${stripes.toDataURL()})`));
+    }
   }
 
   function tooltip(area) {

@@ -122,7 +122,7 @@ def _shapes(layer: gpd.GeoDataFrame) -> dict[str, Any]:
         drawn[parent].append(corners[start : end - 1])
     for position in np.flatnonzero(shapely.get_dimensions(shapes) == 0):
         drawn[position] = shapely.get_coordinates(shapes[position])[0].round(5).tolist()
-    return {"shapes": drawn, "owners": owners.tolist(), "edge": colours.EDGE}
+    return {"shapes": drawn, "owners": owners.tolist()}
 
 
 def _maps(layer: gpd.GeoDataFrame, which: str | None, label: str | None) -> dict[str, Any]:
@@ -142,21 +142,26 @@ def _maps(layer: gpd.GeoDataFrame, which: str | None, label: str | None) -> dict
 
 def _map(theme: Theme, panel: Panel, stem: str) -> dict[str, Any]:
     size = len(panel.rows)
-    codes, hatched = theme.codes(size)[panel.rows], theme.hatched(size)[panel.rows]
+    codes = theme.codes(size)[panel.rows]
     classes = [[shade.label, shade.colour] for shade in theme.shades]
     if (codes < 0).any():
         codes = np.where(codes < 0, len(classes), codes)
         classes.append([NO_DATA_LABEL, colours.NO_DATA])
     rows = np.flatnonzero(panel.rows)
+    hatches = [
+        [hatch.label, angle, rows[hatch.rule.rows[rows]].tolist()]
+        for angle, hatch in theme.hatches.items()
+        if hatch.rule.rows[rows].any()
+    ]
     return {
         "title": f"{theme.title}: {panel.by}" if panel.by else theme.title,
         "subtitle": theme.subtitle,
         "stem": stem,
-        "classes": classes,
+        "heading": theme.legend_title if not any(shade.line for shade in theme.shades) else "",
+        "classes": [[label, fill, colours.edge_colour(fill, len(rows))] for label, fill in classes],
         "rows": rows.tolist(),
         "codes": codes.tolist(),
-        "hatched": rows[hatched].tolist(),
-        "hatch": theme.hatch.label if theme.hatch and hatched.any() else None,
+        "hatches": hatches,
         "weight": 1.5 * colours.edge_width(len(rows)),
     }
 

@@ -52,8 +52,9 @@ def plot(
 ) -> Axes | Figure:
     """Draw a result from its columns, with a legend in words and colour-blind-safe colours.
 
-    Ratios are on a diverging log scale, ranks in four hues by three saturations, and rates in
-    seven percentile classes. Areas with no result are grey, and those to read with care hatched.
+    Ratios are red or blue by their size, and pale unless their limits exclude 1. Ranks are in four
+    hues by three saturations, and rates in seven percentile classes. Areas with no result are
+    grey, and those to read with care hatched.
 
     Parameters
     ----------

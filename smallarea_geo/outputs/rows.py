@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
 from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.text.scope import Scope, read_scope
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.find import Result, find_results
@@ -53,6 +54,11 @@ class ResultRows:
         return any("; within=" in info for info in self.values["info"].unique())
 
     @property
+    def scope(self) -> Scope:
+        """The ages and periods that the rows are for."""
+        return read_scope(self.values.get("source_info", self.values["info"]).unique())
+
+    @property
     def verb(self) -> Verb:
         """The verb that wrote the result."""
         return VERBS[self.result.verb]
@@ -79,13 +85,24 @@ class ResultRows:
 
     @property
     def title(self) -> str:
-        """The verb's title, with the stem where the user chose one."""
+        """The verb's title, as `titled` gives it."""
         return self.titled(self.verb.title)
 
-    def titled(self, words: str) -> str:
-        """A heading, with the stem where the user chose one."""
-        own_stem = self.result.stem != self.verb.stem
-        return f"{words} ({self.result.stem})" if own_stem else words
+    def titled(self, words: str, *, has_age: bool = False) -> str:
+        """A heading, with the stem where the user chose one, and the ages unless they are all.
+
+        A QGIS style's name and a list of maps show no subtitle. `has_age` is for words that name
+        an age of their own.
+        """
+        if self.result.stem != self.verb.stem:
+            words += f" ({self.result.stem})"
+        ages = "" if has_age else self.scope.limited_ages
+        return f"{words}, {ages}" if ages else words
+
+    def subtitled(self, words: str) -> str:
+        """A subtitle, followed by the ages and periods."""
+        joined = "; ".join(filter(None, (words, self.scope.words)))
+        return joined if words else joined[:1].upper() + joined[1:]
 
     def whole(self, suffix: str) -> float:
         """A whole-map number, which repeats on each row; NaN if it is null or was not written."""
@@ -100,7 +117,17 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
     values, settings = result.values(layer), result.settings(layer)
     shared = _shared(settings)
     values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
+    if source := _source_of(layer, shared.get("column")):
+        values["source_info"] = source.values(layer)["info"]
     return ResultRows(result, values, shared)
+
+
+def _source_of(layer: pd.DataFrame, column: str | None) -> Result | None:
+    """The result whose ages and periods a result made from this column shares."""
+    # A column that ends in a number is for that one age.
+    if not column or column[-1].isdigit():
+        return None
+    return next((result for result in find_results(layer) if column in result.columns), None)
 
 
 def split_parts(layer: pd.DataFrame, whole: ResultRows) -> list[ResultRows]:

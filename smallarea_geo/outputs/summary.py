@@ -101,11 +101,14 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
         for part, description in described:
             if part.group:
                 blocks.append(Heading(part.group, depth=2))
-            blocks.append([*description.sentences, *_pattern_sentences(layer, part, seed)])
+            own_scope = part.scope.sentences if part.scope != whole.scope else []
+            pattern = _pattern_sentences(layer, part, seed)
+            blocks.append([*description.sentences, *pattern, *own_scope])
             if description.table is not None and len(description.table):
                 blocks.append(description.table)
     cautions = dict.fromkeys(text for _, found in described for text in found.cautions)
-    return [*blocks, _flag_sentences(whole), list(cautions), method_sentences(described)]
+    method = [*whole.scope.sentences, *method_sentences(described)]
+    return [*blocks, _flag_sentences(whole), list(cautions), method]
 
 
 def describe_groups(layer: pd.DataFrame, whole: ResultRows) -> list[tuple[ResultRows, Description]]:

@@ -35,6 +35,18 @@ VERB = Verb(
     ),
     extra=(
         Column(
+            "cover",
+            "Coverage if counts are independent",
+            "How often the interval holds the true ratio if counts are independent, from 0 to 1.",
+        ),
+        Column(
+            "place",
+            "Share down to place",
+            "the share of the ratios' variance left once sampling variance is taken out; 0 if "
+            "they do not clearly differ.",
+            whole_map=True,
+        ),
+        Column(
             "vind",
             "Variance, independent",
             "Variance of ln(ratio) with no correlation.",

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import VariogramModel
 from smallarea_geo.spatial.tree_product import TreeProduct
 from smallarea_geo.spatial.variogram import Variogram
 
@@ -67,7 +66,7 @@ def correlated_normals(
         return values
     # Bochner's theorem: the decay at h is the mean of cos(ω · h) over the spectrum, and
     # a cos(ω · x) + b sin(ω · x) has the covariance cos(ω · h) for standard normal a and b.
-    frequencies = _frequencies(variogram.model, random) / variogram.range
+    frequencies = _frequencies(variogram, random) / variogram.range
     amplitudes = random.standard_normal((2, _WAVES, columns)) * np.sqrt(share / _WAVES)
     centre = points[placed].mean(axis=0)
     for rows in np.array_split(placed, len(placed) // 4096 + 1):
@@ -77,13 +76,16 @@ def correlated_normals(
     return values
 
 
-def _frequencies(model: VariogramModel, random: np.random.Generator) -> Floats:
+def _frequencies(variogram: Variogram, random: np.random.Generator) -> Floats:
     """Draws from the Fourier transform of the model's decay in three dimensions, at range 1."""
     normal = random.standard_normal((_WAVES, 3))
-    if model == "gaussian":
+    if variogram.model == "gaussian":
         return np.sqrt(2) * normal
-    if model == "exponential":  # a Cauchy vector
+    if variogram.model == "exponential":  # a Cauchy vector
         return normal / np.abs(random.standard_normal((_WAVES, 1)))
+    if variogram.smoothness is not None:  # Matérn's: a Student vector, which must stay finite
+        squares = random.chisquare(2 * variogram.smoothness, (_WAVES, 1))
+        return normal / np.sqrt(np.maximum(squares, 1e-20))
     length = np.interp(random.random((_WAVES, 1)), *_spherical_spectrum())
     return normal / np.linalg.norm(normal, axis=1, keepdims=True) * length
 

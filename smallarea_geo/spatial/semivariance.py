@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._choices import VariogramEstimator
 
 _ALL_PAIRS_UP_TO = 3_500  # areas, which make 6 million pairs: 49 MB an array
 _SAMPLED_PAIRS = 3_000_000
@@ -16,56 +17,83 @@ _MOST_LAGS, _FEWEST_LAGS, _PAIRS_PER_LAG = 15, 5, 30
 
 @dataclass(frozen=True)
 class Lags:
-    """Distance classes out to `cutoff`: their mean distance, semivariance and number of pairs."""
+    """Distance classes out to `cutoff`: their mean distance, semivariance and number of pairs.
+
+    `sampling` is the part of each semivariance that is the areas' known sampling variance.
+    """
 
     distance: Floats
     semivariance: Floats
     pairs: Ints
     cutoff: float
+    sampling: Floats | None = None
 
 
-def empirical_semivariogram(points: Floats, values: Floats, lags: int | None, seed: int) -> Lags:
-    """Matheron's estimate in even classes, to half the largest distance.
+def empirical_semivariogram(
+    points: Floats,
+    values: Floats,
+    lags: int | None,
+    seed: int,
+    estimator: VariogramEstimator = "matheron",
+    variances: Floats | None = None,
+) -> Lags:
+    """The semivariance in even classes, to half the largest distance.
 
     scikit-gstat's own `Variogram` holds several arrays over all pairs, 1.6 GB at 6,000 points,
-    so its binning and its estimator are given the pairs from here: a sample on a large map.
+    so its binning and its estimators are given the pairs from here: a sample on a large map.
     """
     from skgstat import binning, estimators
 
-    distances, differences, largest = _pairs(points, values, seed)
-    # The margin keeps the pairs of a regular grid off the class edges, where rounding decides.
-    cutoff = largest / 2 * (1 + 1e-7)
-    near = np.flatnonzero(distances < cutoff)
-    distances, differences = distances[near], differences[near]
+    first, second, distances, cutoff = _near_pairs(points, seed)
     if lags is None:
         lags = int(np.clip(len(distances) // _PAIRS_PER_LAG, _FEWEST_LAGS, _MOST_LAGS))
-    edges = binning.even_width_lags(np.array([largest]), lags, cutoff)[0]
+    edges = binning.even_width_lags(np.array([2 * cutoff]), lags, cutoff)[0]
     lag = np.minimum(distances / edges[0], lags - 1).astype(np.min_scalar_type(lags))
     pairs = np.bincount(lag, minlength=lags)
     filled = np.flatnonzero(pairs)
     # The plain function spares half a second of compiling, and is as quick on whole arrays.
-    matheron = getattr(estimators.matheron, "py_func", estimators.matheron)
+    compiled = getattr(estimators, estimator)
+    estimate = getattr(compiled, "py_func", compiled)
+    differences = np.abs(values[first] - values[second])
     by_lag = np.split(differences[np.argsort(lag, kind="stable")], np.cumsum(pairs))
+
+    def means(of_pairs: Floats) -> Floats:
+        return np.bincount(lag, of_pairs, lags)[filled] / pairs[filled]
+
     return Lags(
-        distance=np.bincount(lag, distances, lags)[filled] / pairs[filled],
-        semivariance=np.array([matheron(by_lag[each]) for each in filled]),
+        distance=means(distances),
+        semivariance=np.array([estimate(by_lag[each]) for each in filled]),
         pairs=pairs[filled],
         cutoff=cutoff,
+        sampling=None if variances is None else means(variances[first] + variances[second]) / 2,
     )
 
 
-def _pairs(points: Floats, values: Floats, seed: int) -> tuple[Floats, Floats, float]:
-    """Distances and differences of all pairs or a sample of them, and the largest distance."""
-    if len(points) <= _ALL_PAIRS_UP_TO:
-        distances = pdist(points)
-        return distances, pdist(values[:, None], "cityblock"), float(distances.max())
+def _near_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float]:
+    """Both rows and the distance of the pairs within half the largest distance, and that cutoff."""
+    pairs = _all_pairs(points) if len(points) <= _ALL_PAIRS_UP_TO else _sampled_pairs(points, seed)
+    first, second, distances, largest = pairs
+    # The margin keeps the pairs of a regular grid off the class edges, where rounding decides.
+    cutoff = largest / 2 * (1 + 1e-7)
+    near = distances < cutoff
+    return first[near], second[near], distances[near], cutoff
+
+
+def _all_pairs(points: Floats) -> tuple[Ints, Ints, Floats, float]:
+    distances, rows = pdist(points), np.arange(len(points), dtype=np.int16)
+    # The order of `pdist`, in a quarter of the memory that `np.triu_indices` takes.
+    second = np.concatenate([rows[row + 1 :] for row in range(len(rows))])
+    return np.repeat(rows, rows[::-1]), second, distances, float(distances.max())
+
+
+def _sampled_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float]:
     # Sorted by place, so that the sample does not depend on the order of the rows.
     order = np.argsort(points @ np.sqrt([2.0, 3.0, 7.0]), kind="stable")
-    points, values = points[order], values[order]
     random = np.random.default_rng(seed)
     first = random.integers(len(points), size=_SAMPLED_PAIRS)
     second = (first + random.integers(1, len(points), size=_SAMPLED_PAIRS)) % len(points)
+    first, second = order[first], order[second]
     distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
     extremes = [np.argmax(points @ way) for way in random.normal(size=(_DIRECTIONS, 3))]
     largest = max(pdist(points[np.unique(extremes)]).max(initial=0), distances.max())
-    return distances, np.abs(values[first] - values[second]), float(largest)
+    return first, second, distances, float(largest)

@@ -5,14 +5,15 @@ The picture is drawn here because it belongs to the model, not to a layer's resu
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import gamma, kv
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo._choices import VariogramModel
+from smallarea_geo._choices import VariogramEstimator, VariogramModel
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import check_choice, check_positive
 from smallarea_geo.spatial.semivariance import Lags, empirical_semivariogram
@@ -24,14 +25,24 @@ if TYPE_CHECKING:
 _EFFECTIVE_RANGES = {"exponential": 3.0, "spherical": 1.0, "gaussian": 3**0.5}
 FEWEST_AREAS = 20  # with fewer, a fit to mere noise costs the intervals their coverage
 _TRIED_RANGES, _ZOOMS = 300, 3  # each zoom is 150 times finer, which ends near six digits
+# Matérn's model is exp(−x) times these polynomials. 15 classes cannot tell finer steps apart.
+_MATERN_TERMS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+_SMOOTHEST = 20  # scikit-gstat's bound too. The model is then all but the gaussian one.
 
 
-def decay(model: VariogramModel, scaled: Floats) -> Floats:
+def decay(model: VariogramModel, scaled: Floats, smoothness: float | None = None) -> Floats:
     """The share of the partial sill that is still correlated at a distance, in ranges."""
     if model == "spherical":
         inside = np.minimum(scaled, 1)
         return 1 - inside * (1.5 - 0.5 * inside * inside)
-    return np.exp(-scaled if model == "exponential" else -(scaled**2))
+    if smoothness is None:
+        return np.exp(-scaled if model == "exponential" else -(scaled**2))
+    if smoothness in _MATERN_TERMS:
+        return np.polyval(_MATERN_TERMS[smoothness], scaled) * np.exp(-scaled)
+    # The Bessel function overflows at 0, and its factor does far out, where the product is 0.
+    held = np.clip(scaled, 1e-10, 1e3)
+    curve = 2 / gamma(smoothness) * (held / 2) ** smoothness * kv(smoothness, held)
+    return np.where(scaled == 0, 1.0, curve)
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Variogram:
 
     The exponential model is γ(h) = nugget + partial_sill · (1 − exp(−h / range)). The
     ``"gaussian"`` model squares h / range, and the ``"spherical"`` one reaches its sill at `range`.
+    The ``"matern"`` one needs a `smoothness` ν, and has 2 (x / 2)^ν K_ν(x) / Γ(ν) in place of
+    exp(−x), for x = h / range: ν = 0.5 is the exponential model.
     Two areas' correlation is 1 − γ(h) / sill.
 
     Examples
@@ -53,6 +66,7 @@ class Variogram:
     partial_sill: float
     range: float
     model: VariogramModel = "exponential"
+    smoothness: float | None = None
     _lags: Lags | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -61,6 +75,14 @@ class Variogram:
         for name, value in (("nugget", self.nugget), ("partial_sill", self.partial_sill)):
             if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
                 raise InputError(f"{name}={value!r} is a variance: give a number of 0 or more.")
+        if self.model == "matern":
+            if not isinstance(self.smoothness, Real) or not 0 < self.smoothness <= _SMOOTHEST:
+                raise InputError(
+                    f"model='matern' needs a smoothness above 0 and up to {_SMOOTHEST}, such as "
+                    f"smoothness=1.5, not {self.smoothness!r}."
+                )
+        elif self.smoothness is not None:
+            raise InputError(f"smoothness= belongs to model='matern', not to {self.model!r}.")
         if self.sill == 0:
             raise InputError(
                 "nugget and partial_sill are both 0. For no correlation give nugget=1."
@@ -74,7 +96,14 @@ class Variogram:
     @property
     def effective_range(self) -> float:
         """The distance at which 95% of the partial sill is reached (all of it, if spherical)."""
-        return self.range * _EFFECTIVE_RANGES[self.model]
+        if self.model != "matern":
+            return self.range * _EFFECTIVE_RANGES[self.model]
+        from scipy.optimize import brentq
+
+        def excess(scaled: float) -> float:
+            return float(decay(self.model, np.array(scaled), self.smoothness)) - np.exp(-3)
+
+        return self.range * brentq(excess, 0, 100)
 
     @property
     def at_bound(self) -> bool:
@@ -83,28 +112,38 @@ class Variogram:
 
     @property
     def empirical(self) -> pd.DataFrame | None:
-        """The fitted classes: mean ``distance`` (km), ``semivariance`` and number of ``pairs``."""
+        """The fitted classes: mean ``distance`` (km), ``semivariance`` and number of ``pairs``.
+
+        Where the values have standard errors, ``sampling`` is the part that is chance alone.
+        """
         if self._lags is None:
             return None
         names = ("distance", "semivariance", "pairs")
-        return pd.DataFrame({name: getattr(self._lags, name) for name in names})
+        table = pd.DataFrame({name: getattr(self._lags, name) for name in names})
+        return table if self._lags.sampling is None else table.assign(sampling=self._lags.sampling)
 
     def correlation(self, distance: ArrayLike) -> Floats:
         """The correlation of two different areas at these distances."""
         scaled = np.asarray(distance, dtype=float) / self.range
-        return self.partial_sill / self.sill * decay(self.model, scaled)
+        return self.partial_sill / self.sill * decay(self.model, scaled, self.smoothness)
 
     def semivariance(self, distance: ArrayLike) -> Floats:
         """The model's semivariance of two different areas at these distances."""
         return self.sill * (1 - self.correlation(distance))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the model, over the classes that it was fitted to."""
+        """Draw the model, over the classes that it was fitted to and their sampling variance."""
         return _draw(self, ax)
 
 
 def fit_variogram(
-    points: Floats, values: Floats, model: VariogramModel, lags: int | None = None, seed: int = 0
+    points: Floats,
+    values: Floats,
+    model: VariogramModel,
+    lags: int | None = None,
+    seed: int = 0,
+    estimator: VariogramEstimator = "matheron",
+    variances: Floats | None = None,
 ) -> Variogram | str:
     """The best-fitting variogram of the rows with a place and a value, or why there is none."""
     known = np.isfinite(values) & np.isfinite(points).all(axis=1)
@@ -113,7 +152,8 @@ def fit_variogram(
         return f"there are fewer than {FEWEST_AREAS} areas with a value and a geometry"
     if np.ptp(values) <= 1e-9 * np.abs(values).max():
         return "the values are all the same"
-    classes = empirical_semivariogram(points, values, lags, seed)
+    variances = None if variances is None else variances[known]
+    classes = empirical_semivariogram(points, values, lags, seed, estimator, variances)
     if np.count_nonzero(classes.distance) < 3 or not classes.semivariance.any():
         return "too few pairs of areas are near each other and differ"
     return fit_lags(classes, model)
@@ -134,13 +174,22 @@ def fit_lags(lags: Lags, model: VariogramModel) -> Variogram:
     For a fixed range the nugget and partial sill solve a non-negative linear problem, so a
     search along the range alone finds the global optimum.
     """
+    tried = _MATERN_TERMS if model == "matern" else [None]
+    fits = (_fit_range(lags, model, smoothness) for smoothness in tried)
+    return min(fits, key=lambda fit: fit[0])[1]
+
+
+def _fit_range(
+    lags: Lags, model: VariogramModel, smoothness: float | None
+) -> tuple[float, Variogram]:
+    """The least weighted error at this smoothness, and the variogram that has it."""
     shortest, longest = _range_bounds(lags)
     # gstat's weights, which favour the short distances, where the correlation is.
     weights = lags.pairs / np.maximum(lags.distance, shortest) ** 2
     weights = weights / weights.sum()
     for _ in range(_ZOOMS):
         ranges = np.geomspace(shortest, longest, _TRIED_RANGES)
-        rise = 1 - decay(model, lags.distance / ranges[:, None])
+        rise = 1 - decay(model, lags.distance / ranges[:, None], smoothness)
         nugget, partial_sill, error = _best_sills(rise, lags.semivariance, weights)
         best = int(np.argmin(error))
         shortest, longest = ranges[max(best - 1, 0)], ranges[min(best + 1, len(ranges) - 1)]
@@ -148,9 +197,10 @@ def fit_lags(lags: Lags, model: VariogramModel) -> Variogram:
     # Where a flat line fits as well, the sill's split is arbitrary: take it all as nugget.
     flat = float(weights @ lags.semivariance)
     if error[best] >= (weights @ (lags.semivariance - flat) ** 2) * (1 - 1e-6):
-        return Variogram(flat, 0.0, _range_bounds(lags)[0], model, _lags=lags)
-    sills = float(nugget[best]), float(partial_sill[best])
-    return Variogram(*sills, float(ranges[best]), model, _lags=lags)
+        fitted = flat, 0.0, _range_bounds(lags)[0]
+    else:
+        fitted = float(nugget[best]), float(partial_sill[best]), float(ranges[best])
+    return float(error[best]), Variogram(*fitted, model, smoothness, _lags=lags)
 
 
 def _best_sills(rise: Floats, target: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
@@ -172,7 +222,7 @@ def _draw(variogram: Variogram, ax: "Axes | None") -> "Axes":
     import matplotlib.pyplot as plt
 
     if ax is None:
-        ax = plt.subplots(figsize=(6.5, 4), layout="constrained")[1]
+        ax = plt.subplots(figsize=(6.5, 4.5), layout="constrained")[1]
     classes = variogram.empirical
     reach = 1.3 * variogram.effective_range if classes is None else 1.05 * classes["distance"].max()
     distance = np.linspace(0, reach, 300)
@@ -180,8 +230,7 @@ def _draw(variogram: Variogram, ax: "Axes | None") -> "Axes":
     if not variogram.partial_sill:
         fitted = "No spatial correlation"
     ax.plot(distance, variogram.semivariance(distance), color="#2166ac", label=fitted)
-    share = variogram.partial_sill / variogram.sill
-    ax.axhline(variogram.sill, color="0.5", linestyle=":", label=f"Sill, {share:.0%} of it spatial")
+    ax.axhline(variogram.sill, color="0.5", linestyle=":", label="Sill")
     if classes is not None:
         ax.scatter(
             classes["distance"],
@@ -190,8 +239,15 @@ def _draw(variogram: Variogram, ax: "Axes | None") -> "Axes":
             color="0.2",
             label="Observed (larger: more pairs)",
         )
+    if classes is not None and "sampling" in classes:
+        chance: dict[str, Any] = {
+            "color": "#d65a1a",
+            "linestyle": "--",
+            "label": "Chance alone (sampling variance)",
+        }
+        ax.plot(classes["distance"], classes["sampling"], **chance)
     ax.set(xlabel="Distance between areas (km)", ylabel="Semivariance", xlim=(0, reach))
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
     return ax

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from smallarea_geo._arrays import Bools, Floats
-from smallarea_geo._choices import RatioInterval
+from smallarea_geo._choices import RatioInterval, RatioMethod
 from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
 
 
@@ -47,9 +47,13 @@ def score_intervals(
     """
     if not ratios.reference_rate:
         return np.full((len(RATIO_METHODS), 4), np.nan)
+    plain: list[RatioMethod] = [method for method in RATIO_METHODS if method != "robust"]
+    tests = {method: ratios.compare(method, correlate, interval, level) for method in plain}
+    # Built from the two that are at hand, since the correlation's product is the slow step.
+    both = tests["spatial"].widened_to(tests["overlap"])
     scores = []
     for method in RATIO_METHODS:
-        limits = ratios.compare(method, correlate, interval, level).estimate
+        limits = tests.get(method, both).estimate
         low, high, true = limits.low[scored], limits.high[scored], truth[scored]
         detected = ((low > 1) & (true > 1)) | ((high < 1) & (true < 1))
         covered, length = (low <= true) & (true <= high), high - low

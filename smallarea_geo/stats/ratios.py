@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtr, ndtri
+from scipy.special import betainc, betaincinv, chdtrc, ndtr, ndtri
 
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._choices import RatioInterval, RatioMethod
 from smallarea_geo.stats.intervals import Estimate, divide
 
 RATIO_METHODS: tuple[RatioMethod, ...] = get_args(RatioMethod)
+_CLEARLY_DIFFERENT = 0.05
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class RateRatios:
             reference_weight * spread * inside,
         )
         self._dispersion = dispersion
+        self._expected_variance = dispersion * (own_weight**2 * expected).sum(axis=1)
         self.ratio = divide(self.rate, self.reference_rate, np.nan)
 
     @property
@@ -141,6 +143,27 @@ class RateRatios:
             low, high, score = np.maximum(ratio - margin, 0), ratio + margin, (ratio - 1) / se
         return RatioTest(Estimate(self.ratio, se, low, high), 2 * ndtr(-np.abs(score)))
 
+    def share_beyond_chance(self, areas: Bools) -> float:
+        """The share of these ratios' variance that is left when sampling variance is taken out.
+
+        The variance between areas is DerSimonian and Laird's moment estimate. Sampling variances
+        come from expected counts, since an area with no cases would seem to have none. The share
+        is 0 unless the ratios clearly differ, or half of all maps of noise would get one.
+        """
+        areas = areas & (self._expected_variance > 0)
+        if areas.sum() < 2:
+            return np.nan
+        ratio, weight = self.ratio[areas], self.reference_rate**2 / self._expected_variance[areas]
+        mean = np.average(ratio, weights=weight)
+        if not mean:
+            return np.nan
+        weight = weight / mean  # a Poisson variance grows with the mean
+        statistic, freedom = weight @ (ratio - mean) ** 2, len(ratio) - 1
+        if chdtrc(freedom, statistic) > _CLEARLY_DIFFERENT:
+            return 0.0
+        between = (statistic - freedom) / (weight.sum() - weight @ weight / weight.sum())
+        return float(between / (between + np.mean(1 / weight)))
+
     def _f_limits(
         self, variance: Floats, method: RatioMethod, tail: float
     ) -> tuple[Floats, Floats, Floats]:
@@ -181,6 +204,16 @@ class RateRatios:
 
         (low, p_higher), (high, p_lower) = side(upper=False), side(upper=True)
         return low, high, np.minimum(2 * np.minimum(p_higher, p_lower), 1)
+
+
+def independent_coverage(limits: Estimate, overlap: Estimate, level: float) -> Floats:
+    """What these limits cover if counts are independent, as the `overlap` limits assume.
+
+    It is 2 Φ(z k) − 1, where k is the one length over the other. For large counts that is the
+    ratio of the standard errors, but lengths exist for an area with no cases too.
+    """
+    shorter = divide(limits.high - limits.low, overlap.high - overlap.low, np.nan)
+    return 2 * ndtr(ndtri((1 + level) / 2) * shorter) - 1
 
 
 def _beta_quantile(first: Floats, second: Floats, probability: float) -> Floats:

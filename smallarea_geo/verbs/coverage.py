@@ -1,6 +1,6 @@
 """How well each ratio interval does on the user's own map, by simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -19,16 +19,17 @@ from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlated_normals, correlation_product
-from smallarea_geo.spatial.variogram import Variogram
+from smallarea_geo.spatial.variogram import Variogram, fit_variogram
 from smallarea_geo.stats.coverage import poisson_from_normal, score_intervals
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.ratios import RATIO_METHODS, RateRatios
 from smallarea_geo.verbs.shared.docstrings import shared_options
 from smallarea_geo.verbs.shared.ratios import (
+    GivenVariogram,
     Mask,
-    check_variogram,
     ratios_of,
     read_reference,
+    read_variogram,
     variogram_of,
 )
 
@@ -55,7 +56,7 @@ def coverage(
     by: str | Sequence[str] | None = None,
     missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
-    variogram: Variogram | VariogramModel = "exponential",
+    variogram: GivenVariogram | VariogramModel = "exponential",
     interval: RatioInterval = "f",
     reference: Mask | None = None,
     centroids: Centroids | None = None,
@@ -76,7 +77,8 @@ def coverage(
     ----------
     {shared_options}
     variogram
-        A `Variogram`, or the model to fit to the observed ratios. It is the same in every run.
+        The model to fit. The fit to the observed ratios makes the correlated world, and each
+        simulated map's intervals use a fit to its own ratios. A `Variogram` serves for both.
     interval, reference, centroids
         As for `rate_ratio`.
     simulations
@@ -99,7 +101,6 @@ def coverage(
     True
     """
     check_choice("interval", interval, RatioInterval)
-    check_variogram(variogram)
     check_level(level)
     check_whole("seed", seed, 0)
     study = read_study(
@@ -109,6 +110,7 @@ def coverage(
     if simulations is None:
         simulations = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))
     check_whole("simulations", simulations, 2)
+    given = read_variogram(gdf, variogram)
     points = locate(gdf, centroids)[study.source]
     in_reference = read_reference(gdf, reference)[study.source]
 
@@ -122,10 +124,10 @@ def coverage(
         if not scored.any():
             continue
         ratios = np.where(scored, observed.ratio, np.nan)
-        fitted = variogram_of(ratios, points[rows], variogram, seed)
+        fitted = variogram_of(ratios, points[rows], given, seed)
         simulation = _Simulation(
             _true_means(counts), counts.known_population, counts.weights, in_reference[rows],
-            scored, points[rows], fitted or _UNCORRELATED, interval, level, seed,
+            scored, points[rows], fitted or _UNCORRELATED, given, interval, level, seed,
         )  # fmt: skip
         batches = np.array_split(np.arange(simulations), min(simulations, _TASKS))
         scores = np.concatenate(run_tasks(simulation, batches, "coverage", n_jobs))
@@ -160,16 +162,19 @@ class _Simulation:
     scored: Bools
     points: Floats
     variogram: Variogram
+    given: Variogram | VariogramModel
     interval: RatioInterval
     level: float
     seed: int
 
     def __call__(self, runs: np.ndarray) -> Floats:
-        correlate = correlation_product(self.points, self.variogram)
+        given = self.given
+        fixed = correlation_product(self.points, given) if isinstance(given, Variogram) else None
         truth = self._ratios(self.means).ratio
 
         def score(cases: Floats) -> Floats:
             ratios = self._ratios(cases)
+            correlate = fixed if isinstance(given, Variogram) else self._refit(ratios, given)
             return score_intervals(ratios, truth, self.scored, correlate, self.interval, self.level)
 
         scores = []
@@ -179,6 +184,14 @@ class _Simulation:
             correlated = poisson_from_normal(normal, self.means)
             scores.append([score(correlated), score(random.poisson(self.means).astype(float))])
         return np.array(scores)
+
+    def _refit(
+        self, ratios: RateRatios, model: VariogramModel
+    ) -> Callable[[Floats], Floats] | None:
+        """The correlation that `rate_ratio` would use on this map."""
+        observed = np.where(self.scored, ratios.ratio, np.nan)
+        fitted = fit_variogram(self.points, observed, model, seed=self.seed)
+        return None if isinstance(fitted, str) else correlation_product(self.points, fitted)
 
     def _ratios(self, cases: Floats) -> RateRatios:
         return RateRatios(cases, self.population, self.weights, self.in_reference)

@@ -8,7 +8,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Texts
 from smallarea_geo._choices import Missing, RatioInterval, RatioMethod, VariogramModel
-from smallarea_geo._notes import collect, note, tell, warns_once
+from smallarea_geo._notes import Gravity, collect, note, tell, warns_once
 from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
@@ -27,18 +27,22 @@ from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import Variogram
 from smallarea_geo.stats.intervals import divide
-from smallarea_geo.stats.ratios import RateRatios
+from smallarea_geo.stats.ratios import RateRatios, independent_coverage
 from smallarea_geo.verbs.shared.counts import answer_by_group, only_usable, read_dispersion
 from smallarea_geo.verbs.shared.docstrings import shared_options
 from smallarea_geo.verbs.shared.ratios import (
+    GivenVariogram,
     Mask,
-    check_variogram,
     ratios_of,
     read_reference,
+    read_variogram,
     variogram_of,
 )
 
 _USE_PLACES = ("spatial", "robust")
+# In multiples of the misses that the level allows: under 90% on average, or under 80% in one area,
+# at 95%. Short of that, the summary gives the figure.
+_MEAN_MISSES, _WORST_MISSES = 2, 4
 
 
 @warns_once
@@ -57,7 +61,7 @@ def rate_ratio(
     missing: Missing = "flag",
     suppressed: tuple[float, float] = (0, 9),
     method: RatioMethod = "spatial",
-    variogram: Variogram | VariogramModel = "exponential",
+    variogram: GivenVariogram | VariogramModel = "exponential",
     interval: RatioInterval = "f",
     reference: Mask | None = None,
     centroids: Centroids | None = None,
@@ -78,6 +82,8 @@ def rate_ratio(
     The spatial interval is usually shorter, but holds only if the counts' chance variation is
     correlated between areas, which one map cannot show. So the overlap-only interval is always
     given beside it, and ``rr_agree`` is false where the verdict depends on the choice.
+    ``rr_cover`` is what the interval covers if counts are independent, and a warning says when
+    that is low. ``method="robust"`` holds in both cases.
 
     Parameters
     ----------
@@ -86,8 +92,9 @@ def rate_ratio(
         ``"spatial"``, ``"overlap"``, ``"independent"`` (which ignores the overlap too), or
         ``"robust"``: the wider of the spatial and overlap-only limits, which holds either way.
     variogram
-        A `Variogram`, or the model to fit to the ratios: ``"exponential"``, ``"spherical"`` or
-        ``"gaussian"``. Where none can be fitted, the intervals allow for overlap only.
+        A `Variogram`, or the model to fit to the ratios: ``"exponential"``, ``"spherical"``,
+        ``"gaussian"`` or ``"matern"``. Where none can be fitted, the intervals allow for overlap
+        only. A fitted ``skgstat.Variogram`` will do too, if its coordinates are projected.
     interval
         ``"f"`` holds for small counts and large areas alike. ``"log"`` and ``"normal"`` need
         many cases, and are null for an area with none.
@@ -104,7 +111,8 @@ def rate_ratio(
     -------
     A copy of the layer with ``rr``, ``rr_se``, ``rr_lo``, ``rr_hi``, ``rr_p``, ``rr_class``;
     ``rr_se_ns``, ``rr_lo_ns``, ``rr_hi_ns`` and ``rr_agree`` for overlap only; ``rr_rate``,
-    ``rr_ref``, ``rr_flag``, ``rr_nugget``, ``rr_sill``, ``rr_range`` and ``rr_info``.
+    ``rr_ref``, ``rr_flag``, ``rr_nugget``, ``rr_sill``, ``rr_range``, ``rr_cover``,
+    ``rr_place`` and ``rr_info``.
 
     Examples
     --------
@@ -117,7 +125,6 @@ def rate_ratio(
     """
     check_choice("method", method, RatioMethod)
     check_choice("interval", interval, RatioInterval)
-    check_variogram(variogram)
     check_level(level)
     check_positive("per", per)
     check_whole("seed", seed, 0)
@@ -130,7 +137,7 @@ def rate_ratio(
         points=locate(gdf, centroids)[study.source] if method in _USE_PLACES else None,
         dispersion=read_dispersion(study, dispersion),
         method=method,
-        variogram=variogram,
+        variogram=read_variogram(gdf, variogram),
         interval=interval,
         components=components,
         level=level,
@@ -187,6 +194,7 @@ class _Comparison:
                 "no-interval-for-zero",
                 "Areas with no cases have no log or normal interval: use interval='f'.",
             )
+        _note_low_coverage(columns["cover"][~unbounded], self.level)
         has_reference = counts.known_population[self.in_reference[group.rows]].any()
         return Answer(
             {
@@ -196,9 +204,14 @@ class _Comparison:
                 "rate": only_usable(counts, ratios.rate * self.per),
                 "ref": ratios.reference_rate * self.per if has_reference else np.nan,
                 "flag": flags,
+                "place": ratios.share_beyond_chance(shown),
                 **{part: getattr(variogram, part, np.nan) for part in ("nugget", "sill", "range")},
             },
-            info={"method": method, "variogram": variogram and variogram.model},
+            info={
+                "method": "robust" if self.method == "robust" else method,
+                "variogram": variogram and variogram.model,
+                "smoothness": variogram and variogram.smoothness,
+            },
         )
 
     def _intervals(
@@ -208,6 +221,7 @@ class _Comparison:
         if method != "overlap":
             plain = ratios.compare("overlap", None, self.interval, self.level)
         values = {"value": ratios.ratio, "p": main.p_value}
+        values["cover"] = independent_coverage(main.estimate, plain.estimate, self.level)
         for ending, estimate in (("", main.estimate), ("_ns", plain.estimate)):
             limits = {"se": estimate.se, "lo": estimate.low, "hi": estimate.high}
             values |= {suffix + ending: each for suffix, each in limits.items()}
@@ -218,6 +232,18 @@ class _Comparison:
             parts = {"vind": independent, "vover": middle - independent, "vspat": variance - middle}
             values |= {suffix: divide(v, ratios.ratio**2, np.nan) for suffix, v in parts.items()}
         return values
+
+
+def _note_low_coverage(cover: Floats, level: float) -> None:
+    misses = (1 - cover) / (1 - level)
+    if len(cover) and (misses.mean() > _MEAN_MISSES or misses.max() > _WORST_MISSES):
+        note(
+            "low-coverage",
+            "These intervals are too short if counts are independent between areas. "
+            "The summary says how much they then cover. Use method='robust', "
+            "which holds either way.",
+            Gravity.MISLEADING,
+        )
 
 
 def _flags(counts: CountArrays, ratios: RateRatios, in_reference: Bools) -> Texts:

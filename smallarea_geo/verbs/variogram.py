@@ -4,18 +4,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._choices import VariogramModel
+from smallarea_geo._arrays import Floats
+from smallarea_geo._choices import VariogramEstimator, VariogramModel
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_choice, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_numbers
+from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import find_results
-from smallarea_geo.spatial.centroids import Centroids, locate
+from smallarea_geo.spatial.centroids import Centroids, geometry_of, locate
 from smallarea_geo.spatial.correlation import correlation_matrix
+from smallarea_geo.spatial.gstat import GstatVariogram, from_gstat
 from smallarea_geo.spatial.variogram import Variogram, fit_variogram
-from smallarea_geo.verbs.shared.ratios import note_unbounded_range
+from smallarea_geo.verbs.shared.ratios import GivenVariogram, note_unbounded_range
 
 _LARGEST_MATRIX = 10_000  # areas, which take 800 MB
 
@@ -26,6 +29,8 @@ def variogram(
     column: str,
     *,
     model: VariogramModel = "exponential",
+    estimator: VariogramEstimator = "matheron",
+    se: str | None = None,
     lags: int | None = None,
     centroids: Centroids | None = None,
     seed: int = 0,
@@ -43,7 +48,14 @@ def variogram(
     column
         The values, such as ``"rr"``.
     model
-        ``"exponential"``, ``"spherical"`` or ``"gaussian"``.
+        ``"exponential"``, ``"spherical"``, ``"gaussian"`` or ``"matern"``, which takes the best
+        smoothness of 0.5, 1.5 and 2.5.
+    estimator
+        scikit-gstat's estimate of each class: ``"matheron"`` (the mean above), or ``"cressie"``
+        or ``"dowd"``, which a few extreme values move far less.
+    se
+        The column of the values' standard errors, whose variance the plot shows as chance alone.
+        A rate or a rate ratio brings its own.
     lags
         The number of distance classes: by default 15, or as few as 5 on a small map.
     centroids
@@ -61,6 +73,7 @@ def variogram(
     """
     check_layer(gdf)
     check_choice("model", model, VariogramModel)
+    check_choice("estimator", estimator, VariogramEstimator)
     check_whole("seed", seed, 0)
     if lags is not None:
         check_whole("lags", lags, 3)
@@ -71,7 +84,9 @@ def variogram(
         )
     values = read_numbers(get_column(gdf, column, "column"), "column")
     points = locate(gdf, centroids)
-    fitted = fit_variogram(points, values, model, lags, seed)
+    fitted = fit_variogram(
+        points, values, model, lags, seed, estimator, _variances(gdf, column, se)
+    )
     if isinstance(fitted, str):
         raise InputError(
             f"No variogram can be fitted to {column!r}, as {fitted}. If you know one, build it "
@@ -84,9 +99,26 @@ def variogram(
     return fitted
 
 
+def _variances(layer: gpd.GeoDataFrame, column: str, se: str | None) -> Floats | None:
+    """The values' sampling variances, if they are given or the values' result has them."""
+    if se is not None:
+        errors = read_numbers(get_column(layer, se, "se"), "se")
+        if not (errors >= 0)[layer[column].notna().to_numpy()].all():
+            raise InputError(f"se={se!r} needs a number of 0 or more wherever {column!r} has one.")
+        return errors**2
+    for result in find_results(layer):
+        verb = VERBS[result.verb]
+        if column == result.name(verb.estimate) and not verb.borrows:
+            values = result.values(layer)
+            # An error that assumes spatial correlation is not that of independent counts.
+            own = values.get("se_ns", values.get("se"))
+            return None if own is None else own.to_numpy() ** 2
+    return None
+
+
 @warns_once
 def correlation(
-    gdf: gpd.GeoDataFrame, variogram: Variogram, *, centroids: Centroids | None = None
+    gdf: gpd.GeoDataFrame, variogram: GivenVariogram, *, centroids: Centroids | None = None
 ) -> pd.DataFrame:
     """The areas' correlation matrix, 1 − γ(h) / sill off the diagonal, on the layer's index.
 
@@ -97,7 +129,7 @@ def correlation(
     gdf
         The areas.
     variogram
-        A fitted or given `Variogram`.
+        A fitted or given `Variogram`, or one fitted by scikit-gstat.
     centroids
         Points to use in place of the areas' centroids.
 
@@ -110,6 +142,8 @@ def correlation(
     0.19
     """
     check_layer(gdf)
+    if isinstance(variogram, GstatVariogram):
+        variogram = from_gstat(variogram, geometry_of(gdf))
     if not isinstance(variogram, Variogram):
         raise InputError(
             f"variogram= takes a Variogram, not a {type(variogram).__name__}. Fit one with "

@@ -114,7 +114,8 @@ def test_each_map_has_the_colours_and_hatching_of_plot(explored):
             drawn = [(area["fill"], area["hatched"]) for area in areas]
             assert drawn == plotted_squares(layer, which, by=sex)
     legend = found["maps"]["Rate ratio: sex f"]["legend"]
-    assert ": within " in legend and "No result" in legend and "Verdict depends" in legend
+    assert "Not clearly different: " in legend and "No result" in legend
+    assert "Verdict depends" in legend and "Rests mostly" in legend
 
 
 def test_tooltips_give_the_name_as_written_and_the_numbers(explored):

@@ -6,11 +6,13 @@ from itertools import combinations
 import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.patches import Patch
 from matplotlib.text import Text
 from outputs_support import (
     AWKWARD_NAMES,
@@ -28,7 +30,7 @@ import smallarea_geo as sa
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.projection import lay_out
 from smallarea_geo.outputs.rows import read_part
-from smallarea_geo.outputs.views import pick_theme
+from smallarea_geo.outputs.views import pick_theme, themes_of
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import pick_result
 
@@ -82,7 +84,7 @@ def cielab(colour, vision):
 def test_the_colours_of_a_map_stay_apart_for_colour_blind_readers(vision):
     ranks = [colour for hues in colours.RANKS.values() for colour in hues]
     sets = [colours.DIVERGING, colours.SEQUENTIAL, colours.CLUSTERS.values(), colours.LINKS, ranks]
-    for palette in sets:
+    for palette in [*sets, sum(colours.RATIOS.values(), ())]:
         for one, other in combinations([*palette, colours.NO_DATA], 2):
             assert np.linalg.norm(cielab(one, vision) - cielab(other, vision)) > 10, (one, other)
 
@@ -99,17 +101,90 @@ def test_ratios_are_blue_below_one_red_above_and_hatched_where_intervals_disagre
     ax = layer.sa.plot()
     for (fill, hatched), (_, row) in zip(drawn_squares(ax, layer), layer.iterrows(), strict=True):
         red, _, blue = to_rgb(fill)
-        assert not (row.rr > 1.1 and red <= blue) and not (row.rr < 0.9 and red >= blue)
-        assert hatched == (row.rr_agree is False)
+        assert not (row.rr_lo > 1 and red <= blue) and not (row.rr_hi < 1 and red >= blue)
+        assert hatched == (row.rr_agree is False or row.rr_flag == "mostly imputed")
     assert "No result" in texts_of(ax)
 
 
 def test_ratio_classes_mirror_each_other_on_the_log_scale():
-    layer = with_result(grid(3), "smr").assign(smr=[0, 0.4, 0.6, 0.8, 1, 1.25, 1.67, 2.5, np.inf])
-    assert list(theme_of(layer).codes(9)) == [6, 5, 4, 3, 3, 2, 2, 1, 0]
-    layer["smr"] = [0.5, 0.7, 0.85, 0.95, 1, 1 / 0.95, 1 / 0.85, 1 / 0.7, 2]
-    codes = theme_of(layer).codes(9)
+    layer = with_result(grid(3), "smooth")
+    layer["sm_rr"] = [0, 0.4, 0.6, 0.8, 1, 1.25, 1.67, 2.5, np.inf]
+    assert list(theme_of(layer, "sm_rr").codes(9)) == [6, 5, 4, 3, 3, 2, 2, 1, 0]
+    layer["sm_rr"] = [0.5, 0.7, 0.85, 0.95, 1, 1 / 0.95, 1 / 0.85, 1 / 0.7, 2]
+    codes = theme_of(layer, "sm_rr").codes(9)
     assert list(codes[1:-1]) == list(6 - codes[-2:0:-1])
+
+
+@pytest.mark.parametrize("verb", ["rate_ratio", "smr"])
+def test_only_ratios_whose_limits_exclude_one_have_a_strong_colour(verb):
+    layer, stem = getattr(sa, verb)(sa.datasets.north_carolina()), VERBS[verb].stem
+    theme = theme_of(layer)
+    lightness = np.array([cielab(shade.colour, "usual")[0] for shade in theme.shades])
+    clear = (layer[f"{stem}_lo"] > 1) | (layer[f"{stem}_hi"] < 1)
+    assert (layer.cases[~clear] == 0).sum() == 4
+    assert list(lightness[theme.codes(100)] < 80) == list(clear)
+    assert len(set(theme.codes(100)[clear])) >= 4
+
+
+@given(st.lists(st.tuples(st.floats(0, 9), st.floats(0, 2)), min_size=1, max_size=20))
+def test_every_ratio_has_the_verdict_and_size_that_its_legend_line_prints(rows):
+    ratio, margin = np.array(rows).T
+    layer = with_result(grid(1, len(rows)), "smr")
+    layer = layer.assign(smr=ratio, smr_lo=ratio - margin, smr_hi=ratio + margin)
+    for row, label in zip(layer.itertuples(), labels_of(layer), strict=True):
+        verdict, size = label.split(": ")
+        assert (verdict == "Higher", verdict == "Lower") == (row.smr_lo > 1, row.smr_hi < 1)
+        low, high = re.sub("^under", "0 to", size).replace("or more", "to inf").split(" to ")
+        assert float(low) <= row.smr < float(high)
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_map_and_summary_names_the_ages_and_periods(verb):
+    scope = {"age_range": "0, 25+", "period": "2019, 2021", "suppressed": "1-9"}
+    layer = with_result(named_grid(), verb, **scope)
+    for suffix, theme in themes_of(read_part(layer, pick_result(layer))).items():
+        assert theme.subtitle.lower().endswith("ages 0, 25+; 2019, 2021")
+        assert ("ages 0, 25+" in theme.title) != suffix[-1].isdigit()
+    if verb in ("rates", "smr", "rate_ratio", "smooth"):
+        text = str(layer.sa.summary())
+        assert "ages 0, 25+; 2019, 2021." in text and "taken as 1-9" in text
+
+
+def test_limited_ages_are_never_shown_as_all_ages():
+    layer, table = sa.datasets.simulated()
+    old = table[table.age.isin(table.age.unique()[-2:])]
+    whole, part = (layer.sa.rates(data=rows, on="FIPS", age="age") for rows in (table, old))
+    assert "all ages" in theme_of(whole).subtitle and "ages" not in theme_of(whole).title
+    ages = f"ages {old.age.iloc[0].split('-')[0]}+"
+    assert theme_of(part).title == f"Age-adjusted rate, {ages}"
+    assert theme_of(part.sa.headbang("rate")).title.endswith(ages)
+    assert theme_of(pd.concat([whole, part])).title.endswith("ages that differ by group")
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_map_hatches_the_areas_that_are_mostly_imputed(verb):
+    layer = with_result(named_grid(), verb)
+    flag = pick_result(layer).name("flag")
+    layer[flag] = ""
+    layer.loc[[0, NULL_ROW, 9], flag] = "counts imputed; mostly imputed"
+    for theme in themes_of(read_part(layer, pick_result(layer))).values():
+        found = {hatch.label: hatch.rule.rows for hatch in theme.hatches.values()}
+        assert {0, 9} == set(np.flatnonzero(found["Rests mostly on suppressed counts"])) - {
+            NULL_ROW
+        }
+
+
+def test_each_reason_for_hatching_has_its_own_lines_and_legend_entry():
+    layer = with_result(named_grid(), "rates").assign(rate_flag="")
+    layer.loc[[0, 1], "rate_flag"] = ["unreliable", "mostly imputed"]
+    ax = layer.sa.plot()
+    legend = ax.figure.legends[0]
+    assert [text.get_text()[:5] for text in legend.get_texts()[-2:]] == ["Unrel", "Rests"]
+    keys = [patch.get_hatch() for patch in legend.findobj(Patch) if patch.get_hatch()]
+    for key, centre in zip(keys, layer.centroid[:2], strict=True):
+        over = [each for each in ax.patches if each.get_path().contains_point(centre.coords[0])]
+        assert {patch.get_hatch() for patch in over} == {key}
+    assert len(set(keys)) == 2
 
 
 def test_seven_classes_are_cut_at_the_atlas_percentiles():

@@ -102,7 +102,8 @@ def test_a_geopackage_and_a_shapefile_open_with_the_style_asked_for(opened):
 def test_hatching_and_grey_fall_where_the_columns_say(opened):
     layer, _, picture = opened
     fills, hatched = zip(*read_squares(picture("rate_ratio.shp")), strict=True)
-    assert list(hatched) == list(~layer["rr_agree"].fillna(True)) and any(hatched)
+    doubtful, imputed = ~layer["rr_agree"].fillna(True), layer["rr_flag"] == "mostly imputed"
+    assert list(hatched) == list(doubtful | imputed) and (doubtful != imputed).any()
     assert [row for row, fill in enumerate(fills) if fill == "#bdbdbd"] == [NULL_ROW]
 
 

@@ -101,7 +101,8 @@ def test_results_can_be_picked_and_a_filtered_layer_counts_its_own_rows(counts):
     assert str(result.sa.summary()).count("\n===") == 2
     higher = result[result["rr_class"] == "higher"]
     text = str(higher.sa.summary("rr"))
-    assert text.count("\n===") == 1 and f"Of {len(higher)} areas, {len(higher)} are higher" in text
+    sure = (higher["rr_lo_ns"] > 1).sum()
+    assert text.count("\n===") == 1 and f"Of {len(higher)} areas, {sure} are higher" in text
     with pytest.raises(sa.InputError, match="no complete result"):
         counts.sa.summary()
 

@@ -21,7 +21,7 @@ from smallarea_geo.spatial.semivariance import Lags
 from smallarea_geo.spatial.variogram import fit_lags
 from smallarea_geo.stats.ratios import RateRatios
 
-MODELS = ["exponential", "spherical", "gaussian"]
+MODELS = [("exponential",), ("spherical",), ("gaussian",), ("matern", 0.3), ("matern", 2.5)]
 
 # Nugget, partial sill and range from gstat 2.1-0 on the same classes: reference/variogram.R.
 GSTAT = [
@@ -53,13 +53,17 @@ def test_fit_is_no_worse_than_gstat(cases, population, model, theirs):
     assert weighted_error(ours.empirical, ours) <= limit
 
 
-def test_classes_equal_those_of_a_scikit_gstat_variogram():
+@pytest.mark.parametrize("estimator", ["matheron", "cressie", "dowd"])
+def test_classes_equal_those_of_a_scikit_gstat_variogram(estimator):
     layer = sa.datasets.north_carolina().sa.rate_ratio()
-    points, fitted = locate(layer), layer.sa.variogram("rr")
+    points, fitted = locate(layer), layer.sa.variogram("rr", estimator=estimator)
     edges = np.linspace(0, pdist(points).max() / 2, 16)[1:]
-    theirs = skgstat.Variogram(points, layer.rr.to_numpy(), bin_func=edges, fit_method=None)
+    theirs = skgstat.Variogram(
+        points, layer.rr.to_numpy(), estimator=estimator, bin_func=edges, fit_method=None
+    )
     np.testing.assert_allclose(fitted.empirical.semivariance, theirs.experimental)
     np.testing.assert_array_equal(fitted.empirical.pairs, theirs.bin_count)
+    fitted = layer.sa.variogram("rr")
     whole_map = layer[["rr_nugget", "rr_sill", "rr_range"]].iloc[0]
     assert whole_map.tolist() == pytest.approx([fitted.nugget, fitted.sill, fitted.range])
 
@@ -69,6 +73,7 @@ def test_classes_equal_those_of_a_scikit_gstat_variogram():
     [
         ("exponential", lambda x: 1 - np.exp(-x)),
         ("gaussian", lambda x: 1 - np.exp(-(x**2))),
+        ("matern", lambda x: 1 - (1 + x) * np.exp(-x)),
         ("spherical", lambda x: np.where(x < 1, 1.5 * x - 0.5 * x**3, 1)),
     ],
 )
@@ -113,9 +118,93 @@ def test_plot_shows_the_classes_and_the_model():
     np.testing.assert_allclose(ax.collections[0].get_offsets(), fitted.empirical.iloc[:, :2])
     distance, curve = ax.lines[0].get_data()
     np.testing.assert_allclose(curve, fitted.semivariance(distance))
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), fitted.empirical.sampling)
 
 
-@pytest.mark.parametrize("arguments", [(-1, 1, 5), (0, 0, 5), (1, 1, 0), (1, 1, 5, "linear")])
+@pytest.mark.filterwarnings("ignore:.*does not level off")
+def test_the_sampling_variance_is_the_semivariance_of_pure_noise():
+    random = np.random.default_rng(0)
+    # The smallest areas lie along one edge, so that the classes differ.
+    layer = grid(30, population=np.geomspace(2e3, 2e5, 900))
+    out = layer.assign(cases=random.poisson(layer.population / 100)).sa.rate_ratio(method="overlap")
+    classes = out.sa.variogram("rr").empirical
+    np.testing.assert_allclose(classes.sampling, classes.semivariance, rtol=0.15)
+    assert "sampling" not in out.assign(own=out.rr).sa.variogram("own").empirical
+    assert out.assign(own=out.rr).sa.variogram("own", se="rr_se").empirical.equals(classes)
+    with pytest.raises(sa.InputError, match="0 or more"):
+        out.assign(bad=-1).sa.variogram("rr", se="bad")
+
+
+@pytest.fixture(scope="module")
+def carolina():
+    return sa.datasets.north_carolina().sa.rate_ratio(method="overlap")
+
+
+def gstat_fit(layer, crs=32119, unit=1, **options):
+    coordinates = layer.to_crs(crs).centroid.get_coordinates().to_numpy() / unit
+    options = {"model": "exponential", "maxlag": 0.5, "use_nugget": True, **options}
+    return skgstat.Variogram(coordinates, layer.rr.to_numpy(), **options)
+
+
+def assert_same_correlation(layer, theirs, tolerance):
+    """Against scikit-gstat's own curve at its own distances."""
+    sill = theirs.describe()["sill"] + theirs.describe()["nugget"]
+    apart = cdist(theirs.coordinates[:1], theirs.coordinates[1:])[0]
+    expected = 1 - theirs.fitted_model(apart) / sill
+    assert np.ptp(expected) > 0.1
+    found = layer.sa.correlation(theirs).iloc[0, 1 : len(apart) + 1]
+    np.testing.assert_allclose(found, expected, atol=tolerance)
+
+
+@pytest.mark.parametrize("model", ["exponential", "spherical", "gaussian", "matern"])
+def test_a_scikit_gstat_variogram_keeps_its_curve(carolina, model):
+    theirs = gstat_fit(carolina, model=model)
+    assert_same_correlation(carolina, theirs, 0.003)
+    out = carolina.sa.rate_ratio(variogram=theirs, method="robust")
+    assert out.rr_sill[0] == pytest.approx(theirs.fitted_model(1e8))
+
+
+@pytest.mark.filterwarnings("error::smallarea_geo.SmallAreaWarning")
+@pytest.mark.parametrize(
+    ("layer_crs", "crs", "unit", "rows"),
+    [
+        (4326, 32119, 1000, 100),
+        (32119, 2264, 1, 100),  # feet
+        (2264, 2264, 1, 40),
+        (3857, 3857, 1, 100),  # stretched by a quarter here
+    ],
+)
+def test_the_unit_of_a_scikit_gstat_variogram_is_found(carolina, layer_crs, crs, unit, rows):
+    theirs = gstat_fit(carolina[:rows], crs, unit, use_nugget=False)
+    assert_same_correlation(carolina.to_crs(layer_crs), theirs, 0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Geometry is in a geographic CRS")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"crs": 4326}, "in degrees"),
+        ({"model": "cubic"}, "model 'cubic'"),
+        ({"dist_func": "cityblock"}, "straight distances"),
+        ({"fit_method": None}, "not fitted"),
+    ],
+)
+def test_a_scikit_gstat_variogram_that_cannot_be_used_is_refused(carolina, options, message):
+    with pytest.raises(sa.InputError, match=message):
+        carolina.sa.rate_ratio(variogram=gstat_fit(carolina, **options))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (-1, 1, 5),
+        (0, 0, 5),
+        (1, 1, 0),
+        (1, 1, 5, "linear"),
+        (1, 1, 5, "matern"),
+        (1, 1, 5, "gaussian", 2),
+    ],
+)
 def test_impossible_variograms_are_refused(arguments):
     with pytest.raises(sa.InputError):
         sa.Variogram(*arguments)
@@ -170,7 +259,13 @@ def test_a_layer_with_no_crs_is_read_by_its_bounds():
 @pytest.mark.parametrize("clustered", [False, True])
 @pytest.mark.parametrize(
     ("model", "reach"),
-    [("exponential", 20), ("exponential", 4000), ("spherical", 900), ("gaussian", 400)],
+    [
+        ("exponential", 20),
+        ("exponential", 4000),
+        ("spherical", 900),
+        ("gaussian", 400),
+        ("matern", 300),
+    ],
 )
 def test_large_maps_have_standard_errors_within_a_thousandth_of_exact(clustered, model, reach):
     random, size = np.random.default_rng(3), 4500
@@ -184,7 +279,7 @@ def test_large_maps_have_standard_errors_within_a_thousandth_of_exact(clustered,
     ratios = RateRatios(
         1.0 + random.poisson(people / 100), people, np.full(2, 0.5), np.ones(size, bool)
     )
-    variogram = sa.Variogram(0.02, 0.98, reach, model)
+    variogram = sa.Variogram(0.02, 0.98, reach, model, 1.5 if model == "matern" else None)
     exact = ratios.variance("spatial", correlation_matrix(points, variogram).__matmul__)
     quick = ratios.variance("spatial", correlation_product(points, variogram))
     np.testing.assert_allclose(np.sqrt(quick), np.sqrt(exact), rtol=1e-3)
@@ -200,7 +295,7 @@ def test_middling_maps_are_multiplied_exactly():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_random_fields_have_the_variograms_correlation(model):
-    random, variogram = np.random.default_rng(0), sa.Variogram(0.2, 0.8, 100, model)
+    random, variogram = np.random.default_rng(0), sa.Variogram(0.2, 0.8, 100, *model)
     points = random.uniform(0, 110, (6, 3))
     draws = np.hstack([correlated_normals(points, variogram, 100, random) for _ in range(150)])
     np.testing.assert_allclose(np.cov(draws), correlation_matrix(points, variogram), atol=0.04)

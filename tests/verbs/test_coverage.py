@@ -26,13 +26,25 @@ def test_each_method_holds_in_its_own_world_and_not_in_the_other(states):
     cover, error = table["coverage"], table["coverage_se"]
     for right in (("correlated", "spatial"), ("independent", "overlap")):
         assert abs(cover[right] - 0.951) < 3 * error[right] < 0.012
+    assert (cover[:, "robust"] > 0.945).all()
     assert cover["correlated", "overlap"] > 0.97
     assert cover["independent", "spatial"] < 0.91
     for _, world in table.groupby("world"):
         assert world["length"].idxmin() == world["power"].idxmax() == (world.index[0][0], "spatial")
-    observed = states.sa.rate_ratio(variogram=LUNG)
+    with pytest.warns(sa.SmallAreaWarning, match="too short"):
+        observed = states.sa.rate_ratio(variogram=LUNG)
     length = table.loc[("correlated", "spatial"), "length"]
     assert length == pytest.approx((observed.rr_hi - observed.rr_lo).mean(), rel=0.01)
+
+
+def test_a_model_is_refitted_to_each_map_and_a_variogram_is_not(states):
+    # The pattern is too faint for these counts, so the simulated maps' own fits show little of it.
+    faint = states.assign(cases=20 + states.to_crs(5070).centroid.x / 1e7, population=1000)
+    with pytest.warns(sa.SmallAreaWarning, match="level off"):
+        refitted = faint.sa.coverage(simulations=40)["coverage"]
+        fitted = faint.sa.rate_ratio(method="overlap").sa.variogram("rr")
+    fixed = faint.sa.coverage(variogram=fitted, simulations=40)["coverage"]
+    assert refitted["independent", "spatial"] > 0.94 > 0.88 > fixed["independent", "spatial"]
 
 
 def test_monte_carlo_errors_match_the_spread_between_seeds(states):

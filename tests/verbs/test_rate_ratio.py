@@ -17,6 +17,8 @@ from smallarea_geo.spatial.correlation import correlation_product
 from smallarea_geo.spatial.variogram import fit_variogram
 from smallarea_geo.stats.ratios import RateRatios
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*too short if counts are independent")
+
 VARIOGRAM = sa.Variogram(nugget=0.2, partial_sill=0.8, range=120)
 WEIGHTS = np.array([0.5, 0.3, 0.2])
 BANDS = {
@@ -281,3 +283,57 @@ def test_summary_names_the_areas_whose_verdict_rests_on_the_assumption():
     text = str(out.sa.summary())
     assert f"interval: {', '.join(sorted(out.NAME[~out.rr_agree]))}." in text
     assert "one map cannot tell" in text
+    either_way = (out.rr_lo > 1) & (out.rr_lo_ns > 1)
+    assert f"Of 100 areas, {either_way.sum()} are higher" in text
+    assert either_way.sum() < (out.rr_class == "higher").sum()
+
+
+@pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
+def test_the_stated_coverage_is_that_of_independent_counts():
+    random, layer = np.random.default_rng(4), sa.datasets.us_states()
+    people = random.lognormal(15, 0.9, 48)
+    means = people * 5e-4 * random.lognormal(0, 0.1, 48)
+    variogram = sa.Variogram(0.005, 0.06, 1792)
+    stated = layer.assign(cases=means, population=people).sa.rate_ratio(variogram=variogram)
+    correlate, covered = correlation_product(locate(layer), variogram), []
+    for cases in random.poisson(means, (1500, 48)).astype(float):
+        ratios = RateRatios(cases[:, None], people[:, None], np.ones(1), np.ones(48, bool))
+        limits = ratios.compare("spatial", correlate, "f", 0.95).estimate
+        covered.append((limits.low <= stated.rr.to_numpy()) & (stated.rr.to_numpy() <= limits.high))
+    assert stated.rr_cover.min() < 0.85 < 0.9 < stated.rr_cover.max()
+    np.testing.assert_allclose(stated.rr_cover, np.mean(covered, axis=0), atol=0.035)
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_low_coverage_is_warned_of():
+    layer, strong = sa.datasets.north_carolina(), sa.Variogram(0.05, 0.95, 800)
+    assert "cover about 95% on average" in str(layer.sa.rate_ratio().sa.summary())
+    with pytest.warns(sa.SmallAreaWarning, match="too short.*method='robust'"):
+        layer.sa.rate_ratio(variogram=strong)
+    robust = layer.sa.rate_ratio(variogram=strong, method="robust")
+    assert (robust.rr_cover > 0.95 - 1e-9).all() and "assum" not in str(robust.sa.summary())
+    np.testing.assert_allclose(layer.sa.rate_ratio(method="overlap", level=0.9).rr_cover, 0.9)
+
+
+@pytest.mark.parametrize(("spread", "dispersion"), [(0, 1), (0, 3), (0.15, 1), (0.3, 1)])
+def test_the_share_down_to_place_leaves_chance_out(spread, dispersion):
+    random, everywhere, found = np.random.default_rng(5), np.ones(80, bool), []
+    expected = random.lognormal(3.5, 0.9, (80, 1))
+    for _ in range(200):
+        risk = random.gamma(spread**-2, spread**2, (80, 1)) if spread else 1
+        cases = dispersion * random.poisson(expected * risk / dispersion).astype(float)
+        ratios = RateRatios(cases, expected, np.ones(1), everywhere, None, dispersion)
+        found.append(ratios.share_beyond_chance(everywhere))
+    truth = spread**2 / (spread**2 + np.mean(1 / expected))
+    assert np.mean(found) == pytest.approx(truth, abs=0.03)
+    assert spread or np.mean(np.array(found) > 0) < 0.09
+
+
+def test_noise_and_files_without_the_share_are_not_put_down_to_place():
+    layer = sa.datasets.north_carolina()
+    out = layer.sa.rate_ratio()
+    assert "down to place" in str(out.sa.summary())
+    assert "place" not in str(out.drop(columns=["rr_place", "rr_cover"]).sa.summary())
+    noise = layer.assign(cases=np.random.default_rng(0).poisson(layer.population * 0.002))
+    text = str(noise.sa.rate_ratio(method="robust").sa.summary())
+    assert "no more than chance" in text and "place" not in text

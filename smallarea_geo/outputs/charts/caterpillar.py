@@ -105,7 +105,7 @@ def draw_caterpillar(ax: Axes, part: ResultRows, scale: Scale, title: str | None
     missing = len(part.values) - len(rows)
     subtitle = f"Estimates with {part.level} intervals".replace("  ", " ")
     subtitle += f"; {missing:,} without a result left out" if missing else ""
-    add_title(ax, title or part.title, subtitle)
+    add_title(ax, title or part.title, part.subtitled(subtitle))
 
 
 def _draw_intervals(

@@ -42,7 +42,7 @@ def draw_maf(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     ax.set(yscale="log", ylim=(min(_LOWEST_P, alpha / 10), 1.1), xlim=(left, right))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set(xlabel="Multiple admission factor (MAF)", ylabel="p-value for the whole map")
-    add_title(ax, whole.titled("Would readmissions explain the variation?"), "")
+    add_title(ax, whole.titled("Would readmissions explain the variation?"), whole.subtitled(""))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9, loc="lower right")
 

@@ -45,7 +45,7 @@ def draw_micromap(
     if len(ordered) > MOST_NAMED:
         subtitle += f": the first and last {_ENDS_SHOWN} of {len(ordered):,} areas"
         ordered = pd.concat([ordered.head(_ENDS_SHOWN), ordered.tail(_ENDS_SHOWN)])
-    subtitle += ". Grey areas were shown higher up."
+    subtitle = part.subtitled(subtitle) + ". Grey areas were shown higher up."
     if scale.limits:
         subtitle += f" Lines are {part.level} intervals.".replace("  ", " ")
     blocks = [ordered.iloc[rows] for rows in _five_at_a_time(len(ordered))]

@@ -153,6 +153,7 @@ class Export:
                 f"{whole.title}.",
                 f"Unit of the rates or estimates: {scale}." if scale else "",
             ]
+            sentences += whole.scope.sentences
             sentences += method_sentences(describe_groups(self.table, whole))
             methods[result.stem] = " ".join(filter(None, sentences))
         return methods

@@ -59,7 +59,7 @@ def _renderer(theme: Theme, panels: Sequence[Panel], kind: str) -> Element:
         SubElement(renderer, "rules", key=_key("rules")),
         SubElement(renderer, "symbols"),
     )
-    edge = colours.edge_width(int(panels[0].rows.sum())) * _MM_PER_POINT
+    areas = int(panels[0].rows.sum())
 
     def add(parent: Element, label: str, expression: str, layers: Sequence[Element]) -> None:
         name = str(len(symbols))
@@ -74,10 +74,10 @@ def _renderer(theme: Theme, panels: Sequence[Panel], kind: str) -> Element:
             group = {"label": panel.by, "filter": _panel_filter(panel), "checkstate": ticked}
             parent = SubElement(rules, "rule", group, key=_key(f"by {panel.by}"))
         for shade in theme.shades:
-            add(parent, shade.label, shade.rule.expression, [_paint(kind, shade.colour, edge)])
-        add(parent, NO_DATA_LABEL, "ELSE", [_paint(kind, colours.NO_DATA, edge)])
-        if theme.hatch is not None and theme.hatch.rule.rows.any():
-            add(parent, theme.hatch.label, theme.hatch.rule.expression, _hatching(kind))
+            add(parent, shade.label, shade.rule.expression, [_paint(kind, shade.colour, areas)])
+        add(parent, NO_DATA_LABEL, "ELSE", [_paint(kind, colours.NO_DATA, areas)])
+        for angle, hatch in theme.hatches.items():
+            add(parent, hatch.label, hatch.rule.expression, _hatching(kind, angle))
     return renderer
 
 
@@ -108,19 +108,19 @@ def _layer(kind: str, **options: object) -> Element:
     return layer
 
 
-def _paint(kind: str, fill: str, edge: float) -> Element:
+def _paint(kind: str, fill: str, areas: int) -> Element:
     if kind == "line":
         return _layer("SimpleLine", line_color=_rgba(fill), line_width=0.8)
     outline = {
-        "outline_color": _rgba(colours.EDGE if edge else fill),
-        "outline_width": f"{edge:.3f}",
+        "outline_color": _rgba(colours.edge_colour(fill, areas)),
+        "outline_width": f"{colours.edge_width(areas) * _MM_PER_POINT:.3f}",
     }
     if kind == "marker":
         return _layer("SimpleMarker", name="circle", size=2.8, color=_rgba(fill), **outline)
     return _layer("SimpleFill", style="solid", color=_rgba(fill), **outline)
 
 
-def _hatching(kind: str) -> list[Element]:
+def _hatching(kind: str, angle: int) -> list[Element]:
     layers = []
     for colour, points in colours.HATCH_STROKES:
         rgba, width = _rgba(colour), f"{points * _MM_PER_POINT:.3f}"
@@ -128,9 +128,10 @@ def _hatching(kind: str) -> list[Element]:
             layers.append(_layer("SimpleLine", line_color=rgba, line_width=width, line_style="dot"))
         elif kind == "marker":
             stroke = {"outline_color": rgba, "outline_width": width}
-            layers.append(_layer("SimpleMarker", name="line", angle=45, size=2.8, **stroke))
+            # A marker's line starts upright, and turns clockwise.
+            layers.append(_layer("SimpleMarker", name="line", angle=90 - angle, size=2.8, **stroke))
         else:
             layers.append(
-                _layer("LinePatternFill", angle=45, distance=1.5, color=rgba, line_width=width)
+                _layer("LinePatternFill", angle=angle, distance=1.5, color=rgba, line_width=width)
             )
     return layers

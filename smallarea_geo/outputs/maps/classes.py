@@ -10,11 +10,13 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo.outputs.maps import colours
-from smallarea_geo.outputs.maps.rules import Rule, between, equals
+from smallarea_geo.outputs.maps.rules import Rule, above, at_most, between, equals
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
+from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
 PERCENTILES = (10, 20, 40, 60, 80, 90)  # those of the NCHS Atlas of United States Mortality
+VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}
 _RATIO_STEPS = (
     (1.02, 1.05, 1.1),
     (1.05, 1.1, 1.25),
@@ -58,10 +60,7 @@ def by_category(
 
 def by_ratio(part: ResultRows, suffix: str) -> list[Shade]:
     """Seven classes that mirror each other about 1 on the log scale, as wide as the data need."""
-    values = part.values[suffix].to_numpy()
-    distances = np.abs(np.log(values[(values > 0) & np.isfinite(values)]))
-    usual = math.exp(np.quantile(distances, 0.8)) if len(distances) else 1.5
-    steps = next((steps for steps in _RATIO_STEPS if usual <= steps[-1]), _RATIO_STEPS[-1])
+    steps = _ratio_steps(part.values[suffix].to_numpy(), 0.8)
     breaks = [*(round(1 / step, 2) for step in reversed(steps)), *steps]
     gaps = [f"{abs(ratio - 1):.0%}" for ratio in breaks]
     labels = [
@@ -72,6 +71,47 @@ def by_ratio(part: ResultRows, suffix: str) -> list[Shade]:
         f"{breaks[5]:g} or more: at least {gaps[5]} higher",
     ]
     return cut_at(part, suffix, breaks, labels, colours.DIVERGING)
+
+
+def _ratio_steps(values: Floats, share: float) -> tuple[float, float, float]:
+    """The narrowest steps that hold this share of the ratios."""
+    distances = np.abs(np.log(values[(values > 0) & np.isfinite(values)]))
+    usual = math.exp(np.quantile(distances, share)) if len(distances) else 1.5
+    return next((steps for steps in _RATIO_STEPS if usual <= steps[-1]), _RATIO_STEPS[-1])
+
+
+def ratio_verdicts(part: ResultRows) -> dict[str, Rule]:
+    """Where a ratio's limits lie: above 1, around it, or below it."""
+    return {
+        HIGHER: above(part, "lo", 1),
+        NOT_DIFFERENT: at_most(part, "lo", 1) & between(part, "hi", 1),
+        LOWER: between(part, "hi", high=1),
+    }
+
+
+def by_ratio_and_verdict(part: ResultRows) -> list[Shade]:
+    """Three sizes of ratio under each verdict. Only those whose limits exclude 1 are strong."""
+    verdicts, values = ratio_verdicts(part), part.values["value"].to_numpy()
+    clear = verdicts[HIGHER].rows | verdicts[LOWER].rows
+    # The wildest ratios are noise, and would stretch the scale until real ones looked alike.
+    _, near, far = _ratio_steps(values[clear] if clear.any() else values, 2 / 3)
+    below, far_below = round(1 / near, 2), round(1 / far, 2)
+    sizes = {
+        HIGHER: ((near, far), (f"1 to {near:g}", f"{near:g} to {far:g}", f"{far:g} or more")),
+        NOT_DIFFERENT: (
+            (below, near),
+            (f"under {below:g}", f"{below:g} to {near:g}", f"{near:g} or more"),
+        ),
+        LOWER: (
+            (far_below, below),
+            (f"under {far_below:g}", f"{far_below:g} to {below:g}", f"{below:g} to 1"),
+        ),
+    }
+    return [
+        Shade(f"{VERDICT_LABELS[key]}: {size.label}", size.colour, verdicts[key] & size.rule)
+        for key, (breaks, labels) in sizes.items()
+        for size in cut_at(part, "value", breaks, labels, colours.RATIOS[key])
+    ]
 
 
 def by_percentile(part: ResultRows, suffix: str, as_percent: bool = False) -> list[Shade]:

@@ -15,12 +15,20 @@ NO_DATA = "#bdbdbd"
 INK = "#262626"
 MUTED = "#666666"
 EDGE = "#7a7a7a"
+_FULL_EDGES = 300  # areas: up to here an outline is a small part of each
 # A dark line on a wider white one shows on every fill. Widths are in points.
 HATCH_STROKES = (("#ffffff", 1.1), (INK, 0.45))
+HATCH_ANGLES = (45, 135, 0, 90)  # anticlockwise from level: one for each reason on a map
 
 DIVERGING = ("#2166ac", "#67a9cf", "#c4dfee", "#f7f4ea", "#fbcdb3", "#ef8a62", "#b2182b")
 SEQUENTIAL = ("#fff7cf", "#fee08b", "#fdb955", "#f28a2e", "#d65a1a", "#a63603", "#662506")
 VERDICTS = {HIGHER: DIVERGING[-1], NOT_DIFFERENT: DIVERGING[3], LOWER: DIVERGING[0]}
+# From the lowest ratio to the highest. What may be chance is a mere tint.
+RATIOS = {
+    HIGHER: ("#ef8a62", "#cb3b32", "#7a0a1e"),
+    NOT_DIFFERENT: ("#d5e6f5", DIVERGING[3], "#fbd9c4"),
+    LOWER: ("#0b3a70", "#2f74b5", "#67a9cf"),
+}
 CLUSTERS = {
     "high-high": "#b2182b",
     "high-low": "#f4a582",
@@ -52,6 +60,13 @@ def ramp(colours: Sequence[str], size: int) -> list[str]:
     places, stops = np.linspace(0, 1, size), np.linspace(0, 1, len(colours))
     mixed = [np.interp(places, stops, channel) for channel in np.array([*map(channels, colours)]).T]
     return ["#" + bytes(round(value) for value in rgb).hex() for rgb in zip(*mixed, strict=True)]
+
+
+def edge_colour(fill: str, areas: int) -> str:
+    """Outlines fade into their fill as areas multiply, since no screen draws under a pixel."""
+    grey = min(_FULL_EDGES / max(areas, 1), 1) ** 0.35 if edge_width(areas) else 0
+    mixed = np.average([channels(EDGE), channels(fill)], axis=0, weights=[grey, 1 - grey])
+    return "#" + bytes(round(value) for value in mixed).hex()
 
 
 def edge_width(areas: int) -> float:

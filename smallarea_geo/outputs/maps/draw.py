@@ -19,7 +19,8 @@ from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.projection import Sheet
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 
-_HATCH = "/////"
+# Slanting lines lie closer than level ones of the same count.
+_HATCHES = {45: "/" * 5, 135: "\\" * 5, 0: "-" * 4, 90: "|" * 4}
 _SHAPES_PER_PATH = 2000  # the renderer refuses one path of millions of vertices
 
 
@@ -56,8 +57,10 @@ def draw_map(
     codes, shown = theme.codes(sheet.size), int(rows.sum())
     fills = [colours.NO_DATA, *(shade.colour for shade in theme.shades)]
     for code, fill in enumerate(fills, start=-1):
-        fill_areas(ax, sheet, rows & (codes == code), fill, colours.edge_width(shown), shown)
-    _hatch_areas(ax, sheet, rows & theme.hatched(sheet.size), shown)
+        width, edge = colours.edge_width(shown), colours.edge_colour(fill, shown)
+        fill_areas(ax, sheet, rows & (codes == code), fill, width, shown, edge)
+    for angle, hatch in theme.hatches.items():
+        _hatch_areas(ax, sheet, rows & hatch.rule.rows, angle, shown)
     if borders is not None:
         _outline_regions(ax, sheet, rows, borders)
     frame_map(ax, sheet)
@@ -115,12 +118,20 @@ def _marker_area(areas: int) -> float:
     return float(np.clip(12_000 / max(areas, 1), 1.5, 60))
 
 
-def fill_areas(ax: Axes, sheet: Sheet, rows: Bools, fill: str, edge: float, among: int) -> None:
+def fill_areas(
+    ax: Axes,
+    sheet: Sheet,
+    rows: Bools,
+    fill: str,
+    edge: float,
+    among: int,
+    outline: str = colours.EDGE,
+) -> None:
     """Paint the rows one colour. Points are sized for a map of `among` areas."""
     polygons, points = _split(sheet, rows)
     # With no outline, a hairline in the fill's colour closes the seams between neighbours.
     style: dict[str, Any] = {
-        "edgecolors": colours.EDGE if edge else fill,
+        "edgecolors": outline if edge else fill,
         "linewidths": edge or 0.1,
     }
     if len(polygons):
@@ -132,20 +143,21 @@ def fill_areas(ax: Axes, sheet: Sheet, rows: Bools, fill: str, edge: float, amon
         ax.scatter(points[:, 0], points[:, 1], s=_marker_area(among), color=fill, zorder=2, **style)
 
 
-def _hatching(colour: str, width: float) -> dict[str, Any]:
-    return {"hatch": _HATCH, "hatch_linewidth": width, "edgecolor": colour, "fill": False, "lw": 0}
+def _hatching(angle: int, colour: str, width: float) -> dict[str, Any]:
+    lines = {"hatch": _HATCHES[angle], "hatch_linewidth": width, "edgecolor": colour}
+    return {**lines, "fill": False, "lw": 0}
 
 
-def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, among: int) -> None:
+def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, angle: int, among: int) -> None:
     polygons, points = _split(sheet, rows)
     paths, size = _polygon_paths(polygons), _marker_area(among)
     for colour, width in colours.HATCH_STROKES:
         for path in paths:
-            ax.add_artist(PathPatch(path, zorder=1.5, **_hatching(colour, width))).set_in_layout(
-                False
-            )
+            patch = PathPatch(path, zorder=1.5, **_hatching(angle, colour, width))
+            ax.add_artist(patch).set_in_layout(False)
         if len(points):
-            slash = Path([(-1, -1), (1, 1)])
+            end = np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))])
+            slash = Path([-end, end])
             stroke = {"linewidths": width * np.sqrt(size) / 4, "edgecolors": colour}
             ax.scatter(points[:, 0], points[:, 1], s=size, marker=slash, zorder=3, **stroke)  # type: ignore[arg-type]
 
@@ -198,9 +210,10 @@ def legend_entries(theme: Theme, rows: Bools) -> dict[str, Any]:
         entries[line] = (*entries.get(line, ()), swatch(shade.colour))
     if (theme.codes(len(rows))[rows] < 0).any():
         entries[NO_DATA_LABEL] = (swatch(colours.NO_DATA),)
-    if theme.hatch is not None and theme.hatch.rule.rows[rows].any():
-        label = textwrap.fill(theme.hatch.label, 28)
-        entries[label] = (Patch(**{**_hatching(*colours.HATCH_STROKES[-1]), "lw": 0.4}),)
+    for angle, hatch in theme.hatches.items():
+        if hatch.rule.rows[rows].any():
+            lines = _hatching(angle, *colours.HATCH_STROKES[-1])
+            entries[textwrap.fill(hatch.label, 28)] = (Patch(**{**lines, "lw": 0.4}),)
     return entries
 
 

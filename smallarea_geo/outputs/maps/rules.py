@@ -20,6 +20,9 @@ class Rule:
     def __and__(self, other: "Rule") -> "Rule":
         return Rule(self.rows & other.rows, f"{self.expression} AND {other.expression}")
 
+    def __or__(self, other: "Rule") -> "Rule":
+        return Rule(self.rows | other.rows, f"(({self.expression}) OR ({other.expression}))")
+
 
 def quote_name(name: str) -> str:
     """A column's name in an expression."""
@@ -59,6 +62,13 @@ def equals(part: ResultRows, suffix: str, value: str | int) -> Rule:
     """Equal to a text or a whole number."""
     literal = quote_text(value) if isinstance(value, str) else value
     return Rule((part.values[suffix] == value).to_numpy(), f"{_field(part, suffix)} = {literal}")
+
+
+def is_known(part: ResultRows, suffix: str) -> Rule:
+    """Neither null nor empty text."""
+    if part.values[suffix].dtype.kind == "f":
+        return between(part, suffix)
+    return Rule((part.values[suffix] != "").to_numpy(), f"{_field(part, suffix)} <> ''")
 
 
 def is_false(part: ResultRows, suffix: str) -> Rule:

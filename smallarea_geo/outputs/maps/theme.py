@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smallarea_geo._arrays import Bools, Ints
+from smallarea_geo._arrays import Ints
 from smallarea_geo.outputs.maps import colours
-from smallarea_geo.outputs.maps.classes import Shade, by_category, by_percentile
-from smallarea_geo.outputs.maps.rules import Rule, above, at_most, between, contains
+from smallarea_geo.outputs.maps.classes import (
+    VERDICT_LABELS,
+    Shade,
+    by_category,
+    by_percentile,
+    by_ratio_and_verdict,
+    ratio_verdicts,
+)
+from smallarea_geo.outputs.maps.rules import Rule, contains, is_known
 from smallarea_geo.outputs.rows import ResultRows
-from smallarea_geo.results.flags import NO_DATA, UNRELIABLE
-from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
+from smallarea_geo.results.flags import FLAGS, NO_DATA, UNRELIABLE
 
 NO_DATA_LABEL = "No result"
 
@@ -26,13 +32,17 @@ class Hatch:
 
 @dataclass(frozen=True)
 class Theme:
-    """One map: its words, its classes in legend order, and its hatching. The rest is grey."""
+    """One map: its words, its classes in legend order, and its hatching. The rest is grey.
+
+    A view gives its own `hatch`. Shared code adds those of the flags, as `flagged`.
+    """
 
     title: str
     subtitle: str
     shades: Sequence[Shade]
     hatch: Hatch | None = None
     legend_title: str = ""
+    flagged: Sequence[Hatch] = ()
 
     def codes(self, size: int) -> Ints:
         """Each row's position in `shades`, or -1 where it has no result."""
@@ -41,9 +51,14 @@ class Theme:
             codes[shade.rule.rows] = position
         return codes
 
-    def hatched(self, size: int) -> Bools:
-        """The rows to hatch."""
-        return self.hatch.rule.rows if self.hatch else np.zeros(size, bool)
+    @property
+    def hatches(self) -> dict[int, Hatch]:
+        """Each hatching that any area has, by the angle of its lines."""
+        used = [each for each in (self.hatch, *self.flagged) if each and each.rule.rows.any()]
+        while len(used) > len(colours.HATCH_ANGLES):  # the last angle then stands for several
+            last, other = used.pop(), used.pop()
+            used.append(Hatch(f"{other.label}; or: {last.label}", other.rule | last.rule))
+        return dict(zip(colours.HATCH_ANGLES, used, strict=False))
 
 
 def scale_words(part: ResultRows) -> str:
@@ -58,6 +73,17 @@ def scale_words(part: ResultRows) -> str:
     return capitalised(", ".join(filter(None, words)))
 
 
+def adjusted(part: ResultRows, measure: str) -> str:
+    """Such as ``age-adjusted rate (standard: us2000)``, or the measure alone."""
+    standard = part.settings.get("standard")
+    return f"age-adjusted {measure} (standard: {standard})" if standard else measure
+
+
+def allowing_for_age(part: ResultRows, words: str) -> str:
+    """Words on expected cases, which allow for age with no standard population."""
+    return f"{words}, allowing for age" if part.settings.get("standard") else words
+
+
 def capitalised(words: str) -> str:
     """The words with a capital first letter, and the rest as they are."""
     return words[:1].upper() + words[1:]
@@ -70,7 +96,7 @@ def against(part: ResultRows, reference: str) -> str:
 
 def _flagged(part: ResultRows, suffix: str, words: str, label: str) -> Hatch:
     """Hatch the areas that have a value, and these words in their flag."""
-    return Hatch(label, contains(part, "flag", words) & between(part, suffix))
+    return Hatch(label, contains(part, "flag", words) & is_known(part, suffix))
 
 
 def hatch_unreliable(part: ResultRows, suffix: str = "value") -> Hatch:
@@ -83,22 +109,33 @@ def hatch_unobserved(part: ResultRows, suffix: str = "value") -> Hatch:
     return _flagged(part, suffix, NO_DATA, "No data: from the model alone")
 
 
-_VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}
+def flag_hatches(part: ResultRows, suffix: str) -> list[Hatch]:
+    """The hatching that the table of flags asks for, on the areas with a value in this column."""
+    if "flag" not in part.values:
+        return []
+    return [_flagged(part, suffix, flag.text, flag.hatch) for flag in FLAGS.values() if flag.hatch]
 
 
-def verdict_theme(part: ResultRows, reference: str, hatch: Hatch | None = None) -> Theme:
+def ratio_theme(part: ResultRows, subtitle: str, hatch: Hatch | None = None) -> Theme:
+    """The size of each ratio, and whether its limits exclude 1."""
+    legend_title = f"Verdict at {part.level} confidence: ratio" if part.level else "Verdict: ratio"
+    return Theme(part.title, subtitle, by_ratio_and_verdict(part), hatch, legend_title)
+
+
+def verdict_theme(
+    part: ResultRows, reference: str, hatch: Hatch | None = None, measure: str = ""
+) -> Theme:
     """Higher, lower or neither, from the class column or else from the limits of a ratio."""
     if "class" in part.values:
-        shades = by_category(part, "class", _VERDICT_LABELS, colours.VERDICTS)
+        shades = by_category(part, "class", VERDICT_LABELS, colours.VERDICTS)
     else:
-        rules = {
-            HIGHER: above(part, "lo", 1),
-            NOT_DIFFERENT: at_most(part, "lo", 1) & between(part, "hi", 1),
-            LOWER: between(part, "hi", high=1),
-        }
-        shades = [Shade(_VERDICT_LABELS[key], colours.VERDICTS[key], rules[key]) for key in rules]
+        shades = [
+            Shade(VERDICT_LABELS[key], colours.VERDICTS[key], rule)
+            for key, rule in ratio_verdicts(part).items()
+        ]
     level = f", with {part.level} confidence" if part.level else ""
-    subtitle = f"Each area against {against(part, reference)}{level}"
+    subject = f"Each area's {measure}" if measure else "Each area"
+    subtitle = f"{subject} against {against(part, reference)}{level}"
     if part.settings.get("adjust", "none") != "none":
         subtitle += ", allowing for the number of tests"
     return Theme(f"{part.title}: areas that differ by more than chance", subtitle, shades, hatch)

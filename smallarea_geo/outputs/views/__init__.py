@@ -4,7 +4,7 @@ Shared code reaches a view only through the functions here; the atlas's page als
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.outputs.maps.classes import by_percentile
-from smallarea_geo.outputs.maps.theme import Theme, capitalised, scale_words
+from smallarea_geo.outputs.maps.theme import Theme, flag_hatches, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import Description
 
@@ -98,7 +98,14 @@ def scale_of(part: ResultRows, which: str | None = None) -> Scale:
 
 def themes_of(part: ResultRows) -> dict[str, Theme]:
     """A result's maps, by the suffix of the column that each shows. The first is the main one."""
-    return view_of(part).themes(part)
+    themes = view_of(part).themes(part)
+    return {suffix: _completed(part, suffix, theme) for suffix, theme in themes.items()}
+
+
+def _completed(part: ResultRows, suffix: str, theme: Theme) -> Theme:
+    """What every map has: its ages and periods, and the hatching of its flags."""
+    subtitle = part.subtitled(theme.subtitle)
+    return replace(theme, subtitle=subtitle, flagged=flag_hatches(part, suffix))
 
 
 def pick_theme(part: ResultRows, which: str | None) -> Theme:
@@ -109,8 +116,9 @@ def pick_theme(part: ResultRows, which: str | None) -> Theme:
     if column.suffix in themes:
         return themes[column.suffix]
     if column.kind in ("number", "integer"):
-        subtitle = capitalised(part.unit) if column.per_person else part.title
-        return Theme(part.titled(column.label), subtitle, by_percentile(part, column.suffix))
+        subtitle = scale_words(part) if column.per_person else part.verb.title
+        theme = Theme(part.titled(column.label), subtitle, by_percentile(part, column.suffix))
+        return _completed(part, column.suffix, theme)
     raise InputError(
         f"The column {which!r} has no map. Choose a column of numbers, or one of "
         f"{name_some((repr(part.result.name(suffix)) for suffix in themes), most=8)}."

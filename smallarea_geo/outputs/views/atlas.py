@@ -8,7 +8,7 @@ import pandas as pd
 
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps.classes import by_percentile
-from smallarea_geo.outputs.maps.theme import Theme, capitalised, rate_theme, verdict_theme
+from smallarea_geo.outputs.maps.theme import Theme, adjusted, capitalised, rate_theme, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
@@ -133,11 +133,14 @@ def _method(part: ResultRows) -> list[str]:
 
 def themes(part: ResultRows) -> dict[str, Theme]:
     """The adjusted rates, the verdicts, and the rates at each age."""
-    themes = {"rate": rate_theme(part, "rate"), "class": verdict_theme(part, "the overall rate")}
+    verdicts = verdict_theme(part, "the overall rate", measure=adjusted(part, "rate"))
+    themes = {"rate": rate_theme(part, "rate"), "class": verdicts}
     for column in part.result.columns.values():
         if re.fullmatch(r"[am]\d+", column.suffix):
             shades = by_percentile(part, column.suffix)
-            themes[column.suffix] = Theme(part.titled(column.label), capitalised(part.unit), shades)
+            title = part.titled(column.label, has_age=True)
+            subtitle = capitalised(f"{part.unit} at that age, from a model of the counts".strip())
+            themes[column.suffix] = Theme(title, subtitle, shades)
     return themes
 
 

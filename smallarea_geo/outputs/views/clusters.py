@@ -5,7 +5,7 @@ import math
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import by_category
-from smallarea_geo.outputs.maps.theme import Theme
+from smallarea_geo.outputs.maps.theme import Theme, adjusted
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table
@@ -84,7 +84,7 @@ def themes(part: ResultRows) -> dict[str, Theme]:
         "low-low": "Low, among low neighbours",
     }
     shades = by_category(part, "class", labels, colours.CLUSTERS)
-    return {"class": Theme(part.title, "Local Moran's I of the rates", shades)}
+    return {"class": Theme(part.title, f"Local Moran's I of the {adjusted(part, 'rates')}", shades)}
 
 
 VIEW = View(describe, themes)

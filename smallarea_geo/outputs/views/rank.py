@@ -6,7 +6,7 @@ from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import Shade, by_percentile
 from smallarea_geo.outputs.maps.rules import equals
-from smallarea_geo.outputs.maps.theme import Theme, hatch_unobserved, scale_words
+from smallarea_geo.outputs.maps.theme import Theme, adjusted, hatch_unobserved, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
@@ -27,13 +27,12 @@ def describe(part: ResultRows) -> Description:
     """How certain the ranks are, and the areas at both ends."""
     rows, settings = part.known, part.settings
     group = _GROUPS.get(settings.get("quantiles", "4"), "group")
-    measure = _MEASURES.get(name := settings.get("measure", "estimate"), name)
     end = "highest" if settings.get("ascending") == "False" else "lowest"
     ranked = int(settings.get("areas") or rows["hi"].max())
     sure = {each: int((rows["cert"] == each).sum()) for each in ("high", "medium", "low")}
     share = numbers.percent(sure["high"] / len(rows))
     span = numbers.count(round(float((rows["hi"] - rows["lo"] + 1).median())))
-    sentences = [f"Among {count_of(ranked, 'area')}, rank 1 has the {end} {measure}."]
+    sentences = [f"Among {count_of(ranked, 'area')}, rank 1 has the {end} {_measure(part)}."]
     if any(sure.values()):
         sentences.append(
             f"The {group} is known with high certainty for {count_of(sure['high'], 'area')} "
@@ -65,6 +64,10 @@ def describe(part: ResultRows) -> Description:
     )
 
 
+def _measure(part: ResultRows) -> str:
+    return _MEASURES.get(name := part.settings.get("measure", "estimate"), name)
+
+
 def _method(part: ResultRows, group: str) -> list[str]:
     return [
         f"Ranks of the posterior mean ranks in {model_words(part)}.",
@@ -77,12 +80,12 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     """The quantile groups with their certainty, and the model's estimates."""
     largest = np.nan_to_num(part.values["quart"].max())
     groups = int(part.settings.get("quantiles") or max(largest, 4))
-    subtitle = "Ranked within each group" if part.is_within else "Ranked among all areas"
+    among = "within each group" if part.is_within else "among all areas"
+    subtitle = f"Ranked {among} by the {adjusted(part, _measure(part))}"
     hatch = hatch_unobserved(part, "quart")
     if groups > _MOST_RANK_HUES:
         ranks = Theme(part.title, subtitle, by_percentile(part, "quart"), hatch, "Quantile group")
     else:
-        subtitle += "; a stronger colour means a more certain place"
         legend_title = "Certainty: low, medium, high"
         ranks = Theme(part.title, subtitle, _rank_shades(part, groups), hatch, legend_title)
     title = part.titled("Model estimate")

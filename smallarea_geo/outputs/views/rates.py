@@ -17,8 +17,6 @@ def adjustment(part: ResultRows) -> list[str]:
     sentences = [f"Rates are age-adjusted to the {standard} standard."] if standard else []
     if part.settings and not standard:
         sentences.append("Rates are not adjusted for age.")
-    if ages := part.settings.get("age_range"):
-        sentences.append(f"They are for ages {ages} only.")
     if dispersion:
         sentences.append(f"Variances are multiplied by the dispersion ({dispersion}).")
     return sentences

@@ -3,7 +3,7 @@
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import by_percentile, by_ratio, cut_at
-from smallarea_geo.outputs.maps.theme import Theme, against, hatch_unobserved, scale_words
+from smallarea_geo.outputs.maps.theme import Theme, adjusted, against, hatch_unobserved, scale_words
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
@@ -77,7 +77,7 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     labels = ["Very unlikely (under 5%)", "Unlikely (5% to 20%)", "Unclear (20% to 80%)"]
     labels += ["Likely (80% to 95%)", "Very likely (95% or more)"]
     chances = cut_at(part, "exceed", (0.05, 0.2, 0.8, 0.95), labels, _FIVE_DIVERGING)
-    risk = f"The smoothed estimate over {against(part, 'the overall value')}"
+    risk = f"The smoothed {adjusted(part, 'estimate')} over {against(part, 'the overall value')}"
     return {
         "value": Theme(part.title, scale_words(part), by_percentile(part, "value"), hatch),
         "rr": Theme(part.titled("Relative risk"), risk, by_ratio(part, "rr"), hatch),

@@ -1,7 +1,13 @@
 """`smr` in words and maps."""
 
-from smallarea_geo.outputs.maps.classes import by_ratio
-from smallarea_geo.outputs.maps.theme import Theme, hatch_unreliable, verdict_theme
+from smallarea_geo.outputs.maps.theme import (
+    Theme,
+    against,
+    allowing_for_age,
+    hatch_unreliable,
+    ratio_theme,
+    verdict_theme,
+)
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import (
     Description,
@@ -41,9 +47,15 @@ def describe(part: ResultRows) -> Description:
 
 def themes(part: ResultRows) -> dict[str, Theme]:
     """The ratios, and the areas whose limits exclude 1."""
-    subtitle = "Observed cases over expected cases"
+    subtitle = "Observed cases over those expected"
+    if part.settings.get("expected"):
+        subtitle += ", as given"
+    elif part.settings.get("reference"):
+        subtitle = allowing_for_age(part, f"{subtitle} at the reference rates")
+    elif part.settings:
+        subtitle = allowing_for_age(part, f"{subtitle} at {against(part, 'the overall rates')}")
     return {
-        "value": Theme(part.title, subtitle, by_ratio(part, "value"), hatch_unreliable(part)),
+        "value": ratio_theme(part, subtitle, hatch_unreliable(part)),
         "p": verdict_theme(part, "the expected cases"),
     }
 

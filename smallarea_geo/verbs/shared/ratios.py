@@ -13,10 +13,13 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, get_column
 from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.spatial.centroids import geometry_of
+from smallarea_geo.spatial.gstat import GstatVariogram, from_gstat
 from smallarea_geo.spatial.variogram import Variogram, fit_variogram
 from smallarea_geo.stats.ratios import RateRatios
 
 Mask: TypeAlias = str | pd.Series | Bools | Sequence[bool]
+GivenVariogram: TypeAlias = Variogram | GstatVariogram
 
 
 def read_reference(layer: gpd.GeoDataFrame, reference: Mask | None) -> Bools:
@@ -44,10 +47,15 @@ def read_reference(layer: gpd.GeoDataFrame, reference: Mask | None) -> Bools:
     return mask.to_numpy(dtype=bool)
 
 
-def check_variogram(variogram: Variogram | VariogramModel) -> None:
-    """Refuse anything but a variogram or the name of a model."""
+def read_variogram(
+    layer: gpd.GeoDataFrame, variogram: GivenVariogram | VariogramModel
+) -> Variogram | VariogramModel:
+    """A variogram in km, or the name of the model to fit."""
+    if isinstance(variogram, GstatVariogram):
+        return from_gstat(variogram, geometry_of(layer))
     if not isinstance(variogram, Variogram):
         check_choice("variogram", variogram, VariogramModel)
+    return variogram
 
 
 def ratios_of(
@@ -89,7 +97,7 @@ def note_unbounded_range(fitted: Variogram) -> None:
         note(
             "range-at-bound",
             "The variogram does not level off within the map, so its range was held at the map's "
-            "width. That suggests a trend rather than correlation: prefer the overlap-only "
-            "interval.",
+            "width. That suggests a trend rather than correlation: prefer "
+            "method='robust' for rate ratios.",
             Gravity.MISLEADING,
         )

@@ -3,8 +3,8 @@ from ._errors import InputError as InputError
 from ._errors import SmallAreaWarning as SmallAreaWarning
 from .fitting.result import Fit as Fit
 from .inputs.files.layer import read_layer as read_layer
-from .inputs.files.table import read_table as read_table
 from .inputs.join import join_counts as join_counts
+from .inputs.tables import read_table as read_table
 from .outputs.explore import explore as explore
 from .outputs.files import to_file as to_file
 from .outputs.plot import plot as plot

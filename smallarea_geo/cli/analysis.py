@@ -14,7 +14,7 @@ from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._notes import collect, tell
 from smallarea_geo._options import get_column
 from smallarea_geo.cli.options import add_parameters, given
-from smallarea_geo.inputs.files.table import load_table
+from smallarea_geo.inputs.tables import load_table
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target

@@ -15,7 +15,7 @@ Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 def as_table(data: Table, option: str = "data") -> pd.DataFrame:
     """A table that was given as a frame or as a path."""
     if isinstance(data, str | os.PathLike):
-        from smallarea_geo.inputs.files.table import load_table
+        from smallarea_geo.inputs.tables import load_table
 
         data = load_table(data)
     if not isinstance(data, pd.DataFrame):

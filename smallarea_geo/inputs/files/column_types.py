@@ -70,12 +70,24 @@ def build_frame(
             mark = decimal or _decimal_mark(grid, column, shown[column.name] or in_file)
             frame[column.name] = _as_numbers(column, mark, signs)
         else:
-            texts = restore_dates([as_text(cell) for cell in column.cells])
-            labels = [text or None for text in texts]
+            labels = [text or None for text in _as_labels(column)]
             frame[column.name] = pd.Series(labels).array.take(column.position)
     if "-" not in signs:
         _note_doubtful_dashes(list(numeric.values()), mention_suppression(layout.remarks))
     return pd.DataFrame(frame, index=grid.lines[layout.rows])
+
+
+def _as_labels(column: _Column) -> list[str]:
+    written = [as_text(cell) for cell in column.cells]
+    labels = restore_dates(written)
+    if changed := [f"{a!r} as {b}" for a, b in zip(written, labels, strict=True) if a != b]:
+        note(
+            "dates-read-as-ages",
+            f"A spreadsheet made dates of the ages in {column.name!r}. They were read back: "
+            f"{name_some(changed, 3)}.",
+            Gravity.ROUTINE,
+        )
+    return labels
 
 
 def _is_numeric(column: _Column, signs: Mapping[str, object]) -> bool:

@@ -1,11 +1,15 @@
 """What a table's own titles and footnotes say about its signs and its omitted rows."""
 
 import re
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from smallarea_geo._arrays import Ints
 from smallarea_geo._notes import Gravity, note
-from smallarea_geo.inputs.values.text import fold, is_suppressed
+from smallarea_geo.inputs.files.grid import CellGrid, Kind
+from smallarea_geo.inputs.values.text import fold, is_dash, is_suppressed
 
 _WRAPPED = 100  # letters; too low joins separate remarks, and too high splits a sentence
 _USUAL = (0, 9)  # the verbs' default for suppressed=, which needs no bounds written in the cell
@@ -60,50 +64,54 @@ def _is_on_suppression(sentence: str) -> bool:
     return bool(defines_dash or _ABOUT_SUPPRESSION.search(sentence))
 
 
-def _sentences(remarks: list[str]) -> list[str]:
+def _sentences(remarks: Sequence[str]) -> list[str]:
     # Each remark is a sentence of its own, unless it is so long that it was wrapped.
     text = "".join(f"{remark}{' ' if len(remark) > _WRAPPED else '. '}" for remark in remarks)
     return re.split(r"\.(?:\s|$)", fold(text))
 
 
-def with_stated_bounds(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
+def note_legend(grid: CellGrid, rows: Ints, meaning: object) -> None:
+    """Say how the legend was understood, if the table has a dash."""
+    signs = np.flatnonzero(grid.kinds == Kind.SIGN)
+    if np.isin(grid.codes[rows], [code for code in signs if is_dash(grid.cells[code])]).any():
+        note(
+            "dash-from-footnote",
+            f"Dashes in {grid.name} were read as {'suppressed' if meaning else 'unknown'}, "
+            "following its footnotes. If that is wrong, give read_table signs={'-': 0}.",
+            Gravity.ROUTINE,
+        )
+
+
+def with_stated_bounds(name: str, table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
     """Write ``Suppressed`` as ``<16`` or ``1-5`` where the footnotes give such bounds.
 
     A column that shows counts within them is left alone: the footnote is about something else.
     """
-    low, high = _stated_bounds(remarks)
+    low, high = stated_bounds(remarks) or _USUAL
     if (low, high) == _USUAL:
         return table
-    for name in table.columns[table.dtypes == "object"]:
-        cells = table[name].dropna().unique()
+    written = f"{low}-{high}" if low else f"<{high + 1}"
+    for column in table.columns[table.dtypes == "object"]:
+        cells = table[column].dropna().unique()
         numbers = [cell for cell in cells if not isinstance(cell, str)]
-        if numbers and all(isinstance(each, int) and not 0 < each <= high for each in numbers):
-            signs = [cell for cell in cells if isinstance(cell, str)]
-            suppressed = table[name].isin([sign for sign in signs if is_suppressed(sign)])
-            table[name] = table[name].mask(suppressed, f"{low}-{high}" if low else f"<{high + 1}")
+        signs = [cell for cell in cells if isinstance(cell, str) and is_suppressed(cell)]
+        are_counts = all(isinstance(each, int) and not 0 < each <= high for each in numbers)
+        if signs and numbers and are_counts:
+            table[column] = table[column].mask(table[column].isin(signs), written)
+            note(
+                "bounds-from-footnote",
+                f"Suppressed counts in {name} were read as {written}, following its footnotes.",
+                Gravity.ROUTINE,
+            )
     return table
 
 
-def note_omitted_rows(name: str, remarks: list[str]) -> None:
-    """Warn where CDC WONDER left out rows of more cases than the verbs assume by default."""
-    high = _stated_bounds(remarks)[1]
-    if high == _USUAL[1] or "Show Suppressed: False" not in remarks:
-        return
-    low = int("Show Zero Values: True" in remarks)
-    note(
-        "rows-omitted",
-        f"{name} leaves out the rows with fewer than {high + 1} cases, population and all. Use "
-        f"suppressed=({low}, {high}) with it, or export it with suppressed values shown.",
-        Gravity.MISLEADING,
-    )
-
-
-def _stated_bounds(remarks: list[str]) -> tuple[int, int]:
-    """The bounds that the sentences on suppression give, if they agree; else the usual ones."""
+def stated_bounds(remarks: Sequence[str]) -> tuple[int, int] | None:
+    """The bounds that the sentences on suppression give, if they agree."""
     stated = set()
     for sentence in _sentences(remarks):
         if _is_on_suppression(sentence):
             for found in _BOUNDS.finditer(sentence):
                 high = int(found["most"] or found["high"] or int(found["below"]) - 1)
                 stated |= {(int(found["low"] or 0), high)} if high > 1 else set()
-    return stated.pop() if len(stated) == 1 else _USUAL
+    return stated.pop() if len(stated) == 1 else None

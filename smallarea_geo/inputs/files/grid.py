@@ -4,7 +4,7 @@ import datetime
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import count
 
@@ -38,6 +38,7 @@ class CellGrid:
 
     `codes` has one entry a cell, which points into `cells` (clean text, or a float where a
     workbook holds a number) and `kinds`. `lines` are the row numbers that the user sees.
+    `remarks` and `labels` (of columns, by name) are what was set aside as no part of the table.
     """
 
     name: str
@@ -46,6 +47,8 @@ class CellGrid:
     kinds: Ints
     lines: Ints
     delimiter: str | None = None
+    remarks: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def texts(self, row: int) -> list[str]:
         """The cells of one row, as text."""
@@ -54,6 +57,21 @@ class CellGrid:
     def sentence(self, row: int) -> str:
         """One row as a line of prose."""
         return " ".join(filter(None, self.texts(row)))
+
+    def without(self, rows: Ints | Sequence[int]) -> "CellGrid":
+        """The grid less these rows."""
+        codes, lines = np.delete(self.codes, rows, axis=0), np.delete(self.lines, rows)
+        return replace(self, codes=codes, lines=lines)
+
+    def with_header(self, names: Sequence[str]) -> "CellGrid":
+        """The grid under a row of names, which the file lacks and which is numbered 0."""
+        return replace(
+            self,
+            codes=np.vstack([len(self.cells) + np.arange(len(names)), self.codes]),
+            cells=np.array([*self.cells, *names], dtype=object),
+            kinds=np.r_[self.kinds, np.full(len(names), Kind.WORDS)],
+            lines=np.r_[0, self.lines],
+        )
 
 
 def build_grid(

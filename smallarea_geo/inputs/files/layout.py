@@ -4,19 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
 
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Ints
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.files.grid import CellGrid, Kind
+from smallarea_geo.inputs.values.ages import parse_age
 
 # Titles, headers and footers are sought only this far from each end, to keep long files quick.
 _TOP_ROWS = 300
 _REMARK = re.compile(
-    r"# |.*:$|(sources?|notes?|fontes?|notas?|fuente|quelle) ?:|copyright|©"
+    r"# |(sources?|notes?|fontes?|notas?|fuente|quelle) ?:|copyright|©"
     r"|(generated|exported|printed|created|downloaded)(:| (by|on|at|from|with)\b)",
     re.IGNORECASE,
 )
@@ -39,13 +41,12 @@ def find_layout(grid: CellGrid, header_row: int | Sequence[int] | None) -> Table
     if not len(grid.codes):
         raise InputError(f"{grid.name} is empty.")
     kinds = grid.kinds[grid.codes]
+    if grid.lines[0] == 0:  # names were supplied
+        header_row = 0
     header = _find_header(grid, kinds) if header_row is None else _given_header(grid, header_row)
     numeric = _numeric_columns(kinds[header[-1] + 1 :][:_TOP_ROWS])
-    if header_row is None and kinds[header[-1], 0] == Kind.NUMBER:
-        raise InputError(
-            f"{grid.name} seems to have no header: row {grid.lines[header[-1]]} starts with "
-            f"{grid.texts(header[-1])[0]!r}. Add a row of column names, or give header_row=."
-        )
+    if header_row is None:
+        _check_is_header(grid, kinds, header[-1], numeric)
     rows = _below_header(grid, kinds, header)
     if second := _second_table(grid, kinds, rows, header, numeric):
         start = f"A second table starts in row {grid.lines[second]} of {grid.name}"
@@ -68,8 +69,29 @@ def find_layout(grid: CellGrid, header_row: int | Sequence[int] | None) -> Table
     _check_row_lengths(grid, kinds, rows, named)
     columns = np.flatnonzero(named | (kinds[rows] != Kind.EMPTY).any(axis=0))
     around = np.setdiff1d(np.arange(len(kinds)), np.r_[header, rows], assume_unique=True)
-    remarks = [grid.sentence(row) for row in around[:_TOP_ROWS]]
+    remarks = [*(grid.sentence(row) for row in around[:_TOP_ROWS]), *grid.remarks]
     return TableLayout(rows, columns, _names(grid, header, columns), remarks)
+
+
+def _check_is_header(grid: CellGrid, kinds: Ints, row: int, numeric: Bools) -> None:
+    """Numbers can name columns, as years and ages do, but those run in order."""
+    texts = grid.texts(row)
+    names = [text for text, is_numeric in zip(texts, numeric, strict=True) if is_numeric]
+    found = f"{grid.name} seems to have no header: row {grid.lines[row]} starts with {texts[0]!r}."
+    fix = "Add a row of column names, or give read_table header_row=False or the header's row."
+    is_odd = bool(names) and (kinds[row, numeric] == Kind.NUMBER).all() and not _in_series(names)
+    if kinds[row, 0] == Kind.NUMBER or (is_odd and grid.delimiter == " "):
+        raise InputError(f"{found} {fix}")
+    if is_odd:
+        note("header-of-numbers", f"{found} It was taken for one. {fix}", Gravity.MISLEADING)
+
+
+def _in_series(names: list[str]) -> bool:
+    if all(re.fullmatch(r"(19|20)\d\d(\d\d)?", name) for name in names):
+        return True
+    ages = [parse_age(name) for name in names]
+    # Two small counts are in order half of the time.
+    return len(ages) > 2 and all(a and b and (a < b or b == ages[0]) for a, b in pairwise(ages))
 
 
 def _numeric_columns(kinds: Ints) -> Bools:
@@ -83,7 +105,8 @@ def _given_header(grid: CellGrid, header_row: int | Sequence[int]) -> list[int]:
     if not lines or not all(isinstance(line, Integral) and line in grid.lines for line in lines):
         raise InputError(
             f"header_row={header_row!r} is not a row of {grid.name} with something in it. "
-            "Count from 1, as a spreadsheet does; for two header rows give both, as in (3, 4)."
+            "Count from 1, as a spreadsheet does; for two header rows give both, as in (3, 4); "
+            "for none, give False."
         )
     return np.flatnonzero(np.isin(grid.lines, lines)).tolist()
 
@@ -139,7 +162,7 @@ def _has_headings(grid: CellGrid, filled: Bools, needed: Ints, row: int) -> bool
 
 
 def _describes_columns(kinds: Ints, rows: Ints, numeric: Bools) -> bool:
-    """Is the first row a row of units, or of descriptions as in Census Bureau downloads?"""
+    """Is the first row a row of units or of descriptions?"""
     first = kinds[rows[0]]
     if len(rows) < 2 or (first == Kind.NUMBER).any() or Kind.WORDS not in first[numeric]:
         return False
@@ -189,7 +212,8 @@ def _are_remarks(
     counted &= filled > 1
     # Only rows near the end, or with no count, can be prose.
     for each in np.flatnonzero(~counted | (np.arange(len(rows)) >= len(rows) - _TOP_ROWS)):
-        is_remark[each] = _is_remark(grid, rows[each], header[-1], counted[each])
+        complete = counted[each] and Kind.EMPTY not in values[each] and numeric.any()
+        is_remark[each] = _is_remark(grid, rows[each], counted[each], complete)
     solid = np.flatnonzero(counted & ~is_remark)
     for position in range(solid[-1] + 1 if len(solid) else len(rows), len(rows)):
         row = rows[position]
@@ -201,14 +225,25 @@ def _are_remarks(
         if is_remark[position] or after_gap or is_prose:
             is_remark[position:] = True
             break
+    _note_numbers_in_remarks(grid, rows[is_remark & (values == Kind.NUMBER).any(axis=1)])
     return is_remark
 
 
-def _is_remark(grid: CellGrid, row: int, header: int, counted: bool) -> bool:
+def _note_numbers_in_remarks(grid: CellGrid, rows: Ints) -> None:
+    if len(rows):
+        found = name_some(
+            (f"{grid.sentence(row)[:40]!r} in row {grid.lines[row]}" for row in rows), 3
+        )
+        note(
+            "numbers-in-remark",
+            f"Left out of {grid.name} as a remark, though it has a number where counts belong: "
+            f"{found}. If that is data, relabel it and move it up among the other rows.",
+        )
+
+
+def _is_remark(grid: CellGrid, row: int, counted: bool, complete: bool) -> bool:
     texts = grid.texts(row)
-    filled = [column for column, text in enumerate(texts) if text]
-    # CDC WONDER keeps a column for its footer.
-    if len(filled) == 1 and grid.cells[grid.codes[header, filled[0]]] == "Notes":
+    if texts[0].endswith(":") and not complete:
         return True
     return bool(_REMARK.match(texts[0]) or (not counted and _FOOTNOTE.match(texts[0])))
 

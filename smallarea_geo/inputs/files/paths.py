@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
 from numbers import Integral
@@ -16,7 +17,8 @@ from smallarea_geo.inputs.values.text import fold
 TABLE_BYTES = 1_000_000_000
 LAYER_BYTES = 8_000_000_000
 TABLE_CELLS = 100_000_000
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".dta", ".sav")
+_ABOUT = re.compile(r"readme|meta_?data|(?<![a-z])notes\.", re.IGNORECASE)
 
 
 def existing_path(path: str | os.PathLike[str]) -> Path:
@@ -113,7 +115,7 @@ def _from_gzip(name: str, content: bytes) -> bytes:
 def _from_zip(name: str, content: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         tables = [member for member in members_of(archive) if member.lower().endswith(_TABLES)]
-        tables = [member for member in tables if "readme" not in member.lower()]
+        tables = [member for member in tables if not _ABOUT.search(Path(member).name)] or tables
         if len(tables) != 1:
             found = f"several tables ({name_some(tables)})" if tables else "no table"
             raise InputError(f"{name} holds {found}. Unpack it and give the file that you want.")

@@ -1,24 +1,21 @@
-"""`read_table`: a file of counts, as it was downloaded or saved, to a tidy DataFrame."""
+"""A file with the options for reading it, and the stages that any table goes through."""
 
 import io
 import os
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from numbers import Real
-from pathlib import Path
 
 import pandas as pd
 
 from smallarea_geo._choices import DecimalMark
 from smallarea_geo._errors import InputError
-from smallarea_geo._notes import warns_once
 from smallarea_geo._options import check_choice
-from smallarea_geo.inputs.counts.totals import drop_redundant_totals
-from smallarea_geo.inputs.files import footnotes, paths, seer
+from smallarea_geo.inputs.files import footnotes, packages, paths
 from smallarea_geo.inputs.files.column_types import build_frame
 from smallarea_geo.inputs.files.grid import CellGrid, as_text
 from smallarea_geo.inputs.files.layer import read_attributes
-from smallarea_geo.inputs.files.layout import find_layout
-from smallarea_geo.inputs.files.paths import read_content
+from smallarea_geo.inputs.files.layout import TableLayout
 from smallarea_geo.inputs.files.text import read_text
 from smallarea_geo.inputs.files.workbooks import is_workbook, read_workbook
 from smallarea_geo.inputs.values.text import fold, is_suppressed, parse_bounds
@@ -26,104 +23,58 @@ from smallarea_geo.inputs.values.text import fold, is_suppressed, parse_bounds
 _GIS_TABLES = (".gpkg", ".dbf", ".shp", ".geojson", ".gdb", ".fgb", ".sqlite")
 
 
-@warns_once
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    sheet: str | int | None = None,
-    header_row: int | Sequence[int] | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: DecimalMark | None = None,
-    signs: Mapping[str, str | float | None] | None = None,
-    totals: bool = False,
-) -> pd.DataFrame:
-    """Read a table of counts as it was downloaded or saved.
+class TableFile:
+    """A path with the options of `read_table`. Its bytes and cells are read when first wanted."""
 
-    Reads CDC WONDER and SEER*Stat exports, delimited text, workbooks, Parquet and the attributes
-    of GIS files. Titles, footers, empty rows and Total rows are left out. Codes stay text, with
-    their zeros. In a column of numbers a dash is zero, a blank or ``NA`` is null, and a
-    suppressed count stays as its text (``Suppressed``, ``*``, ``<5``), which the verbs understand.
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        sheet: str | int | None = None,
+        header_row: int | Sequence[int] | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: DecimalMark | None = None,
+        signs: Mapping[str, str | float | None] | None = None,
+    ) -> None:
+        self.path, self.signs = paths.existing_path(path), _checked_signs(signs)
+        if decimal is not None:
+            check_choice("decimal", decimal, DecimalMark)
+        self.name, self.sheet, self.header_row = self.path.name, sheet, header_row
+        self.encoding, self.delimiter, self.decimal = encoding, delimiter, decimal
 
-    Parameters
-    ----------
-    path
-        The file. It may be gzipped, or alone in a zip archive.
-    sheet
-        A sheet's name, or its position from 0. Needed only if several sheets hold numbers.
-    header_row
-        The header's row, counted from 1 as a spreadsheet does, or two rows. Found by default.
-        Under two header rows, a name that repeats gets its heading: ``Men: Deaths``.
-    encoding
-        For text that is neither UTF-8 nor UTF-16. Windows-1252 is assumed, with a warning.
-    delimiter
-        Tab, semicolon, bar and comma are found by default.
-    decimal
-        ``"."`` or ``","``. Needed only if nothing in the file shows what ``1.234`` means.
-    signs
-        What this file's own signs mean in columns of numbers: a number, None for unknown, or a
-        suppression mark, as in ``{"-1": "<5", "-": None}``.
-    totals
-        Keep the Total rows.
+    @cached_property
+    def content(self) -> bytes:
+        """The table's bytes, unpacked."""
+        return paths.read_content(self.path)
 
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> import smallarea_geo as sa
-    >>> path = pathlib.Path(tempfile.mkdtemp(), "deaths.csv")
-    >>> _ = path.write_text("Deaths in 2020\\nfips;deaths\\n01001;12\\n01003;<5\\nTotal;15\\n")
-    >>> sa.read_table(path)
-        fips deaths
-    0  01001     12
-    1  01003     <5
-    """
-    table = load_table(
-        path,
-        sheet=sheet,
-        header_row=header_row,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        signs=signs,
-        totals=totals,
-    )
-    return table.reset_index(drop=True)
+    @cached_property
+    def grid(self) -> CellGrid:
+        """The cells of a workbook or of text."""
+        if is_workbook(self.content):
+            return read_workbook(self.name, self.content, self.sheet)
+        if self.sheet is not None:
+            raise InputError(f"{self.name} is text and has no sheets. Leave out sheet=.")
+        return read_text(self.name, self.content, self.encoding, self.delimiter)
 
+    def stored_frame(self) -> pd.DataFrame | None:
+        """The table, if the format stores names and types of its own."""
+        if self.path.suffix.lower() in _GIS_TABLES:
+            return read_attributes(self.path, self.sheet, self.encoding)
+        if self.content.startswith(b"PAR1"):
+            return _read_parquet(self.name, self.content)
+        return packages.read_package(self.name, self.content, self.encoding)
 
-def load_table(
-    path: str | os.PathLike[str],
-    *,
-    sheet: str | int | None = None,
-    header_row: int | Sequence[int] | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: DecimalMark | None = None,
-    signs: Mapping[str, str | float | None] | None = None,
-    totals: bool = False,
-) -> pd.DataFrame:
-    """The table of `read_table`, indexed by the file's row numbers.
-
-    An error then names a row that the user can find.
-    """
-    path, meanings = paths.existing_path(path), _checked_signs(signs)
-    if decimal is not None:
-        check_choice("decimal", decimal, DecimalMark)
-    if path.suffix.lower() in _GIS_TABLES:
-        table = read_attributes(path, sheet, encoding)
-    elif (content := read_content(path)).startswith(b"PAR1"):
-        table = _read_parquet(path.name, content)
-    else:
-        grid = _read_grid(path, content, sheet, encoding, delimiter)
-        layout = find_layout(grid, header_row)
-        meanings = footnotes.signs_in(layout.remarks) | meanings
-        table = build_frame(grid, layout, decimal, meanings)
-        table = footnotes.with_stated_bounds(table, layout.remarks)
-        footnotes.note_omitted_rows(path.name, layout.remarks)
-    if not totals:
-        table = drop_redundant_totals(table)
-    if "Notes" in table and table["Notes"].isna().all():
-        table = table.drop(columns="Notes")
-    return table
+    def typed_frame(
+        self, grid: CellGrid, layout: TableLayout, decimal: str | None, signs: Mapping[str, object]
+    ) -> pd.DataFrame:
+        """The typed table. The user's options override the `decimal` and `signs` that are known."""
+        known = {**signs, **self.signs}
+        legend = {} if "-" in known else footnotes.signs_in(layout.remarks)
+        table = build_frame(grid, layout, self.decimal or decimal, legend | known)
+        if legend:
+            footnotes.note_legend(grid, layout.rows, legend["-"])
+        return footnotes.with_stated_bounds(self.name, table, layout.remarks)
 
 
 def _checked_signs(signs: Mapping[str, str | float | None] | None) -> dict[str, object]:
@@ -139,23 +90,6 @@ def _checked_signs(signs: Mapping[str, str | float | None] | None) -> dict[str, 
                 "'Suppressed', or bounds such as '<5' or '1-4'."
             )
     return {fold(as_text(sign)): meaning for sign, meaning in signs.items()}
-
-
-def _read_grid(
-    path: Path,
-    content: bytes,
-    sheet: str | int | None,
-    encoding: str | None,
-    delimiter: str | None,
-) -> CellGrid:
-    if is_workbook(content):
-        return read_workbook(path.name, content, sheet)
-    if sheet is not None:
-        raise InputError(f"{path.name} is text and has no sheets. Leave out sheet=.")
-    if dictionary := seer.find_dictionary(path):
-        grid = read_text(path.name, content, encoding, delimiter or dictionary.delimiter)
-        return seer.with_dictionary(grid, dictionary)
-    return read_text(path.name, content, encoding, delimiter)
 
 
 def _read_parquet(name: str, content: bytes) -> pd.DataFrame:

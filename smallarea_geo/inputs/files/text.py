@@ -11,6 +11,7 @@ from typing import Any
 
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import note
+from smallarea_geo.inputs.files import spaced
 from smallarea_geo.inputs.files.grid import CellGrid, build_grid
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -37,9 +38,11 @@ def read_text(name: str, content: bytes, encoding: str | None, delimiter: str | 
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=[\r\n])', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     if delimiter is None:
-        delimiter = _find_delimiter(text[:1_000_000])
+        delimiter = _find_delimiter(name, text[:1_000_000])
     elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"delimiter={delimiter!r} must be one character, such as ';' or '\\t'.")
+    if delimiter == " ":
+        return build_grid(name, spaced.rows(text), delimiter)
     return build_grid(name, _rows(name, text, delimiter), delimiter)
 
 
@@ -110,7 +113,7 @@ def _check_is_table(name: str, start: str) -> None:
     )
 
 
-def _find_delimiter(sample: str) -> str:
+def _find_delimiter(name: str, sample: str) -> str:
     """The delimiter that splits most rows alike and sets the most numbers apart.
 
     Commas and semicolons also occur inside names, numbers and footnotes, often in every row.
@@ -124,9 +127,13 @@ def _find_delimiter(sample: str) -> str:
         numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         return numbers, len(regular[mark]) if not numbers else 0
 
-    return max(
-        (mark for mark, rows in regular.items() if len(rows) > enough), key=score, default=","
-    )
+    best = max((mark for mark in regular if len(regular[mark]) > enough), key=score, default=None)
+    if best is None:
+        spaced.refuse_fixed_width(name, table)
+    # Commas inside quoted names split a spaced table's rows alike, but set no number apart.
+    if (best is None or (best == "," and not score(best)[0])) and spaced.is_table(table):
+        return " "
+    return best or ","
 
 
 def _regular_rows(sample: str, delimiter: str) -> list[list[str]]:

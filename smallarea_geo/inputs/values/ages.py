@@ -20,16 +20,20 @@ _OPEN_BAND_YEARS = 10  # the atlas's convention: 85+ is centred on 90
 _NOT_STATED = re.compile(
     r"999(\.0)?|-|ns|unk|(age )?(unknown|unspecified|not ?(stated|known|specified))( age)?"
     r"|(idade )?(ignorad[oa]|ign)|nao informad[oa]|desconocid[oa]|no especificad[oa]"
+    r"|(alter )?unbekannt|ohne angabe"
 )
-_UNITS = re.compile(r"(?<![a-z])(aged?s?|years?|yrs?|y|old|of|anos?|ans?|de|idade)(?![a-z])")
-_RANGE = re.compile(r"(\d+)[ _]?(?:-+|to|through|a|\.|_| )[ _]?(\d+)")
+_UNITS = re.compile(
+    r"(?<![a-z])(aged?s?|years?|yrs?|y|old|of|anos?|ans?|de|idade|jahr(en?)?|von)(?![a-z])"
+)
+_RANGE = re.compile(r"(\d+)[ _]?(?:-+|to|through|and|bis|a|\.|_| )[ _]?(\d+)")
+_UP_TO_BELOW = re.compile(r"(\d+) ?(?:bis|to|and|-) ?(?:unter|under|less than|<) ?(\d+)")
 _UNDER = re.compile(
-    r"(?:<|under|less than|younger than|below|lt|menor(?:es)?|menos|moins)[ ._]?(\d+)"
+    r"(?:<|under|less than|younger than|below|lt|menor(?:es)?|menos|moins|unter)[ ._]?(\d+)"
 )
 _UP_TO = re.compile(r"(?:<=|≤|up to|ate) ?(\d+)|(\d+) (?:and|or|&) (?:under|younger|less|below)")
 _FROM = re.compile(
-    r"(?:>=|≥|ge) ?(\d+)|(\d+)[ ._]*(?:(?:and|or|&|ou|e|y|o|et)[ ._]?)?"
-    r"(?:\+|plus|over|older|above|more|up|mais|mas)"
+    r"(?:>=|≥|ge|ab) ?(\d+)|(\d+)[ ._]*(?:(?:and|or|&|ou|e|y|o|et|und|oder)[ ._]?)?"
+    r"(?:\+|plus|over|older|above|more|up|mais|mas|mehr|alter)"
 )
 _OVER = re.compile(r"(?:>|over|older than|mais|mas) ?(\d+)")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -39,7 +43,7 @@ _MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)} | {
 _SPELT_DATE = re.compile(r"(\d\d?)[-/. ]+([a-z]{3})[a-z]?\.?|([a-z]{3})[a-z]?[-/. ]+(\d\d?)")
 _ISO_DATE = re.compile(r"(?:19|20)(\d\d)-(\d\d)-(\d\d)(?: 00:00:00)?")
 _SLASHED_DATE = re.compile(r"(\d\d?)/(\d\d?)/(?:19|20)?(\d\d)")
-_INTERVAL = re.compile(r"([\[(])(\d+)(?:\.0)?, ?(\d+|inf)(?:\.0)?([\])])")
+_INTERVAL = re.compile(r"([\[(])(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.\d+)?|inf)([\])])")
 _NUMBER = re.compile(r"(\d+)(?:\.0+)?")
 _OPEN_FROM = 85  # a table of single years that ends here or later puts all older people last
 _USUAL_STARTS = (1, 2, 6, 12, 13, 16, 18, 19, 21)  # of bands, besides the multiples of five
@@ -99,10 +103,11 @@ def is_all_ages(label: object) -> bool:
 
 def is_bare_age(label: object) -> bool:
     """Is it one number, which may be a single year or the start of a band?"""
-    return bool(_NUMBER.fullmatch(_without_units(label))) and not _is_not_stated(label)
+    return bool(_NUMBER.fullmatch(_without_units(label))) and not is_not_stated(label)
 
 
-def _is_not_stated(label: object) -> bool:
+def is_not_stated(label: object) -> bool:
+    """Does the label say that the age is not known?"""
     return is_unknown(_plain(label)) or bool(_NOT_STATED.fullmatch(_plain(label)))
 
 
@@ -121,7 +126,11 @@ def _match_band(text: str) -> AgeBand | None:
         return AgeBand(int(match[1]), int(match[1]) + 1)
     if match := _RANGE.fullmatch(text):
         last = int(match[2])
+        if "and" in text and last != int(match[1]) + 1:  # "18 and 19" is a band; "5 and 9" is not
+            return None
         return AgeBand(int(match[1]), last + 1 if last < _OLDEST else math.inf)
+    if match := _UP_TO_BELOW.fullmatch(text):
+        return AgeBand(int(match[1]), int(match[2]))
     if match := _UNDER.fullmatch(text):
         return AgeBand(0, int(match[1]))
     if match := _UP_TO.fullmatch(text):
@@ -131,8 +140,16 @@ def _match_band(text: str) -> AgeBand | None:
     if match := _OVER.fullmatch(text):
         return AgeBand(int(match[1]) + 1)
     if match := _INTERVAL.fullmatch(text):
-        return AgeBand(int(match[2]) + (match[1] == "("), float(match[3]) + (match[4] == "]"))
+        return _from_interval(match[1], float(match[2]), float(match[3]), match[4])
     return _from_date(text)
+
+
+def _from_interval(opening: str, low: float, high: float, closing: str) -> AgeBand:
+    """The whole ages in an interval of `pandas.cut`, which may start below 0 to include it."""
+    start = 0 if low < 0 else math.floor(low) + 1 if opening == "(" else math.ceil(low)
+    if high >= _OLDEST:
+        return AgeBand(start)
+    return AgeBand(start, math.floor(high) + 1 if closing == "]" else math.ceil(high))
 
 
 def _from_date(text: str) -> AgeBand | None:
@@ -156,7 +173,7 @@ def restore_dates(labels: Sequence[str]) -> list[str]:
     if not any(dated):
         return list(labels)
     others = [label for label, band in zip(labels, dated, strict=True) if not band]
-    stated = [label for label in others if not (_is_not_stated(label) or is_all_ages(label))]
+    stated = [label for label in others if not (is_not_stated(label) or is_all_ages(label))]
     if all(map(is_bare_age, stated)) or not all(map(parse_age, stated)):
         return list(labels)
     return [band.label if band else label for label, band in zip(labels, dated, strict=True)]
@@ -170,7 +187,7 @@ def read_ages(
     None marks a label whose rows belong to no band: an age not stated, or a total. With
     `exact`, bare numbers are single years however far apart they lie.
     """
-    skipped = [_is_not_stated(label) or is_all_ages(label) for label in labels]
+    skipped = [is_not_stated(label) or is_all_ages(label) for label in labels]
     stated = [label for label, skip in zip(labels, skipped, strict=True) if not skip]
     parsed = [parse_age(label) for label in stated]
     unread = [repr(label) for label, band in zip(stated, parsed, strict=True) if band is None]

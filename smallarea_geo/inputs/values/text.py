@@ -7,6 +7,8 @@ import unicodedata
 _PLAIN = re.compile(r"[A-Za-z0-9.+-]*")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+\.[0-9]+")
 _INVISIBLE = re.compile("[\x00-\x08\x1a\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+# Text copied from a PDF has soft hyphens for dashes. Between digits one cannot be a line break.
+_SOFT_DASH = re.compile("(?<=\\d) ?\u00ad ?(?=\\d)")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _EXCEL_TEXT = re.compile(r'="(.*)"|\'([-+]?\d[^\']*)')
 _FOOTNOTE = re.compile(r"\s*(?:[*†‡§%¹²³]+|\(unreliable\)|\[\w\])$")
@@ -24,10 +26,11 @@ _SUPPRESSED = re.compile(
 )
 _UNKNOWN = re.compile(
     r"|n\.? ?[/.]?[adr]\.?|nan|null|none|<na>|\\n|\.+|…|--+|[~:?]|\(na\)|[xd]|[(\[][xdzu][)\]]"
-    r"|missing|unknown|unreliable|not (?:applicable|available|reported)|no data"
+    r"|missing|unknown|unreliable|(?:data )?not (?:applicable|available|reported)|no data"
     r"|#(?:n/a|div/0!|value!|ref!|name\?|num!|null!)"
 )
 _BELOW = re.compile(r"(<=|≤|<|(?:less|fewer) than|under) ?(\d+)\**")
+_AT_MOST = re.compile(r"(\d+) or (?:fewer|less)")
 _BETWEEN = re.compile(r"(\d+) ?(?:-|to) ?(\d+)\**")
 
 
@@ -39,7 +42,7 @@ def clean_text(text: str) -> str:
     """
     if _PLAIN.fullmatch(text):
         return text
-    text = " ".join(_INVISIBLE.sub("", text).split())
+    text = " ".join(_INVISIBLE.sub("", _SOFT_DASH.sub("-", text)).split())
     if guarded := _EXCEL_TEXT.fullmatch(text):
         text = guarded[1] or guarded[2] or ""
     return unicodedata.normalize("NFC", text)
@@ -102,6 +105,8 @@ def parse_bounds(text: str) -> tuple[int, int] | None:
     text = fold(text)
     if below := _BELOW.fullmatch(text):
         bounds = 0, int(below[2]) - (below[1] not in ("<=", "≤"))
+    elif most := _AT_MOST.fullmatch(text):
+        bounds = 0, int(most[1])
     elif between := _BETWEEN.fullmatch(text):
         bounds = int(between[1]), int(between[2])
     else:

@@ -35,7 +35,7 @@ _REWORDED = {
     "maf": "The multiple admission factor. By default 1: nobody is counted twice.",
     "decimal": "The decimal mark, if nothing in the file shows what 1.234 means.",
     "sheet": "The sheet's name. Needed only if several sheets hold numbers.",
-    "header_row": "The header's row, counted from 1, or two rows. Found by default.",
+    "header_row": "The header's row, counted from 1, or two rows; 0 for none. Found by default.",
 }
 
 

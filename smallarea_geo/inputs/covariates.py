@@ -10,11 +10,15 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
-from smallarea_geo.inputs.values.numbers import read_numbers
+from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
 from smallarea_geo.models.areas.components import Covariates
 from smallarea_geo.models.collinearity import independent_columns, predictable
 
 _MOST_CATEGORIES = 60  # room for the US states; each level costs a coefficient
+# The Census Bureau's reasons for no estimate, and what surveys and rasters write for no data.
+_CENSUS_CODES = [-111111111 * digit for digit in (2, 3, 5, 6, 8, 9)]
+_USUAL_CODES = [-99, -32768, *(sign * (10**n - 1) for n in range(3, 11) for sign in (-1, 1))]
+_NO_DATA_BELOW = -1e38  # a raster's least float
 
 
 def read_covariates(layer: pd.DataFrame, names: Sequence[str]) -> tuple[list[pd.Series], Bools]:
@@ -30,7 +34,10 @@ def _typed(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         categories = column
     elif pd.api.types.is_numeric_dtype(column) or _mostly_numbers(column):
-        return pd.Series(read_numbers(column, "covariates"), name=column.name)
+        values = read_numbers(column, "covariates")
+        fix = "Replace it with an empty cell, as in gdf.replace(code, float('nan'))."
+        refuse_rows(column, _are_sentinels(values), "covariates", "a code for no value", fix)
+        return pd.Series(values, name=column.name)
     else:
         categories = column.map(str, na_action="ignore").astype("category")
     if categories.nunique() > _MOST_CATEGORIES:
@@ -39,6 +46,19 @@ def _typed(column: pd.Series) -> pd.Series:
             "or give it as parent= if it says which larger area each area lies in."
         )
     return categories
+
+
+def _are_sentinels(values: Floats) -> Bools:
+    """Codes for no value. One such as -999 may be a real value, so it must stand far apart."""
+    certain = np.isin(values, _CENSUS_CODES) | (values < _NO_DATA_BELOW)
+    possible = np.isin(values, _USUAL_CODES)
+    rest = values[~(certain | possible | np.isnan(values))]
+    if len(rest) < 2:
+        return certain
+    low, high = rest.min(), rest.max()
+    reach = 3 * (high - low)  # ranges; a skewed covariate's largest value is seldom further out
+    apart = (values < low - reach) | (values > high + reach) | ((values < 0) & (low >= 0))
+    return certain | (possible & apart)
 
 
 def _mostly_numbers(column: pd.Series) -> bool:

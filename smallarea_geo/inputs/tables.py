@@ -41,7 +41,7 @@ def read_table(
         A sheet's name, or its position from 0. Needed only if several sheets hold numbers.
     header_row
         The header's row, counted from 1 as a spreadsheet does, or two rows. Found by default.
-        Under two header rows, a name that repeats gets its heading: ``Men: Deaths``. With False
+        Under two header rows, a name that repeats gets its heading: ``Men: Deaths``. With 0
         there is no header, and the columns are ``column 1``, ``column 2`` and so on.
     encoding
         For text that is neither UTF-8 nor UTF-16. Windows-1252 is assumed, with a warning.

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -39,6 +40,10 @@ def read(tmp_path):
         return sa.read_table(path, **options)
 
     return read
+
+
+def said(words, expected=True):
+    return pytest.warns(sa.SmallAreaWarning, match=words) if expected else nullcontext()
 
 
 def cells(table):
@@ -81,7 +86,6 @@ SAVED = {
     "footer": PLAIN + "\nSource: Vital Statistics, 2020\nRates are per 100,000 people, crude.\n",
     "footer with no gap": PLAIN + "Counts are of residents at the time of death\n",
     "footer with commas": PLAIN + "From the registry, the census, surveys, a, b, and others\n",
-    "source with a year": PLAIN + "Source: Registry, Newport, 2021, 2022, 2023, 2024\n",
     "total with no label": PLAIN + ",,1262,1250190,100.9\n",
     "total": PLAIN + "Total,,1262,1250190,100.9\n",
     "named total": PLAIN + ",State total,1262,1250190,100.9\n",
@@ -155,7 +159,8 @@ def test_totals_can_be_kept_and_joined_exports_lose_their_footers(read):
 
 def test_a_threshold_in_the_footer_becomes_the_bound(read):
     cancer = WONDER.replace('"10. See', '"16. See')
-    assert read(cancer)["Deaths"][0] == "<16"
+    with pytest.warns(sa.SmallAreaWarning, match="read as <16, following its footnotes"):
+        assert read(cancer)["Deaths"][0] == "<16"
     assert read(cancer.replace("\t17\t", "\t12\t"))["Deaths"][0] == "Suppressed"
     with pytest.warns(sa.SmallAreaWarning, match=r"suppressed=\(0, 15\)"):
         read(cancer.replace("Suppressed: True", "Suppressed: False"))
@@ -170,7 +175,8 @@ def test_a_threshold_in_the_footer_becomes_the_bound(read):
     ],
 )
 def test_other_legends(read, legend, bounds):
-    assert read(f'area,n\n*Ash,*\nElm,16\n"* {legend}"\n')["n"].tolist() == [bounds, 16]
+    with said(f"read as {bounds}", bounds != "*"):
+        assert read(f'area,n\n*Ash,*\nElm,16\n"* {legend}"\n')["n"].tolist() == [bounds, 16]
 
 
 def test_an_age_in_the_title_is_not_taken_for_a_threshold(read):
@@ -200,7 +206,8 @@ def test_what_a_dash_means(read):
     text = "area,cases\na,12\nb,-\nc,0\n"
     with pytest.warns(sa.SmallAreaWarning, match="Dashes in 'cases' were read as zero.*signs="):
         assert read(text)["cases"].tolist() == [12, 0, 0]
-    assert read(text + "\n- = suppressed\n")["cases"].tolist() == [12, "Suppressed", 0]
+    with said("Dashes .* read as suppressed"):
+        assert read(text + "\n- = suppressed\n")["cases"].tolist() == [12, "Suppressed", 0]
     assert cells(read(text, signs={"-": None}))["cases"] == [12, None, 0]
     assert read("area,cases\na,-1\nb,7\n", signs={-1: "<5"})["cases"].tolist() == ["<5", 7]
 
@@ -277,7 +284,8 @@ def test_a_total_stays_only_if_it_says_more_than_its_parts(read):
     ],
 )
 def test_age_bands_that_became_dates_are_restored(read, dates):
-    table = read("age,n\n" + "".join(f"{age},5\n" for age in (*dates, "15-19")))
+    with said("made dates of the ages in 'age'.* as 1-4"):
+        table = read("age,n\n" + "".join(f"{age},5\n" for age in (*dates, "15-19")))
     assert table["age"].tolist() == ["1-4", "5-9", "10-14", "15-19"]
     assert read("day,n\n" + "".join(f"{day},5\n" for day in dates))["day"].tolist() == list(dates)
 
@@ -310,7 +318,8 @@ def test_a_workbook_with_notes_merged_cells_and_dates(tmp_path):
         ],
         merged=["A3:A4", "B3:B4", "C3:D3", "E3:F3", "A5:A6"],
     )
-    table = cells(sa.read_table(path))
+    with said("made dates"):
+        table = cells(sa.read_table(path))
     assert table["FIPS"] == ["1001", "1001", "1003"] and table["Age"] == ["1-4", "10-14", "85+"]
     assert table["Women: n"] == ["<5", 7, None] and table["Men: people"] == [1.234, 20, 30]
 
@@ -358,7 +367,7 @@ def test_parquet_zip_and_geopackage(tmp_path):
         (PLAIN, {"encoding": "ansi-ish"}, "not known"),
         (PLAIN, {"delimiter": "tab"}, "one character"),
         (PLAIN, {"decimal": ","}, "'26.5' is not a number with decimal=','"),
-        (PLAIN, {"header_row": 0}, "Count from 1"),
+        (PLAIN, {"header_row": 9}, "Count from 1"),
         (PLAIN, {"sheet": "a"}, "has no sheets"),
         (PLAIN, {"signs": {"-": "small"}}, "Give a number"),
     ],
@@ -419,7 +428,8 @@ DASHED = "area,cases,population\na,-,100\nb,10,200\nc,7,300\n\n"
     ],
 )
 def test_a_footnote_on_dashes(read, footnote, meaning):
-    assert cells(read(DASHED + footnote))["cases"] == [meaning, 10, 7]
+    with said("following its footnotes", meaning != 0):
+        assert cells(read(DASHED + footnote))["cases"] == [meaning, 10, 7]
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def _check_is_header(grid: CellGrid, kinds: Ints, row: int, numeric: Bools) -> N
     texts = grid.texts(row)
     names = [text for text, is_numeric in zip(texts, numeric, strict=True) if is_numeric]
     found = f"{grid.name} seems to have no header: row {grid.lines[row]} starts with {texts[0]!r}."
-    fix = "Add a row of column names, or give read_table header_row=False or the header's row."
+    fix = "Add a row of column names, or give read_table header_row= (0 for no header)."
     is_odd = bool(names) and (kinds[row, numeric] == Kind.NUMBER).all() and not _in_series(names)
     if kinds[row, 0] == Kind.NUMBER or (is_odd and grid.delimiter == " "):
         raise InputError(f"{found} {fix}")
@@ -106,7 +106,7 @@ def _given_header(grid: CellGrid, header_row: int | Sequence[int]) -> list[int]:
         raise InputError(
             f"header_row={header_row!r} is not a row of {grid.name} with something in it. "
             "Count from 1, as a spreadsheet does; for two header rows give both, as in (3, 4); "
-            "for none, give False."
+            "for none, give 0."
         )
     return np.flatnonzero(np.isin(grid.lines, lines)).tolist()
 
@@ -212,7 +212,7 @@ def _are_remarks(
     counted &= filled > 1
     # Only rows near the end, or with no count, can be prose.
     for each in np.flatnonzero(~counted | (np.arange(len(rows)) >= len(rows) - _TOP_ROWS)):
-        complete = counted[each] and Kind.EMPTY not in values[each] and numeric.any()
+        complete = bool(counted[each] and numeric.any()) and Kind.EMPTY not in values[each]
         is_remark[each] = _is_remark(grid, rows[each], counted[each], complete)
     solid = np.flatnonzero(counted & ~is_remark)
     for position in range(solid[-1] + 1 if len(solid) else len(rows), len(rows)):

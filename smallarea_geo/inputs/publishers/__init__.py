@@ -89,7 +89,7 @@ def read_page(file: TableFile) -> tuple[Page, Publisher]:
 
 
 def _cells_of(file: TableFile) -> CellGrid | pd.DataFrame:
-    if file.header_row is False and len(file.grid.codes):
+    if file.header_row == 0 and len(file.grid.codes):
         width = file.grid.codes.shape[1]
         return file.grid.with_header([f"column {n + 1}" for n in range(width)])
     for publisher in _PUBLISHERS:

@@ -124,9 +124,9 @@ def _with_years(source: Source, name: str | None) -> Source:
     return replace(source, time="YEAR", refusal=refusal)
 
 
-def _year_of(code: object, years: dict[int, int]) -> int:
+def _year_of(code: float, years: dict[int, int]) -> int:
     """A census day lies in the year of the next estimate."""
-    return years[min(each for each in years if each >= float(str(code)))]
+    return years[min(each for each in years if each >= code)]
 
 
 PUBLISHER = Publisher("US Census Bureau", _recognises, _describe)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ class Publisher:
     caution: Callable[[Page], None] = lambda page: None
 
 
-def recoded(column: pd.Series, decode: Callable[[object], object]) -> pd.Series:
+def recoded(column: pd.Series, decode: Callable[[Any], object]) -> pd.Series:
     """The column with each distinct value decoded once. Nulls stay null."""
     position, values = pd.factorize(column)
     decoded = pd.Series([*map(decode, values.tolist()), *[None] * int((position < 0).any())])

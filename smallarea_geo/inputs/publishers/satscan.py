@@ -63,7 +63,7 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
     if "time" not in frame or not rows_where(frame["time"], re.compile(r"\d\d?").fullmatch).all():
         return frame
     short = frame["time"].astype(int)
-    years = short + recoded(short, lambda n: 1900 if int(str(n)) >= _LAST_CENTURY_FROM else 2000)
+    years = short + recoded(short, lambda n: 1900 if n >= _LAST_CENTURY_FROM else 2000)
     note(
         "century-guessed",
         f"Years of two digits were read as {years.min()} to {years.max()}.",

@@ -32,7 +32,7 @@ def _read(file: TableFile) -> pd.DataFrame | None:
         return value
 
     def label(start: int, stop: int, labels: Mapping[int, str]) -> pd.Series:
-        return recoded(pd.Series(number(start, stop)), lambda code: labels[int(str(code))])
+        return recoded(pd.Series(number(start, stop)), labels.get)
 
     # The files with three races have no origin.
     third = "Other" if records[0, 14] == ord("9") else "American Indian or Alaska Native"
@@ -40,7 +40,7 @@ def _read(file: TableFile) -> pd.DataFrame | None:
     states = pd.Series(records[:, 4].astype(int) * 256 + records[:, 5])
     columns = [
         number(0, 4),
-        recoded(states, lambda pair: int(str(pair)).to_bytes(2).decode()),
+        recoded(states, lambda pair: pair.to_bytes(2).decode()),
         recoded(pd.Series(number(6, 11)), lambda code: f"{code:05}"),
         label(13, 14, races),
         label(14, 15, _ORIGINS),

@@ -98,7 +98,7 @@ def _describe(page: Page) -> Source:
         population=page.first("Population"),
         age=next((name for name in page.names if name.lower().startswith("age recode")), None),
         time=time,
-        ignored=frozenset(filter(_MEASURE.fullmatch, page.names)),
+        ignored=frozenset(name for name in page.names if _MEASURE.fullmatch(name)),
     )
     if time is None:
         return source

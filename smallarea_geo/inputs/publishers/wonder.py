@@ -35,12 +35,10 @@ _TITLE_ROWS = 10  # that someone may have typed above the header
 def _read(file: TableFile) -> CellGrid | None:
     """The cells, less the footer, which is written in the column of notes."""
     grid = file.grid
-    if not any(grid.texts(row)[0] == "Notes" for row in range(len(grid.codes))[:_TITLE_ROWS]):
+    if grid.codes.shape[1] < 2 or "Notes" not in grid.cells[grid.codes[:_TITLE_ROWS, 0]]:
         return None
     footer = np.flatnonzero((grid.kinds[grid.codes[:, 1:]] == Kind.EMPTY).all(axis=1))
-    if grid.codes.shape[1] == 1:
-        return None
-    return replace(grid.without(footer), remarks=tuple(map(grid.sentence, footer)))
+    return replace(grid.without(footer), remarks=tuple(map(grid.sentence, footer.tolist())))
 
 
 def _recognises(names: Sequence[str], remarks: Sequence[str]) -> bool:

@@ -1,6 +1,7 @@
 """What one cell or label means.
 
-`text` cleans it. Then `numbers`, `ages`, `periods`, `totals` and `keys` each read one kind.
+`text` cleans it. Then `numbers`, `ages`, `periods`, `totals` and `keys` each read one kind, and
+`headers` reads the names of columns. `age_codes`, `age_dates` and `nested_ages` serve `ages`.
 """
 
-__all__ = ["ages", "keys", "numbers", "periods", "text", "totals"]
+__all__ = ["ages", "headers", "keys", "nested_ages", "numbers", "periods", "text", "totals"]

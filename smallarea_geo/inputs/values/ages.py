@@ -9,8 +9,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Ints
+from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import note
+from smallarea_geo.inputs.values.age_codes import sign_of_codes
+from smallarea_geo.inputs.values.age_dates import ages_in_date
 from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
 from smallarea_geo.inputs.values.totals import is_total
 
@@ -36,15 +39,9 @@ _FROM = re.compile(
     r"(?:\+|plus|over|older|above|more|up|mais|mas|mehr|alter)"
 )
 _OVER = re.compile(r"(?:>|over|older than|mais|mas) ?(\d+)")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)} | {
-    "ene": 1, "abr": 4, "mai": 5, "set": 9, "out": 10, "okt": 10,
-}  # fmt: skip
-_SPELT_DATE = re.compile(r"(\d\d?)[-/. ]+([a-z]{3})[a-z]?\.?|([a-z]{3})[a-z]?[-/. ]+(\d\d?)")
-_ISO_DATE = re.compile(r"(?:19|20)(\d\d)-(\d\d)-(\d\d)(?: 00:00:00)?")
-_SLASHED_DATE = re.compile(r"(\d\d?)/(\d\d?)/(?:19|20)?(\d\d)")
 _INTERVAL = re.compile(r"([\[(])(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.\d+)?|inf)([\])])")
 _NUMBER = re.compile(r"(\d+)(?:\.0+)?")
+_MOST_CODES = 24  # no usual set of age groups has more
 _OPEN_FROM = 85  # a table of single years that ends here or later puts all older people last
 _USUAL_STARTS = (1, 2, 6, 12, 13, 16, 18, 19, 21)  # of bands, besides the multiples of five
 
@@ -153,18 +150,8 @@ def _from_interval(opening: str, low: float, high: float, closing: str) -> AgeBa
 
 
 def _from_date(text: str) -> AgeBand | None:
-    """The band that Excel took for a date: 1-4 as ``4-Jan`` or ``1-Apr``, 10-14 as ``Oct-14``."""
-    if match := _SPELT_DATE.fullmatch(text):
-        ends = [int(match[1] or match[4]), _MONTH_NUMBERS.get(match[2] or match[3], 0)]
-    elif match := _ISO_DATE.fullmatch(text) or _SLASHED_DATE.fullmatch(text):
-        numbers = [int(number) for number in match.groups()]
-        year, *ends = numbers if match.re is _ISO_DATE else numbers[::-1]
-        # Where 10-14 cannot be a day and month, Excel reads it as the first of October 2014.
-        if ends in ([5, 1], [10, 1], [1, 10]) and year > 12 and year % 5 == 4:
-            ends = [max(ends), year]
-    else:
-        return None
-    return AgeBand(min(ends), max(ends) + 1) if 0 < min(ends) < max(ends) else None
+    ends = ages_in_date(text)
+    return AgeBand(ends[0], ends[1] + 1) if ends else None
 
 
 def restore_dates(labels: Sequence[str]) -> list[str]:
@@ -264,3 +251,39 @@ def with_open_end(labels: Sequence[object], bands: list[AgeBand | None]) -> list
     if last.stop < 100 and not (is_bare and last.start >= _OPEN_FROM):
         return bands
     return [AgeBand(last.start, math.inf) if band == last else band for band in bands]
+
+
+def refuse_age_codes(
+    name: object,
+    labels: Sequence[object],
+    cases_by_label: Floats | None,
+    people_by_label: Floats | None,
+) -> None:
+    """Refuse numbered age groups, which would pass for children's single years; note a doubt.
+
+    The arrays hold the table's sums for each of its distinct labels.
+    """
+    stated = {
+        place: _NUMBER.fullmatch(_plain(label))
+        for place, label in enumerate(labels)
+        if not (is_not_stated(label) or is_all_ages(label) or _plain(label) in ("99", "99.0"))
+    }
+    numbers = {int(found[1]): place for place, found in stated.items() if found}
+    if not all(stated.values()) or len(numbers) < 3 or max(numbers) > _MOST_CODES:
+        return
+    codes = sorted(numbers)
+    if 2 * len(codes) <= codes[-1] - codes[0] + 1:  # such as 0, 5, 10, 15: the starts of bands
+        return
+    order = [numbers[code] for code in codes]
+    cases, people = (
+        None if sums is None else np.nan_to_num(np.asarray(sums, dtype=float))[order]
+        for sums in (cases_by_label, people_by_label)
+    )
+    found = f"Column {name!r} holds {codes[0]} to {codes[-1]}"
+    fix = "Replace each code by its band, such as '0-4', from the publisher's documentation."
+    if sign := sign_of_codes(str(name), codes, cases, people):
+        raise InputError(
+            f"{found}, which look like codes for age groups, not years of age: {sign}. {fix} "
+            "If they are years, write them as '1 year', '2 years' and so on."
+        )
+    note("ages-may-be-codes", f"{found}, read as years of age. Are they codes for groups? {fix}")

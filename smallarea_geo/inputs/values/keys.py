@@ -11,7 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo._notes import note
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.values.text import clean_text, fold, without_accents
 
 MEMBER_SEPARATOR = "|"
@@ -115,7 +115,8 @@ def _refuse_rounded(column: object, wanted: Sequence[str], members: Sequence[str
 def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[str]]:
     """Each wanted key's position among the members (or -1), and the members that clash.
 
-    A key that matches none is tried by the code in it, as in ``0500000US01001``.
+    A key that matches none is tried by the code in it, as in ``0500000US01001``, and a name
+    by its words.
     """
     exact = dict(zip(members, range(len(members)), strict=True))
     counted = Counter(members if len(exact) < len(members) else ())
@@ -133,7 +134,55 @@ def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[s
             repeated += [members[place] for place in places if len(places) > 1]
         if (found >= 0).any():  # codes inside labels are a last resort for the whole column
             break
+    if not repeated and (found < 0).any():
+        _match_by_words(members, wanted, found)
     return found, list(dict.fromkeys(repeated))
+
+
+def _match_by_words(members: Sequence[str], wanted: Sequence[str], found: Ints) -> None:
+    """Fill in the names that differ only in punctuation or in the order of their words.
+
+    A form that two keys share, on either side, matches nothing: they may be two places.
+    """
+    paired = []
+    for form_of in (_letters, _sorted_words):
+        free = np.setdiff1d(np.arange(len(members)), found)
+        if not (len(free) and (found < 0).any()):
+            break
+        places, positions = (_unique_forms(list(map(form_of, keys))) for keys in (members, wanted))
+        taken = set(found.tolist())
+        for form, position in positions.items():
+            if found[position] < 0 and form in places and places[form] not in taken:
+                found[position] = places[form]
+                paired.append(f"{wanted[position]!r} as {members[places[form]]!r}")
+    if paired:
+        note(
+            "names-matched-loosely",
+            f"Matched despite punctuation or word order: {name_some(paired, 3)}.",
+            Gravity.ROUTINE,
+        )
+
+
+def _unique_forms(forms: list[str]) -> dict[str, int]:
+    times = Counter(forms)
+    return {form: place for place, form in enumerate(forms) if form and times[form] == 1}
+
+
+def _words(key: str) -> list[str]:
+    """A name's words. A code has none: its points and dashes are part of it."""
+    if any(map(str.isdigit, key)):
+        return []
+    return re.findall(
+        r"[^\W_]+", re.sub("['’]", "", without_accents(fold(key)).replace("&", " and "))
+    )
+
+
+def _letters(key: str) -> str:
+    return "".join(_words(key))
+
+
+def _sorted_words(key: str) -> str:
+    return " ".join(sorted(_words(key)))
 
 
 def _code_in(key: str) -> str:

@@ -34,10 +34,7 @@ def _typed(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         categories = column
     elif pd.api.types.is_numeric_dtype(column) or _mostly_numbers(column):
-        values = read_numbers(column, "covariates")
-        fix = "Replace it with an empty cell, as in gdf.replace(code, float('nan'))."
-        refuse_rows(column, _are_sentinels(values), "covariates", "a code for no value", fix)
-        return pd.Series(values, name=column.name)
+        return pd.Series(read_measurements(column, "covariates"), name=column.name)
     else:
         categories = column.map(str, na_action="ignore").astype("category")
     if categories.nunique() > _MOST_CATEGORIES:
@@ -46,6 +43,14 @@ def _typed(column: pd.Series) -> pd.Series:
             "or give it as parent= if it says which larger area each area lies in."
         )
     return categories
+
+
+def read_measurements(column: pd.Series, option: str) -> Floats:
+    """A column as floats, refusing numbers such as -666666666 that stand for no value."""
+    values = read_numbers(column, option)
+    fix = "Replace it with an empty cell, as in gdf.replace(code, float('nan'))."
+    refuse_rows(column, _are_sentinels(values), option, "a code for no value", fix)
+    return values
 
 
 def _are_sentinels(values: Floats) -> Bools:

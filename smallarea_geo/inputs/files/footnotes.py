@@ -96,7 +96,7 @@ def with_stated_bounds(name: str, table: pd.DataFrame, remarks: list[str]) -> pd
         numbers = [cell for cell in cells if not isinstance(cell, str)]
         signs = [cell for cell in cells if isinstance(cell, str) and is_suppressed(cell)]
         are_counts = all(isinstance(each, int) and not 0 < each <= high for each in numbers)
-        if signs and numbers and are_counts:
+        if signs and numbers and are_counts and not re.search(r"\brate\b", fold(column)):
             table[column] = table[column].mask(table[column].isin(signs), written)
             note(
                 "bounds-from-footnote",

@@ -46,7 +46,8 @@ def rankings() -> None:
         names, target = (pair, {"target": name}) if model == "joint" else ([name], {})
         family = "lognormal" if "days" in name else "binomial"
         errors = [f"{each} se" for each in names]
-        fit = sa.fit(counties, estimate=names, se=errors, family=family, parent="State", **target)
+        options = {"family": family, "errors": "given", "parent": "State", **target}
+        fit = sa.fit(counties, estimate=names, se=errors, **options)
         term = "intercept" if name == names[0] else name
         spreads = fit.random.xs(term, level="term")
         ours = fit.fixed.loc[term, "estimate"], *spreads.loc[["area", "parent"], "sd"]

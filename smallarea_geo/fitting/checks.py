@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from smallarea_geo._notes import concerning
+from smallarea_geo.fitting.estimate_checks import compare_estimates, note_drift
 from smallarea_geo.fitting.models import GroupModel
 from smallarea_geo.fitting.trends import is_bent, note_misfit
 from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
@@ -76,6 +77,7 @@ def _warn_of_bend(subject: Subject, findings: Sequence[Finding]) -> None:
 DIAGNOSTICS = [
     Diagnostic(_shape, by_age=True),
     Diagnostic(_straightness, _warn_of_bend),
+    Diagnostic(lambda subject: [Finding(*row) for row in compare_estimates(subject)], note_drift),
 ]
 
 

@@ -32,7 +32,7 @@ class Fit:
 
     @property
     def fixed(self) -> pd.DataFrame:
-        """The fixed effects by term: ``estimate`` and ``se``, on the log or logit scale."""
+        """The fixed effects by term: ``estimate`` and ``se``, on the scale of the link."""
         return self._table(
             lambda each: zip(each.terms(), *each.fixed_effects(), strict=True),
             ["term"],
@@ -46,7 +46,7 @@ class Fit:
         ``sd`` is the standard deviation, ``corr`` the correlation with the level's intercept
         where that is estimated, and ``at_zero`` marks a variance that is estimated at zero.
         """
-        table = self._table(lambda each: each.solution.spreads, ["level", "term"], ["sd", "corr"])
+        table = self._table(AreaModel.spreads, ["level", "term"], ["sd", "corr"])
         return table.assign(at_zero=table["sd"] == 0)
 
     @property

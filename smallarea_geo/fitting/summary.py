@@ -14,6 +14,7 @@ _FAMILIES = {
     "poisson": ("Poisson", "log rate"),
     "binomial": ("binomial", "log odds"),
     "lognormal": ("log-normal", "log mean"),
+    "normal": ("normal", "mean"),
 }
 _TRENDS = {
     "linear": "Trends are straight lines, and intercepts are for {}.",

@@ -1,4 +1,4 @@
-"""Likelihoods as functions of the linear predictor: a log rate, a logit or a log mean."""
+"""Likelihoods as functions of the linear predictor: a log rate, a logit, a log mean or a mean."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
@@ -48,6 +48,11 @@ class Likelihood(ABC):
         """The rate, proportion or mean."""
         return np.exp(np.minimum(predictor, _PREDICTOR_LIMIT))
 
+    @property
+    def unit(self) -> float:
+        """What takes the predictor to the scale on which coefficients and sds are reported."""
+        return 1.0
+
     def take(self, rows: Ints) -> Self:
         """The likelihood of these observations, which may repeat."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -60,12 +65,17 @@ class CountLikelihood(Likelihood):
     """Counts from `low` to `high` (equal unless suppressed) out of `size`, which is above zero.
 
     If `omitted` is set, the likelihood is conditional on each count lying outside that range.
+    `weighs_areas` is false where sizes only say how precise an estimate is, and not for how many
+    people it stands. Where no one or everyone is a case, `doubt` may be above zero: the size is
+    then unknown, and has a gamma distribution with this squared coefficient of variation.
     """
 
     low: Floats
     high: Floats
     size: Floats
     omitted: tuple[float, float] | None = None
+    weighs_areas: bool = True
+    doubt: Floats | None = None
 
     @abstractmethod
     def _exact(self, predictor: Floats) -> Pointwise:
@@ -106,6 +116,10 @@ class CountLikelihood(Likelihood):
             shown = outside(self._law(predictor, rows), low, high)
             for whole, part in zip(terms, shown, strict=True):
                 whole[rows] -= part
+        if self.doubt is not None and len(rows := np.flatnonzero(self.doubt)):
+            mixed = _over_sizes(Pointwise(*(each[rows] for each in terms)), self.doubt[rows])
+            for whole, part in zip(terms, mixed, strict=True):
+                whole[rows] = part
         if len(self._suppressed) or self.omitted is not None:
             np.maximum(terms.weight, 0.0, out=terms.weight)  # rounding can take it just below
         return terms
@@ -129,6 +143,22 @@ class CountLikelihood(Likelihood):
             low, high = float(np.median(self.low[rows])), float(np.median(self.high[rows]))
             counts = np.where((counts >= low) & (counts <= high), low, counts)
         return counts / size
+
+
+def _over_sizes(terms: Pointwise, doubt: Floats) -> Pointwise:
+    """A log-likelihood v that is proportional to the size, averaged over a gamma of sizes.
+
+    That gives −ln(1 − doubt · v) / doubt, whose slope in v is `damping`.
+    """
+    value, score, weight, third = terms
+    damping = 1 / (1 - doubt * value)
+    pull = doubt * damping * score
+    return Pointwise(
+        -np.log1p(-doubt * value) / doubt,
+        damping * score,
+        np.maximum(damping * (weight - pull * score), 0),
+        damping * (third + pull * (2 * pull * score - 3 * weight)),
+    )
 
 
 @dataclass(frozen=True)
@@ -221,3 +251,37 @@ class LogNormal(Likelihood):
 
     def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
         return self.inverse_link(rng.normal(predictor, self.se / self.estimate))
+
+
+@dataclass(frozen=True)
+class Normal(Likelihood):
+    """Estimates ~ Normal(unit × predictor, se²), as in Fay and Herriot (1979).
+
+    A mean has a unit and a logarithm has none. `units` bring the predictor to the size that the
+    engine's priors and steps suit, and are the same for all the observations of one model.
+    """
+
+    estimate: Floats
+    se: Floats
+    units: Floats
+
+    @property
+    def unit(self) -> float:
+        return float(self.units[0])
+
+    def evaluate(self, predictor: Floats) -> Pointwise:
+        weight, residual = (self.units / self.se) ** 2, self.crude() - predictor
+        value = -(np.log(2 * np.pi * self.se**2) + weight * residual**2) / 2
+        return Pointwise(value, weight * residual, weight, np.zeros_like(weight))
+
+    def crude(self) -> Floats:
+        return self.estimate / self.units
+
+    def observed(self) -> Floats:
+        return self.estimate
+
+    def replicate(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        return rng.normal(predictor * self.units, self.se)
+
+    def inverse_link(self, predictor: Floats) -> Floats:  # type: ignore[override]
+        return predictor * self.unit

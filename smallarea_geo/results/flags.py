@@ -196,6 +196,12 @@ INCOMPLETE = _flag(
     "some data missing",
     "The estimate rests on the counts or estimates that the area does have.",
 )
+SIZE_ASSUMED = _flag(
+    _MODELS,
+    "sample size assumed",
+    "An estimate of 0 or 100% has no standard error, so it got the size typical of such areas.",
+    "Give size=.",
+)
 FROM_MAP = _flag(
     _MODELS, "no data, estimated from the whole map", "The estimate comes from the model alone."
 )

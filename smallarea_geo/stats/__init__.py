@@ -11,6 +11,7 @@ __all__ = [
     "intervals",
     "linkage",
     "multiple",
+    "precision",
     "ranking",
     "ratios",
     "variation",

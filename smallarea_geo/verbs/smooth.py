@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from numbers import Real
 from typing import Unpack
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._choices import ThresholdScale
+from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive
 from smallarea_geo.fitting.data.options import FitKeywords
@@ -43,7 +45,8 @@ def smooth(
 
     The relative risk is the estimate over the mean estimate of the layer, or of the `within`
     group, weighted by population. With `expected` and no `within`, it is the estimate itself:
-    the risk relative to the expected counts.
+    the risk relative to the expected counts. With ``family="normal"`` it is null, and the default
+    threshold is that mean.
 
     Parameters
     ----------
@@ -73,17 +76,30 @@ def smooth(
     NAME
     Anson  5.0    2.0        1.0
     """
-    check_positive("threshold", threshold)
     check_choice("threshold_on", threshold_on, ThresholdScale)
     placed = place_fit(smooth, gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    signed = placed.state.request.distribution == "normal"
+    _check_threshold(threshold, threshold_on, signed)
     level, seed = placed.state.request.level, placed.state.request.seed
     is_ratio = placed.state.measure == "ratio" and not placed.state.request.within
-    tally = partial(SmoothTally, draws, level, float(threshold), threshold_on == "rr", is_ratio)
+    relative = threshold_on == "rr"
+    tally = partial(SmoothTally, draws, level, float(threshold), relative, is_ratio, signed)
     tallied = tally_draws(placed, tally, draws=draws, posterior="joint", seed=seed, n_jobs=n_jobs)
     info = {"level": level, "threshold": threshold, "threshold_on": threshold_on}
     if not is_ratio:
         _note_partial_layer(placed)
     return attach_tallies(placed, "smooth", tallied, name=name, info=info)
+
+
+def _check_threshold(threshold: float, threshold_on: ThresholdScale, signed: bool) -> None:
+    """Estimates that can be negative may have any threshold, but have no ratio to each other."""
+    if not (signed and isinstance(threshold, Real) and np.isfinite(float(threshold))):
+        check_positive("threshold", threshold)
+    elif threshold_on == "rr" and threshold != 1:
+        raise InputError(
+            f"family='normal' gives no relative risks. If threshold={threshold!r} is in the unit "
+            "of the estimates, add threshold_on='rate'."
+        )
 
 
 def _note_partial_layer(placed: AlignedFit) -> None:
@@ -114,9 +130,11 @@ class SmoothTally:
         threshold: float,
         relative: bool,
         is_ratio: bool,
+        signed: bool,
         sizes: Floats,
     ) -> None:
         self._draws, self._threshold, self._relative = draws, threshold, relative
+        self._signed = signed
         self._estimates = RunningInterval(len(sizes), draws, level)
         self._above = np.zeros(len(sizes), dtype=np.int64)
         weights = sizes if sizes.any() else np.ones(len(sizes))
@@ -139,7 +157,7 @@ class SmoothTally:
             "value": mean,
             "lo": low,
             "hi": high,
-            "rr": np.where(alone, np.nan, mean / self._reference(mean)),
+            "rr": np.nan if self._signed else np.where(alone, np.nan, mean / self._reference(mean)),
             "exceed": np.where(alone & self._relative, np.nan, exceed),
             "flag": add_flag(np.full(len(mean), "", object), alone, NOTHING_TO_COMPARE),
         }

@@ -60,7 +60,11 @@ def test_limits_at_another_level_and_an_estimate_of_zero(carolina):
     options = {"estimate": "share", "family": "binomial", "draws": 100}
     assert layer.sa.rank(lower="low", upper="high", **options).loc[0, "rank"] < 10
     with pytest.warns(sa.SmallAreaWarning, match=r"1 area \(Ashe\) were not used"):
-        assert layer.sa.rank(se="se", **options).loc[0, "rank_flag"].startswith("no data")
+        assert (
+            layer.sa.rank(se="se", errors="given", **options)
+            .loc[0, "rank_flag"]
+            .startswith("no data")
+        )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def table(name, query=None, **options):
 
 
 PERCENTAGES = {"estimate": "percent", "se": "se", "family": "binomial"}
-MEANS = {"estimate": "mean", "se": "se", "family": "lognormal"}
+MEANS = {"estimate": "mean", "se": "se", "family": "lognormal", "errors": "given"}
 OPTIONS = {
     "poisson": {},
     "covariates": {"covariates": ["poverty", "setting"]},
@@ -100,5 +100,5 @@ def test_low_birth_weight_reproduces_tables_6_and_10_of_the_paper(rankings):
 )
 def test_unhealthy_days_match_glmmtmb(rankings, column, heading, county_sd):
     limits = {"lower": f"{heading}: 95% CI - Low", "upper": f"{heading}: 95% CI - High"}
-    fit = sa.fit(rankings, estimate=column, **limits, family="lognormal", parent="State")
+    fit = sa.fit(rankings, estimate=column, **limits, errors="given", parent="State")
     np.testing.assert_allclose(fit.random["sd"], [0.143, county_sd], atol=1.5e-3)

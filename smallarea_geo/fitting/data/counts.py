@@ -58,6 +58,8 @@ class Measurements:
         For each row: what a reader should know, and whether it has no people.
     key
         The layer's column by which a table was joined to it; None if there was no table.
+    estimates
+        With ``estimate=``, every one that was read, used or not, as (rows, series).
     """
 
     layer: gpd.GeoDataFrame
@@ -75,6 +77,7 @@ class Measurements:
     flags: Texts
     empty: Bools
     key: str | None
+    estimates: Floats | None = None
 
 
 def series_labels(request: FitOptions, columns: Sequence[str]) -> list[object] | None:

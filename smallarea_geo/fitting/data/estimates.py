@@ -1,39 +1,30 @@
-"""Survey estimates with standard errors or limits, as a likelihood."""
-
-from typing import NamedTuple
+"""Reading survey estimates, with their standard errors or limits and their sizes."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names, get_column
 from smallarea_geo.fitting.data.counts import Measurements, series_labels
 from smallarea_geo.fitting.data.options import FitOptions
+from smallarea_geo.fitting.data.precision import (
+    Precision,
+    Published,
+    likelihood_of,
+    read_precision,
+    spread_of,
+)
 from smallarea_geo.inputs.counts.placement import place_layer, place_table
 from smallarea_geo.inputs.counts.records import distinct_rows
 from smallarea_geo.inputs.groups import area_labels, stable_order
 from smallarea_geo.inputs.sources import as_table, check_layer, key_columns
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.numbers import read_count_ranges, read_numbers, refuse_rows
-from smallarea_geo.models.likelihoods import Binomial, Likelihood, LogNormal
-from smallarea_geo.results.flags import INCOMPLETE, add_flag
-
-# Errors given as proportions beside percentages imply samples 10,000 times too large, so any sample
-# of over ten people then passes this size.
-_HUGE_SAMPLE = 100_000
-
-
-class _Series(NamedTuple):
-    """One period's or outcome's values: estimate and se, or cases and effective sample size."""
-
-    area: Ints
-    first: Floats
-    second: Floats
-    scale: float
+from smallarea_geo.inputs.values.text import parse_number
+from smallarea_geo.results.flags import INCOMPLETE, SIZE_ASSUMED, add_flag
 
 
 def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
@@ -47,111 +38,155 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
         key, place = keys[0], place_table(gdf, table, keys, by)
     rows = np.flatnonzero(place.unit >= 0)
     labels = area_labels(place.layer, key)
-    names, parts = _read_all(table.iloc[rows], place.unit_row[place.unit[rows]], request)
-    area, first, second = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    series = np.repeat(np.arange(len(parts)), [len(part.area) for part in parts])
+    names, row, series, given = _read_all(table.iloc[rows], request)
+    unit = place.unit[rows[row]]
+    area, group, shape = place.unit_row[unit], place.unit_by[unit], (len(place.layer), len(names))
+    _refuse_repeats(area, series, shape, labels)
 
-    given, usable = ~np.isnan(first), np.isfinite(second) & (second > 0) & ~np.isnan(first)
-    shape = (len(place.layer), len(parts))
-    _refuse_repeats(area[given], series[given], shape, labels)
-    if len(lost := np.unique(area[given & ~usable])):
-        note(
-            "estimates-without-precision",
-            f"Estimates in {count_of(len(lost), 'area')} ({name_some(labels[lost], most=3)}) were "
-            "not used, as their precision cannot be told: the standard error is zero or missing, "
-            "or the estimate is at the end of its scale. Give counts if you have them.",
-        )
-    area, series, first, second = area[usable], series[usable], first[usable], second[usable]
-    values = np.full((2, *shape), np.nan)
-    values[:, area, series] = first, second
-    likelihood: Likelihood = (
-        Binomial(first, first, second)
-        if request.distribution == "binomial"
-        else LogNormal(first, second)
-    )
+    scales = _scales(given, series, len(names), request)
+    values = np.array(given)
+    values[:-1] /= scales[series]
+    size, doubt = _precision(values, series, group, scales, request)
+    estimate, usable, assumed = values[0], ~np.isnan(size), doubt > 0
+    precision = Precision(size[usable], doubt[usable])
+    _note_precision(labels[np.unique(area[~usable])], labels[np.unique(area[assumed])], request)
+    grid = np.full((2, *shape), np.nan)
+    grid[:, area, series] = estimate, size
+    flags = add_flag(np.full(shape[0], "", object), np.isnan(grid[1]).any(axis=1), INCOMPLETE)
     return Measurements(
         layer=place.layer,
-        order=stable_order(place.layer, np.hstack(list(values))),
+        order=stable_order(place.layer, np.hstack(list(grid))),
         labels=labels,
-        info={"label": key},
-        likelihood=likelihood,
-        area=area,
-        band=np.zeros_like(area),
-        series=series,
+        info={"label": key, "errors": "given" if request.errors == "given" else None},
+        likelihood=likelihood_of(estimate[usable], precision, group[usable], request),
+        area=area[usable],
+        band=np.zeros_like(area[usable]),
+        series=series[usable],
         bands=(AgeBand(0),),
         weights=np.ones(1),
         series_names=names,
-        scales=np.array([part.scale for part in parts]),
-        flags=add_flag(np.full(shape[0], "", object), np.isnan(values[0]).any(axis=1), INCOMPLETE),
+        scales=scales,
+        flags=add_flag(flags, np.bincount(area, assumed, shape[0]) > 0, SIZE_ASSUMED),
         empty=np.zeros(shape[0], dtype=bool),
         key=key,
+        estimates=grid[0],
     )
 
 
 def _read_all(
-    table: pd.DataFrame, area: Ints, request: FitOptions
-) -> tuple[list[object], list[_Series]]:
-    """The names of the periods or outcomes, and the values of each."""
+    table: pd.DataFrame, request: FitOptions
+) -> tuple[list[object], Ints, Ints, Published]:
+    """The names of the periods or outcomes; each estimate's row and series; and their values."""
     where = "layer" if request.data is None else "table"
-    options = ["estimate", "se"] if request.se is not None else ["estimate", "lower", "upper"]
+    options = [name for name in Published._fields if getattr(request, name) is not None]
     names = [as_names(getattr(request, option)) for option in options]
+    if request.size is not None and len(names[-1]) == 1:  # one sample may serve every column
+        names[-1] *= len(names[0])
     if len({len(each) for each in names}) > 1 or not names[0]:
         raise InputError(f"{'=, '.join(options)}= must name the same number of columns.")
-    sets = [
-        {o: get_column(table, name, o, where) for o, name in zip(options, each, strict=True)}
+    parts = [
+        _read_columns(
+            {o: get_column(table, name, o, where) for o, name in zip(options, each, strict=True)},
+            request,
+        )
         for each in zip(*names, strict=True)
     ]
-    option, column = request.series
-    labels = series_labels(request, names[0])
-    members = [np.ones(len(table), dtype=bool)] * len(sets)
+    row = np.concatenate([np.flatnonzero(known) for known, _ in parts])
+    series = np.repeat(np.arange(len(parts)), [known.sum() for known, _ in parts])
+    (option, column), labels = request.series, series_labels(request, names[0])
     if labels is None and column is not None:
         codes, distinct = distinct_rows(table, np.arange(len(table)), [column], option, where)
-        labels = list(distinct[column])
-        sets, members = sets * len(labels), [codes == code for code in range(len(labels))]
-    series = [
-        {option: values[member] for option, values in each.items()}
-        for each, member in zip(sets, members, strict=True)
-    ]
-    # One measure has one scale at all times, but two outcomes may differ.
-    above_one = [bool((_estimates(each["estimate"]) > 1).any()) for each in series]
-    above_one = [any(above_one)] * len(series) if option == "time" else above_one
-    return labels or [None], [
-        _read_series(each, area[member], request, large)
-        for each, member, large in zip(series, members, above_one, strict=True)
-    ]
+        labels, series = list(distinct[column]), codes[row]
+    return labels or [None], row, series, Published(*np.hstack([values for _, values in parts]))
 
 
-def _estimates(column: pd.Series) -> Floats:
-    """An estimate that is written as suppressed is simply unknown."""
-    ranges = read_count_ranges(column, "estimate")
-    return np.where(ranges.low == ranges.high, ranges.low, np.nan)
-
-
-def _read_series(
-    columns: dict[str, pd.Series], area: Ints, request: FitOptions, above_one: bool
-) -> _Series:
-    estimate = _estimates(columns["estimate"])
+def _read_columns(columns: dict[str, pd.Series], request: FitOptions) -> tuple[Bools, Published]:
+    """The rows that have an estimate, and their checked values."""
+    estimate = _estimates(columns["estimate"], request.distribution == "normal")
     known = ~np.isnan(estimate)
-    area, estimate = area[known], estimate[known]
     columns = {option: column[known] for option, column in columns.items()}
-    se, width = _standard_errors(columns, estimate, request.limits_level)
-    if request.distribution == "lognormal":
-        if request.family is None:
-            _note_likely_shares(estimate, se)
-        return _Series(area, estimate, np.where(estimate > 0, se, np.nan), 1.0)
+    others = [
+        read_numbers(columns[option], option) if option in columns else np.full(known.sum(), np.nan)
+        for option in Published._fields[1:]
+    ]
+    given = Published(estimate[known], *others)
+    slack = 0.1 * np.abs(given.upper - given.lower)  # the three are often rounded differently
+    blank = "Leave unknown values empty."
+    swapped = "Check that lower= and upper= are not swapped, and are on the estimate's scale."
+    top = 1 if request.percent is False else 100
+    scale = "For percentages give percent=True; for means and rates, family='lognormal'."
+    too_large = (given.estimate > top) & (request.distribution == "binomial")
+    for option, bad, found, fix in (
+        ("se", given.se < 0, "negative values", blank),
+        ("size", given.size < 0, "negative values", blank),
+        ("lower", given.lower > given.estimate + slack, "limits above the estimate", swapped),
+        ("upper", given.upper < given.estimate - slack, "limits below the estimate", swapped),
+        ("estimate", too_large, f"values over {top}", scale),
+    ):
+        if option in columns:
+            refuse_rows(columns[option], bad, option, found, fix)
+    return known, given
 
-    scale = 100.0 if (above_one if request.percent is None else request.percent) else 1.0
-    fix = "For percentages give percent=True; for means and rates, family='lognormal'."
-    refuse_rows(columns["estimate"], estimate > scale, "estimate", f"values over {scale:g}", fix)
-    share = estimate / scale
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # The effective sample size, from se² = p(1 − p) / n.
-        size = share * (1 - share) / (se / scale) ** 2
-        # At 0 or 1, the sample size whose exact interval is as wide as the one given.
-        exact = np.log((1 - request.limits_level) / 2) / np.log1p(-width / scale)
-    size = np.where((share == 0) | (share == 1), exact, size)
-    _check_sizes(size[np.isfinite(size)], scale)
-    return _Series(area, share * np.where(np.isfinite(size), size, 0), size, scale)
+
+def _estimates(column: pd.Series, signed: bool) -> Floats:
+    """An estimate that is written as suppressed is simply unknown."""
+    parsed = column
+    if not pd.api.types.is_numeric_dtype(column):
+        parsed = column.astype(object).map(lambda x: parse_number(x) if isinstance(x, str) else x)
+    numbers = pd.to_numeric(parsed, errors="coerce").to_numpy(float, na_value=np.nan)
+    negative = (numbers < 0) & np.isfinite(numbers)
+    fix = "Give family='normal' if they are real, and leave them empty if they are codes."
+    refuse_rows(column, negative & (not signed), "estimate", "negative values", fix)
+    ranges = read_count_ranges(column.mask(negative), "estimate")
+    return np.where(negative, numbers, np.where(ranges.low == ranges.high, ranges.low, np.nan))
+
+
+def _scales(given: Published, series: Ints, count: int, request: FitOptions) -> Floats:
+    """What each series is divided by. One measure has one scale, but two outcomes may differ."""
+    timed = request.series[0] == "time"
+    members = [(series == each) | timed for each in range(count)]
+    if request.distribution == "binomial":
+        large = [(given.estimate[rows] > 1).any() for rows in members]
+        return np.where(large if request.percent is None else [request.percent] * count, 100.0, 1.0)
+    if request.distribution == "normal":
+        # The engine's priors are in one unit, so outcomes must not differ by orders of magnitude.
+        spreads = np.array([spread_of(given.estimate[rows], given.se[rows]) for rows in members])
+        return 10.0 ** np.round(np.log10(spreads / spreads[0]))
+    for rows in members if request.family is None else ():
+        margin = (given.upper - given.lower) / 4 if request.se is None else given.se
+        _note_likely_shares(given.estimate[rows], margin[rows])
+    return np.ones(count)
+
+
+def _precision(
+    values: Floats, series: Ints, group: Ints, scales: Floats, request: FitOptions
+) -> Precision:
+    """Each period, outcome and ``by`` value has its own sample, and so its own design."""
+    size, doubt = np.empty((2, len(series)))
+    for rows in pd.Series(series).groupby([group, series]).indices.values():
+        given = Published(*values[:, rows])
+        size[rows], doubt[rows] = read_precision(given, request, scales[series[rows[0]]])
+    return Precision(size, doubt)
+
+
+def _note_precision(lost: Texts, assumed: Texts, request: FitOptions) -> None:
+    advice = "Give counts if you have them, or each area's sample size or population in size=."
+    if request.size is not None:
+        advice = "Fill in their size=."
+    if len(lost):
+        note(
+            "estimates-without-precision",
+            f"Estimates in {count_of(len(lost), 'area')} ({name_some(lost, most=3)}) were not "
+            "used, as their precision cannot be told: the standard error is zero or missing, or "
+            f"the estimate is at the end of its scale. {advice}",
+        )
+    if len(assumed):
+        note(
+            "sizes-assumed",
+            f"Estimates in {count_of(len(assumed), 'area')} ({name_some(assumed, most=3)}) are at "
+            "the end of their scale, with no standard error. They were given the sample size that "
+            f"is typical of such areas, and flagged. {advice}",
+        )
 
 
 def _note_likely_shares(estimate: Floats, se: Floats) -> None:
@@ -166,44 +201,6 @@ def _note_likely_shares(estimate: Floats, se: Floats) -> None:
         "they are proportions or percentages, and family='lognormal' if not.",
         Gravity.MISLEADING,
     )
-
-
-def _check_sizes(size: Floats, scale: float) -> None:
-    """Catch standard errors on another scale than the estimates, by the samples they imply."""
-    typical = float(np.median(size)) if len(size) else 1.0
-    if typical < 1:
-        raise InputError(
-            "The standard errors are larger than a sample of one person would give. Check that "
-            "they are on the estimates' scale: both percentages, or both proportions."
-        )
-    if scale == 1 or typical < _HUGE_SAMPLE:
-        return
-    note(
-        "errors-on-another-scale",
-        f"The standard errors imply samples of about {typical:,.0f} people an area. Check that "
-        "they are percentages, as the estimates are.",
-        Gravity.MISLEADING,
-    )
-
-
-def _standard_errors(
-    columns: dict[str, pd.Series], estimate: Floats, level: float
-) -> tuple[Floats, Floats]:
-    """The standard errors, and the widths of the intervals if those were given."""
-    if "se" in columns:
-        se = read_numbers(columns["se"], "se")
-        refuse_rows(columns["se"], se < 0, "se", "negative values", "Leave unknown values empty.")
-        return se, np.full(len(se), np.nan)
-    lower, upper = (read_numbers(columns[option], option) for option in ("lower", "upper"))
-    fix = "Check that lower= and upper= are not swapped, and are on the estimate's scale."
-    slack = 0.1 * np.abs(upper - lower)  # the three are often rounded differently
-    refuse_rows(
-        columns["lower"], lower > estimate + slack, "lower", "limits above the estimate", fix
-    )
-    refuse_rows(
-        columns["upper"], upper < estimate - slack, "upper", "limits below the estimate", fix
-    )
-    return (upper - lower) / (2 * special.ndtri((1 + level) / 2)), upper - lower
 
 
 def _refuse_repeats(area: Ints, series: Ints, shape: tuple[int, int], labels: np.ndarray) -> None:

@@ -8,14 +8,15 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from smallarea_geo._choices import Family, Measure, Missing, Trend
+from smallarea_geo._choices import Errors, Family, Measure, Missing, Trend
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.sources import Table
 
 Names = str | Sequence[str]
-_COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", "se", "lower", "upper")
+_OF_ESTIMATES = ("se", "lower", "upper", "size")
+_COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", *_OF_ESTIMATES)
 
 
 class FitKeywords(TypedDict, total=False):
@@ -37,6 +38,8 @@ class FitKeywords(TypedDict, total=False):
     se: Names | None
     lower: Names | None
     upper: Names | None
+    size: Names | None
+    errors: Errors
     limits_level: float
     percent: bool | None
     time: str | Sequence[object] | None
@@ -75,6 +78,8 @@ class FitOptions:
     se: Names | None = None
     lower: Names | None = None
     upper: Names | None = None
+    size: Names | None = None
+    errors: Errors = "steadied"
     limits_level: float = 0.95
     percent: bool | None = None
     time: str | Sequence[object] | None = None
@@ -131,6 +136,7 @@ def check_known(options: Mapping[str, object], verb: Callable[..., object]) -> N
 def check_request(request: FitOptions) -> None:
     """Refuse options that make no sense, alone or together."""
     check_choice("family", request.distribution, Family)
+    check_choice("errors", request.errors, Errors)
     check_choice("measure", request.measure, Measure)
     check_choice("trend", request.trend, Trend)
     check_positive("per", request.per)
@@ -155,17 +161,21 @@ def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
     given = {name for name, value in vars(request).items() if value is not None}
     family, has_series = request.distribution, request.series[1] is not None
     surveyed, counted = "estimate" in given, "estimate" not in given
+    of_means = family in ("lognormal", "normal")
     return [
         (
-            counted
-            and (family == "lognormal" or bool(given & {"se", "lower", "upper", "percent"})),
-            "family='lognormal', se=, lower=, upper= and percent= are for survey estimates: name "
-            "their column in estimate=.",
+            counted and (of_means or bool(given & {*_OF_ESTIMATES, "percent"})),
+            "family='lognormal' or 'normal', se=, lower=, upper=, size= and percent= are for "
+            "survey estimates: name their column in estimate=.",
+        ),
+        (
+            request.errors == "given" and (counted or "size" in given),
+            "errors='given' takes the standard errors of estimate= as they are, with no size=.",
         ),
         (
             surveyed and family == "poisson",
-            "estimate= needs family='binomial' for proportions and percentages, or "
-            "family='lognormal' for means and rates.",
+            "estimate= needs family='binomial' for proportions and percentages, "
+            "family='lognormal' for means and rates, or 'normal' for values of either sign.",
         ),
         (
             surveyed and given & {"se", "lower", "upper"} not in ({"se"}, {"lower", "upper"}),
@@ -176,8 +186,8 @@ def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
             "estimate= takes the place of counts, so leave out cases=, age= and expected=.",
         ),
         (
-            family == "lognormal" and "percent" in given,
-            "percent= is for family='binomial': a log-normal model keeps the estimates' own scale.",
+            of_means and "percent" in given,
+            "percent= is for family='binomial': a model of means keeps the estimates' own scale.",
         ),
         (
             "expected" in given and family != "poisson",

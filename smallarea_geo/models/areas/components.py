@@ -12,7 +12,7 @@ from smallarea_geo.models.areas.structures import Structure
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
 from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.nested.posterior import MixedSolution
-from smallarea_geo.models.problem import Problem, Solution
+from smallarea_geo.models.problem import Problem, Solution, Spread
 
 # A coefficient with a larger standard error is on its way to infinity, as when an age band or a
 # category has no cases, and is held by a normal prior with this sd.
@@ -66,8 +66,14 @@ class AreaModel:
         raw = block_diag(np.eye(own), np.diag(np.tile(1 / covariates.scale, sets)))
         raw[: structure.levels, own:] = -np.kron(np.eye(sets), covariates.centre / covariates.scale)
         raw[:own] = structure.report @ raw[:own]
+        raw *= self.problem.likelihood.unit
         variances = np.einsum("ij,jk,ik->i", raw, self.solution.covariance, raw)
         return raw @ self.solution.coefficients, np.sqrt(variances)
+
+    def spreads(self) -> list[Spread]:
+        """The random terms, on the scale of the fixed effects."""
+        unit = self.problem.likelihood.unit
+        return [each._replace(sd=each.sd * unit) for each in self.solution.spreads]
 
     def is_inflated(self) -> bool:
         """Have sparse counts made a reported sd much larger than the one that draws use?"""
@@ -250,7 +256,9 @@ def area_sizes(components: Sequence[AreaModel]) -> Floats:
     total = np.zeros(components[0].problem.areas)
     for each in components:
         problem = each.problem
-        if not isinstance(problem.likelihood, CountLikelihood):
+        if not (
+            isinstance(problem.likelihood, CountLikelihood) and problem.likelihood.weighs_areas
+        ):
             return total + 1
         measured = each.observed_weights[problem.cell] != 0
         total += np.bincount(problem.area, problem.likelihood.size * measured, problem.areas)

@@ -30,8 +30,9 @@ def describe(part: ResultRows) -> Description:
     columns: dict[str, str | tuple[str, str]] = {
         "Estimate": "value",
         f"{part.level} interval".strip(): ("lo", "hi"),
-        "Relative risk": "rr",
     }
+    if _has_risks(part):
+        columns["Relative risk"] = "rr"
     shown = extremes(rows, "value")
     table = area_table(part, shown, columns)
     table["Chance above"] = [_chance(chance) for chance in shown["exceed"]]
@@ -52,6 +53,11 @@ def describe(part: ResultRows) -> Description:
     )
 
 
+def _has_risks(part: ResultRows) -> bool:
+    """Estimates that can be negative have no ratio to each other."""
+    return part.settings.get("family") != "normal"
+
+
 def _threshold(part: ResultRows) -> str:
     settings = part.settings
     if not settings.get("threshold"):
@@ -59,7 +65,7 @@ def _threshold(part: ResultRows) -> str:
     value = f"{float(settings['threshold']):,.6g}"
     if settings.get("threshold_on") == "rate":
         return f"{value} {part.unit}".strip()
-    return f"a relative risk of {value}"
+    return f"a relative risk of {value}" if _has_risks(part) else against(part, "the mean estimate")
 
 
 def _chance(chance: float) -> str:
@@ -74,11 +80,13 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     hatch, threshold = hatch_unobserved(part), part.settings.get("threshold")
     subject = "the estimate" if part.settings.get("threshold_on") == "rate" else "the relative risk"
     limit = f"{float(threshold):,.6g}" if threshold else "the threshold"
+    if not _has_risks(part):
+        subject, limit = "the estimate", _threshold(part)
     labels = ["Very unlikely (under 5%)", "Unlikely (5% to 20%)", "Unclear (20% to 80%)"]
     labels += ["Likely (80% to 95%)", "Very likely (95% or more)"]
     chances = cut_at(part, "exceed", (0.05, 0.2, 0.8, 0.95), labels, _FIVE_DIVERGING)
     risk = f"The smoothed {adjusted(part, 'estimate')} over {against(part, 'the overall value')}"
-    return {
+    maps = {
         "value": Theme(part.title, scale_words(part), by_percentile(part, "value"), hatch),
         "rr": Theme(part.titled("Relative risk"), risk, by_ratio(part, "rr"), hatch),
         "exceed": Theme(
@@ -88,6 +96,7 @@ def themes(part: ResultRows) -> dict[str, Theme]:
             hatch,
         ),
     }
+    return {key: theme for key, theme in maps.items() if key != "rr" or _has_risks(part)}
 
 
 VIEW = View(describe, themes)

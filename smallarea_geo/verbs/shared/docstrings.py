@@ -43,8 +43,9 @@ _MODEL_OPTIONS = {
         (``"impute"``). A model imputes nothing: it uses the probability of a count's range.""",
     "family": """
         ``"poisson"`` (the default for counts), ``"binomial"`` (cases out of a population, or
-        proportions) or ``"lognormal"`` (the default for `estimate` without `percent`: means and
-        rates).""",
+        proportions), ``"lognormal"`` (the default for `estimate` without `percent`: means and
+        rates) or ``"normal"`` (Fay and Herriot's model: differences, scores and other estimates
+        of either sign).""",
     "parent": "The layer's column of larger areas, such as states, whose areas are alike.",
     "covariates": "Columns of the layer that predict the measure: numbers or categories.",
     "expected": "A column of expected counts, in place of `population`. The measure is a ratio.",
@@ -52,6 +53,12 @@ _MODEL_OPTIONS = {
     "se": "The column, or columns, of the estimates' standard errors.",
     "lower": "The estimates' lower limits, in place of `se`.",
     "upper": "The estimates' upper limits.",
+    "size": """
+        The column, or columns, of the sample sizes or populations behind the estimates. Give it
+        for rare outcomes, whose standard errors are themselves noisy, or zero.""",
+    "errors": """
+        ``"steadied"`` allows for standard errors that rise and fall with their estimates.
+        ``"given"`` takes them as known and drops zeros, as Athens and others (2015) do.""",
     "limits_level": "The confidence level of `lower` and `upper`.",
     "percent": "Are binomial estimates percentages? By default they are if any is above 1.",
     "time": """

@@ -19,6 +19,7 @@ from .verbs.clusters import clusters as clusters
 from .verbs.compare import compare as compare
 from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
+from .verbs.graph import graph as graph
 from .verbs.headbang import headbang as headbang
 from .verbs.rank import rank as rank
 from .verbs.rate_ratio import rate_ratio as rate_ratio

@@ -38,6 +38,7 @@ class SmallAreaAccessor:
     coverage = _Delegate()
     explore = _Delegate()
     fit = _Delegate()
+    graph = _Delegate()
     headbang = _Delegate()
     plot = _Delegate()
     rank = _Delegate()

@@ -2,39 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from smallarea_geo._notes import concerning
+from smallarea_geo.fitting import departures
 from smallarea_geo.fitting.estimate_checks import compare_estimates, note_drift
-from smallarea_geo.fitting.models import GroupModel
+from smallarea_geo.fitting.findings import Finding, Subject
 from smallarea_geo.fitting.trends import is_bent, note_misfit
 from smallarea_geo.models.areas.checks import STATISTICS, predictive_check
-from smallarea_geo.models.areas.components import AreaModel
 
 if TYPE_CHECKING:
     from smallarea_geo.fitting.state import FitState
-
-
-class Finding(NamedTuple):
-    """A statistic of the data, what the model expects of it, and the p-value of the gap."""
-
-    statistic: str
-    observed: float
-    replicated: float
-    p: float
-
-
-class Subject(NamedTuple):
-    """What is checked: a group's `components`, which are one band's under ``by_age``.
-
-    `draws` and `seed` are for diagnostics that simulate. Those that warn get no draws.
-    """
-
-    state: "FitState"
-    group: GroupModel
-    components: Sequence[AreaModel]
-    draws: int = 0
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -76,6 +54,9 @@ def _warn_of_bend(subject: Subject, findings: Sequence[Finding]) -> None:
 
 DIAGNOSTICS = [
     Diagnostic(_shape, by_age=True),
+    Diagnostic(departures.find_outlier, departures.warn_outlier),
+    Diagnostic(departures.find_detached, departures.warn_detached),
+    Diagnostic(departures.find_age_pattern, departures.warn_age_pattern),
     Diagnostic(_straightness, _warn_of_bend),
     Diagnostic(lambda subject: [Finding(*row) for row in compare_estimates(subject)], note_drift),
 ]

@@ -16,7 +16,7 @@ from smallarea_geo.models.areas.components import measure_draws
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood
 
 if TYPE_CHECKING:
-    from smallarea_geo.fitting.checks import Subject
+    from smallarea_geo.fitting.findings import Subject
 
 _DRAWS = 100  # in mirrored pairs, and averaged over the areas too
 _FEWEST_AREAS = 10

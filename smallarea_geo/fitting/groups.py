@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
+from smallarea_geo._choices import Tails
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import concerning, note
 from smallarea_geo._options import as_names
@@ -15,6 +17,7 @@ from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.fitting.data.target import Target
+from smallarea_geo.fitting.departures import stands_out
 from smallarea_geo.fitting.models import GroupData, GroupModel, ModelPlan, fit_group
 from smallarea_geo.inputs.covariates import (
     covariate_design,
@@ -23,21 +26,29 @@ from smallarea_geo.inputs.covariates import (
     read_parents,
 )
 from smallarea_geo.inputs.groups import split_groups
+from smallarea_geo.models.areas.outliers import area_levels, surprise
+from smallarea_geo.models.areas.tails import with_heavy_tails
+from smallarea_geo.models.bym2.fit import fit_bym2
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
 from smallarea_geo.results.flags import (
     BORROWED,
     FROM_MAP,
     FROM_NEIGHBOURS,
     FROM_PARENT,
+    LINKED,
     NO_COVARIATE,
     NO_NEIGHBOURS,
     NO_PARENT,
     NO_POPULATION,
     NOTHING_TO_FIT,
+    STANDS_OUT,
     add_flag,
     has_flag,
 )
 from smallarea_geo.results.write import Group
+
+if TYPE_CHECKING:
+    from smallarea_geo.spatial.links import Network
 
 
 def fit_groups(
@@ -54,11 +65,11 @@ def fit_groups(
         if data is None:
             flags[rows] = NOTHING_TO_FIT
             continue
-        islands = None
+        linked = None
         if request.spatial:
             with concerning(group.by):
-                data, islands = _with_neighbours(data, measured, request.graph)
-        flags[data.rows] = _area_flags(data, flags[data.rows], islands)
+                data, linked = _with_neighbours(data, measured, group.rows, request.graph)
+        flags[data.rows] = _area_flags(data, flags[data.rows], linked)
         groups.append(data)
     flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
     if not groups:
@@ -74,9 +85,22 @@ def fit_groups(
         slope_name=request.time if isinstance(request.time, str) else "time",
         joint=bool(request.joint),
     )
-    models = run_tasks(partial(fit_group, plan), groups, "fit", n_jobs)
+    models = run_tasks(partial(_fit, plan, request.tails), groups, "fit", n_jobs)
+    for model in models:
+        flags[model.rows] = add_flag(flags[model.rows], stands_out(model), STANDS_OUT)
     _note_estimated_areas(flags, measured.labels)
     return models, flags
+
+
+def _fit(plan: ModelPlan, tails: Tails, data: GroupData) -> GroupModel:
+    """A group's models, which either allow for areas that stand out or know which do."""
+    group = fit_group(plan, data)
+    (model,) = group.drawn()
+    if tails == "heavy":
+        return replace(group, heavy=with_heavy_tails(model))
+    # Every period bears on an area's level, but another outcome has a level of its own.
+    cells = (model.weights != 0) | (plan.target.elapsed is not None)
+    return replace(group, surprise=surprise(area_levels(model.solution, cells.astype(float))))
 
 
 def _group_data(
@@ -114,30 +138,31 @@ def _is_shown(likelihood: Likelihood, rows: Ints) -> Bools:
 
 
 def _with_neighbours(
-    data: GroupData, measured: Measurements, graph: object
-) -> tuple[GroupData, Bools]:
-    """The group set up for the spatial model, and which of its areas have no neighbours."""
-    from smallarea_geo.models.bym2.fit import fit_bym2
-    from smallarea_geo.spatial.neighbours import adjacency, note_islands, note_stale_graph
+    data: GroupData, measured: Measurements, rows: Ints, graph: object
+) -> tuple[GroupData, "Network"]:
+    """The group set up for the spatial model, and its links. `rows` include those left out."""
+    from smallarea_geo.spatial.links import network, note_added_links
+    from smallarea_geo.spatial.neighbours import note_islands, note_stale_graph
 
-    areas = measured.layer.iloc[data.rows]
-    neighbours = adjacency(areas, graph)
-    note_islands(neighbours, measured.labels[data.rows])
-    note_stale_graph(areas, graph, neighbours)
-    spatial = partial(fit_bym2, neighbours=neighbours)
-    return replace(data, spatial=spatial), np.diff(neighbours.indptr) == 0
+    linked = network(measured.layer.iloc[rows], graph, pd.Index(rows).get_indexer(data.rows))
+    note_added_links(linked, measured.labels[data.rows])
+    note_islands(linked.links, measured.labels[data.rows])
+    note_stale_graph(measured.layer.iloc[data.rows], graph, linked.found)
+    spatial = partial(fit_bym2, neighbours=linked.links, parts=linked.parts)
+    return replace(data, spatial=spatial), linked
 
 
-def _area_flags(data: GroupData, flags: Texts, islands: Bools | None) -> Texts:
+def _area_flags(data: GroupData, flags: Texts, linked: "Network | None") -> Texts:
     """The flags, with where the estimate comes from for each area that has no data."""
     unseen = np.bincount(data.area, minlength=len(flags)) == 0
     flags[unseen] = FROM_MAP
     if data.parent is not None:
         flags[unseen & (np.bincount(data.parent, ~unseen)[data.parent] > 0)] = FROM_PARENT
-    if islands is None:
+    if linked is None:
         return flags
+    islands = np.diff(linked.links.indptr) == 0
     flags[unseen & ~islands] = FROM_NEIGHBOURS
-    return add_flag(flags, islands, NO_NEIGHBOURS)
+    return add_flag(add_flag(flags, linked.tied, LINKED), islands, NO_NEIGHBOURS)
 
 
 def _note_estimated_areas(flags: Texts, labels: Texts) -> None:

@@ -14,11 +14,11 @@ from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
 from smallarea_geo.fitting.trends import is_bent, note_switch, with_unseen_time
 from smallarea_geo.models.areas import periods, structures
-from smallarea_geo.models.areas.age_links import anchor_trends, link_bands
+from smallarea_geo.models.areas.age_links import anchor_trends, band_loadings, link_bands
 from smallarea_geo.models.areas.bends import Bend, find_bend
 from smallarea_geo.models.areas.components import AreaModel, Covariates, build_problem, solve
 from smallarea_geo.models.likelihoods import Likelihood, Poisson
-from smallarea_geo.models.problem import Problem, Solution
+from smallarea_geo.models.problem import Solution
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class GroupData:
     series: Ints
     parent: Ints | None
     covariates: Covariates
-    spatial: Callable[[Problem], Solution] | None = None
+    spatial: Callable[..., Solution] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ class GroupModel:
     components: Sequence[AreaModel]
     linked: AreaModel | None
     bend: Bend | None = None
+    surprise: Floats | None = None  # each area's leave-one-out normal score
+    heavy: AreaModel | None = None  # the model that is drawn from, with heavy tails
 
     @property
     def is_flexible(self) -> bool:
@@ -70,6 +72,8 @@ class GroupModel:
 
     def drawn(self, posterior: Posterior = "joint") -> Sequence[AreaModel]:
         """The models to draw from."""
+        if self.heavy is not None:
+            return [self.heavy]
         return self.components if self.linked is None or posterior != "joint" else [self.linked]
 
     def models(self) -> list[AreaModel]:
@@ -148,7 +152,11 @@ def _fit_all_ages(plan: ModelPlan, data: GroupData, bands: Ints) -> AreaModel:
     problem = build_problem(
         structure, data.likelihood, data.area, cell, data.parent, data.covariates
     )
-    solved = solve(problem, structure, data.spatial)
+    fitter = data.spatial
+    if fitter is not None and len(bands) > 1 and not plan.joint:
+        alone = [_fit_band(plan, replace(data, parent=None), band, False) for band in bands]
+        fitter = partial(fitter, loadings=band_loadings(alone))
+    solved = solve(problem, structure, fitter)
     return AreaModel("", structure, data.covariates, weights, weights, *solved)
 
 

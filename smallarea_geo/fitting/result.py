@@ -108,7 +108,9 @@ class Fit:
         `by_age`, each band's own rates are checked in place of the combined measure.
 
         Straight lines through three or more periods add the row ``trend``: the scatter about
-        them, as a multiple of what chance would give.
+        them, as a multiple of what chance would give. The row ``outlier`` has the largest normal
+        score of an area against what the others predict. A spatial model adds ``detached`` for
+        islands and ``age_pattern`` for age bands: mean squared scores, which should be near 1.
 
         >>> import smallarea_geo as sa
         >>> checks = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").check()
@@ -162,6 +164,8 @@ def check_draws(
     check_whole(option, draws, least)
     check_whole("seed", seed, 0)
     check_choice("posterior", posterior, Posterior)
+    if posterior != "joint" and state.request.tails == "heavy":
+        raise InputError("A model with tails='heavy' has only joint draws. Leave out posterior=.")
     if posterior != "joint" and state.request.spatial:
         raise InputError(
             "posterior='independent' would lose the likeness of neighbours, so a model with "

@@ -113,6 +113,7 @@ class FitState:
             "measure": self.measure,
             "family": request.distribution,
             "model": self.model,
+            "tails": "heavy" if request.tails == "heavy" else None,
             "parent": ", ".join(map(str, request.parents))[:30] if self.is_nested else None,
             "covariates": len(as_names(request.covariates)) or None,
             "trend": self.trend,

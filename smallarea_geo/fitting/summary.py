@@ -81,6 +81,11 @@ def _variance_sentences(state: FitState, random: pd.DataFrame) -> list[str]:
             "Each age band has its own model. Their draws are linked, since an area that is high "
             "at one age tends to be high at others."
         )
+    if state.request.tails == "heavy":
+        sentences.append(
+            "The tails are heavy: each area has a 2% chance of a further effect with a standard "
+            "deviation of 1. The tables and the log-likelihood are those without it."
+        )
     if state.request.spatial:
         terms = random["sd"].xs("area", level="level").groupby(level="term").apply(np.linalg.norm)
         share = numbers.percent(round((terms["spatial"] / terms["intercept"]) ** 2, 2))

@@ -224,7 +224,26 @@ NO_COVARIATE = _flag(
 NO_PARENT = _flag(
     _MODELS, "parent missing", "Its parent is null, so it was taken as a parent of its own."
 )
-NO_NEIGHBOURS = _flag(_MODELS, "no neighbours", "The spatial model found no area that it touches.")
+NO_NEIGHBOURS = _flag(
+    _MODELS,
+    "no neighbours",
+    "It has no shape, or no link in graph=, so it is drawn toward the mean of the whole map.",
+    "Give it a shape or a link.",
+)
+LINKED = _flag(
+    _MODELS,
+    "linked to the nearest area",
+    "It is an island, or in a detached part, and the spatial model added a link to it.",
+    "See the links with gdf.sa.graph(); to choose others, give graph=.",
+)
+STANDS_OUT = _flag(
+    _MODELS,
+    "stands out from the model",
+    "Its data are far from what the other areas predict (p < 0.001), so its estimate may be drawn "
+    "too far toward them.",
+    "Check its data, look at its own rate, and use tails='heavy'.",
+    hatch="Stands out: may be smoothed too far",
+)
 NOTHING_TO_FIT = _flag(
     _MODELS,
     "no count shown in its group",

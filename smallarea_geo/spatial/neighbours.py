@@ -22,6 +22,8 @@ from smallarea_geo.spatial.centroids import (
 SLIVER = 0.005
 # The average number of neighbours in a map of polygons.
 NEAREST = 6
+# Distances within this factor are tied: a change of CRS moves them by less.
+SAME_DISTANCE = 1 + 1e-6
 
 _FEWEST_LINKS = 60  # with fewer, a mean distance is too noisy to accuse a graph
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
@@ -36,13 +38,15 @@ def adjacency(gdf: gpd.GeoDataFrame, graph: Any = None) -> sparse.csr_array:
     A libpysal `graph` is matched to the layer's index by its ids, and may hold further areas.
     Any weight other than zero, in either direction, makes a link.
     """
-    first, second = (
-        _geometric_links(geometry_of(gdf)) if graph is None else _graph_links(gdf, graph)
-    )
-    apart = first != second
-    ends = np.array([first[apart], second[apart]], dtype=np.int32)
+    ends = _geometric_links(geometry_of(gdf)) if graph is None else _graph_links(gdf, graph)
+    return symmetric(ends, len(gdf))
+
+
+def symmetric(ends: Ints, size: int) -> sparse.csr_array:
+    """The matrix with a one, both ways, for each column of `ends` that joins two areas."""
+    ends = ends[:, ends[0] != ends[1]].astype(np.int32)
     rows, columns = np.hstack([ends, ends[::-1]])
-    matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(gdf), len(gdf)))
+    matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     matrix.sum_duplicates()
     matrix.data[:] = 1.0
     return matrix
@@ -56,7 +60,8 @@ def note_islands(neighbours: sparse.csr_array, labels: Texts) -> None:
     note(
         "islands",
         f"{count_of(int(islands.sum()), 'area')} with no neighbours "
-        f"({name_some(sorted(labels[islands]))}). To link islands to the mainland, give graph=.",
+        f"({name_some(sorted(labels[islands]))}). A spatial model draws such an area toward the "
+        "mean of the whole map: give it a shape, or a link in graph=.",
     )
 
 
@@ -168,7 +173,7 @@ def _nearest(places: Floats, wanted: Ints) -> Ints:
         return np.empty((2, 0), dtype=np.int64)
     tree = KDTree(places[placed])
     reach = tree.query(places[wanted], k=[min(NEAREST + 1, len(placed))])[0][:, 0]
-    found = tree.query_ball_point(places[wanted], reach * (1 + 1e-6))
+    found = tree.query_ball_point(places[wanted], reach * SAME_DISTANCE)
     return np.array([np.repeat(wanted, list(map(len, found))), placed[np.concatenate(found)]])
 
 

@@ -12,6 +12,7 @@ __all__ = [
     "compare",
     "coverage",
     "fit",
+    "graph",
     "headbang",
     "rank",
     "rate_ratio",

@@ -134,7 +134,7 @@ def test_the_check_passes_the_right_model_and_fails_a_wrong_one():
     assert (layer.sa.fit().check(200)["p"] > 0.05).all()
     two_kinds = layer.assign(cases=random.poisson(np.where(normal > 0, 30, 12)))
     checks = two_kinds.sa.fit(per=1).check(200)
-    assert (checks["p"] < 0.05).all()
+    assert (checks.loc[["iqr", "skew"], "p"] < 0.05).all()
     assert checks.loc["iqr", "observed"] == pytest.approx(
         np.ptp(np.quantile(two_kinds["cases"], [0.25, 0.75])) / 20
     )

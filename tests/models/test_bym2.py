@@ -21,6 +21,7 @@ PIECES = [adjacency(grid(*shape)).toarray() for shape in ((4, 5), (1, 3), (1, 2)
 NEIGHBOURS = sparse.csr_array(block_diag(*PIECES))
 AREA = np.repeat([*range(1, 23), 25], 2)
 PARENT = np.arange(26) // 7
+LOADINGS = np.array([1.6, 0.7])
 
 
 def car_covariance():
@@ -43,6 +44,12 @@ def simulated(family, parent=PARENT):
         "lognormal": LogNormal(estimate, estimate * 2 / np.sqrt(size)),
     }[family]
     return Problem(likelihood, design, AREA, 26, parent=parent)
+
+
+def in_two_cells(family):
+    """Most areas have an observation in each cell; some have two in one and none in the other."""
+    cell = np.tile([0, 1], len(AREA) // 2) * (AREA % 5 > 0)
+    return replace(simulated(family), cell=cell, design=np.eye(2)[cell])
 
 
 def exact_normal(problem, spatial, own, parent=0.0):
@@ -80,6 +87,36 @@ def test_components_islands_and_parents_match_the_dense_normal_model():
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
 
 
+def test_a_pattern_for_each_age_matches_the_dense_normal_model():
+    problem, direction = in_two_cells("lognormal"), np.array([1.0, -0.5])
+    slot, every = problem.cell * 26 + AREA, np.repeat(np.eye(2), 26, axis=0)
+    noise = np.diag((problem.likelihood.se / problem.likelihood.estimate) ** 2)
+    model, gaps = _Search(problem, NEIGHBOURS, LOADINGS).model, []
+    for spatial, own, parent, age in ([0.4, 0.1, 0.2, 0.3], [0.05, 0.3, 0.5, 0.1]):
+        shared = spatial**2 * car_covariance() + own**2 * np.eye(26)
+        shared += parent**2 * (PARENT[:, None] == PARENT)
+        prior = np.kron(np.outer(LOADINGS, LOADINGS), shared) + 1e6 * every @ every.T
+        prior += np.diag(np.repeat(age * LOADINGS, 26) ** 2)
+        precision, data = np.linalg.inv(prior[slot][:, slot] + noise), problem.likelihood.crude()
+        gain = np.linalg.solve(prior[slot][:, slot] + noise, prior[slot]).T
+        variance = np.diag(prior - gain @ prior[slot])
+
+        scaled = replace(model, scales=np.array([spatial, own, parent, age]))
+        mode = find_mode(scaled, np.zeros(2 + len(model.term)))
+        unknowns, normal = mode.point.unknowns, mode.normal
+        found = every @ unknowns[:2] + scaled.cell_effects(unknowns[2:]).ravel()
+        np.testing.assert_allclose(found, gain @ data, atol=1e-5)
+        cell, area = np.divmod(np.arange(52), 26)
+        np.testing.assert_allclose(normal.variances(every, area, cell), variance, 1e-4)
+        draws = normal.sample(20_000, np.random.default_rng(0))
+        np.testing.assert_allclose((draws[:, :2] @ every.T + draws[:, 2:]).var(0), variance, 0.04)
+        moves = np.eye(26)[AREA] * direction[problem.cell, None]
+        information = normal.information(mode.point.pointwise.weight, direction[problem.cell])
+        np.testing.assert_allclose(information, np.diag(moves.T @ precision @ moves), 1e-4)
+        gaps.append(mode.evidence - (np.linalg.slogdet(precision)[1] - data @ precision @ data) / 2)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
+
+
 def test_draws_carry_the_uncertainty_of_the_variances():
     problem = simulated("lognormal", parent=None)
     points = [(sd, share) for sd in np.arange(0.1, 1, 0.04) for share in np.arange(0.025, 1, 0.05)]
@@ -113,9 +150,12 @@ def test_with_no_spatial_part_the_likelihood_is_the_nested_engines(family):
 
 @pytest.mark.parametrize("family", ["poisson", "binomial", "lognormal"])
 @pytest.mark.parametrize("as_design", [np.asarray, sparse.csr_array])
-def test_the_gradient_matches_finite_differences(family, as_design):
-    problem = simulated(family)
+@pytest.mark.parametrize("loadings", [None, LOADINGS])
+def test_the_gradient_matches_finite_differences(family, as_design, loadings):
+    problem = simulated(family) if loadings is None else in_two_cells(family)
     problem = replace(problem, design=as_design(problem.design), prior_precision=0.5)
-    objective, point = _Search(problem, NEIGHBOURS).objective, np.array([0.8, -0.4, 0.1])
-    slopes = [(objective(point + e)[0] - objective(point - e)[0]) / 2e-3 for e in np.eye(3) / 1e3]
+    objective = _Search(problem, NEIGHBOURS, loadings).objective
+    point = np.array([0.8, -0.4, 0.1, 0.3][: 3 if loadings is None else 4])
+    steps = np.eye(len(point)) / 1e3
+    slopes = [(objective(point + e)[0] - objective(point - e)[0]) / 2e-3 for e in steps]
     np.testing.assert_allclose(objective(point)[1], slopes, atol=1e-3)

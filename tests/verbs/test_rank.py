@@ -51,7 +51,7 @@ def test_certainty_and_intervals_are_calibrated(family, suppress):
     ranked = sa.rank(layer, parent="state", family=family, per=1, draws=500)
     assert_calibrated(ranked)
     hidden = layer["cases"] == "Suppressed"
-    assert ((ranked["rank_flag"] == "suppressed counts modelled") == hidden).all()
+    assert (ranked["rank_flag"].str.startswith("suppressed counts modelled") == hidden).all()
 
 
 @pytest.mark.parametrize("joint", [False, True])

@@ -8,9 +8,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from libpysal.graph import Graph
 from support import ROOT, grid, shared_file
 
 import smallarea_geo as sa
+from smallarea_geo.spatial.neighbours import adjacency
 
 # Long runs of an independent sampler: tests/reference/bym2_mcmc.py.
 MCMC = json.loads((ROOT / "tests" / "reference" / "bym2_mcmc.json").read_text())
@@ -38,8 +40,10 @@ def assert_agrees_with_mcmc(layer, fit, run):
 @pytest.mark.parametrize(("run", "covariates"), [("scotland", None), ("scotland_covariate", "AFF")])
 def test_scottish_lip_cancer_agrees_with_mcmc(run, covariates):
     layer = gpd.read_file(shared_file("scotland/scotland_lip.gpkg")).set_index("county.names")
+    # The sampler's model has no links to the islands.
+    graph = Graph.from_sparse(adjacency(layer), ids=layer.index)
     with pytest.warns(sa.SmallAreaWarning, match="orkney, shetland, western.isles"):
-        fit = layer.sa.fit(expected="expected", covariates=covariates, spatial=True)
+        fit = layer.sa.fit(expected="expected", covariates=covariates, spatial=True, graph=graph)
         assert_agrees_with_mcmc(layer, fit, run)
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from smallarea_geo._choices import Errors, Family, Measure, Missing, Trend
+from smallarea_geo._choices import Errors, Family, Measure, Missing, Tails, Trend
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
 from smallarea_geo.inputs.counts.standards import Standard
@@ -51,6 +51,7 @@ class FitKeywords(TypedDict, total=False):
     measure: Measure
     spatial: bool
     graph: Any
+    tails: Tails
     per: float
     level: float
     seed: int
@@ -91,6 +92,7 @@ class FitOptions:
     measure: Measure = "rate"
     spatial: bool = False
     graph: Any = None
+    tails: Tails = "normal"
     per: float = 100_000
     level: float = 0.95
     seed: int = 0
@@ -105,6 +107,11 @@ class FitOptions:
     def is_rate(self) -> bool:
         """Is the measure per `per` people, and not on the input's own scale?"""
         return self.distribution == "poisson" and self.expected is None
+
+    @property
+    def allows_heavy_tails(self) -> bool:
+        """An outlier's effect is a factor on one level, which needs a log or logit scale."""
+        return self.series[1] is None and self.distribution != "normal"
 
     @property
     def parents(self) -> list[str]:
@@ -139,6 +146,7 @@ def check_request(request: FitOptions) -> None:
     check_choice("errors", request.errors, Errors)
     check_choice("measure", request.measure, Measure)
     check_choice("trend", request.trend, Trend)
+    check_choice("tails", request.tails, Tails)
     check_positive("per", request.per)
     check_level(request.level)
     check_whole("seed", request.seed, 0)
@@ -221,6 +229,11 @@ def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
         (
             request.measure == "ypll75" and ("age" not in given or family != "poisson"),
             "measure='ypll75' needs deaths by age: give age=, with family='poisson'.",
+        ),
+        (
+            request.tails == "heavy" and not request.allows_heavy_tails,
+            "tails='heavy' fits one period of one outcome, on a log or logit scale. Use by= in "
+            "place of time= or outcome=, and family='lognormal' for means.",
         ),
         ("graph" in given and not request.spatial, "graph= is only used with spatial=True."),
     ]

@@ -2,7 +2,17 @@
 
 In order: `structures` gives a model's cells and terms, and `periods` those of trends that bend;
 `components` fits one and draws its measure; `age_links` ties age-specific models together;
-`checks` sets them beside the data, and `bends` tests their straight lines.
+`checks` sets them beside the data, and `bends` tests their straight lines; `outliers` finds the
+areas that stand out, and `tails` makes room for them.
 """
 
-__all__ = ["age_links", "bends", "checks", "components", "periods", "structures"]
+__all__ = [
+    "age_links",
+    "bends",
+    "checks",
+    "components",
+    "outliers",
+    "periods",
+    "structures",
+    "tails",
+]

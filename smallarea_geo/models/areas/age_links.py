@@ -48,7 +48,7 @@ def link_bands(components: Sequence[AreaModel]) -> AreaModel:
     Its `problem` holds the real observations of that period or outcome, if there are any.
     """
     first = components[0]
-    structure = linked_ages([each.label for each in components], _loadings(components))
+    structure = linked_ages([each.label for each in components], band_loadings(components))
 
     def problem_of(parts: Sequence[_Part]) -> Problem:
         likelihoods, areas = zip(*parts, strict=True)
@@ -101,7 +101,7 @@ def _mode(component: AreaModel) -> Mode:
     return component.solution.centre.mode.unpack()
 
 
-def _loadings(components: Sequence[AreaModel]) -> Floats:
+def band_loadings(components: Sequence[AreaModel]) -> Floats:
     """Each band's sd between areas, drawn toward the bands' common sd, as a share of it."""
     cell, variances, weights = int(components[0].weights.argmax()), np.zeros(len(components)), []
     for band, mode in enumerate(map(_mode, components)):

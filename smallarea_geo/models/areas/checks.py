@@ -13,6 +13,7 @@ from scipy import sparse
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import progress
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes
+from smallarea_geo.models.areas.tails import HeavySolution
 from smallarea_geo.models.likelihoods import CountLikelihood
 
 _NODES = 15  # each costs one evaluation of the likelihood; more would follow skewed ones better
@@ -131,6 +132,7 @@ def area_scores(components: Sequence[AreaModel]) -> Floats:
         with np.errstate(invalid="ignore"):
             scores = leave_one_out(problem.likelihood.take(rows), *fitted)
         total += np.bincount(area, scores, problem.areas)
+        total += solution.gain if isinstance(solution, HeavySolution) else 0.0
     return total
 
 

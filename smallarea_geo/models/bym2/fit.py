@@ -4,7 +4,7 @@ The variance parameters are integrated out by adaptive Gauss–Hermite quadratur
 is then a mixture, with one normal distribution for each point of the quadrature.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, product
 from typing import Any, NamedTuple
@@ -16,7 +16,8 @@ from scipy.special import softmax
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
-from smallarea_geo.models.bym2.laplace import Mode, Model, Normal, find_mode
+from smallarea_geo.models.bym2.ages import AgeModel, AgeNormal, by_age
+from smallarea_geo.models.bym2.laplace import Mode, Model, Normal, find_mode, summing
 from smallarea_geo.models.bym2.prior import PARENT, SPATIAL, UNSTRUCTURED, Field, term_scales
 from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.optimise import invert, minimise
@@ -25,6 +26,8 @@ from smallarea_geo.models.problem import Draws, Problem, Spread
 # Points along each variance parameter, for maps of up to so many areas. The larger the map, the
 # nearer to normal is their posterior, and the less it matters.
 _POINTS_BY_SIZE = ((500, 5), (10_000, 3), (np.inf, 2))
+# With a pattern for each age, each point is dearer: at most these, then those along the ages' sd.
+_POINTS_WITH_AGES = ((500, 3, 3), (10_000, 2, 2), (np.inf, 2, 1))
 _FIRST_SCORE = 0.25  # an sd of 0.2
 _VALUES_PER_BATCH = 1_000_000
 
@@ -34,7 +37,7 @@ class _Component(NamedTuple):
 
     scales: Floats
     mode: Floats
-    mean: Floats  # the coefficients, then each area's whole effect
+    mean: Floats  # the coefficients, then the whole effects, by cell and area
     covariance: Floats  # of the coefficients
 
 
@@ -43,7 +46,7 @@ class SpatialSolution:
     """What `fit_bym2` found. Estimates are posterior means, and sds their root mean squares.
 
     `loglik` and `predict` belong to the most probable variance parameters, `best`, so that they
-    can be set beside those of a model without neighbours.
+    can be set beside those of a model without neighbours. `parts` numbers the pieces of the map.
     """
 
     model: Model
@@ -52,6 +55,7 @@ class SpatialSolution:
     best: _Component
     loglik: float
     converged: bool
+    parts: Ints
 
     @property
     def coefficients(self) -> Floats:
@@ -67,23 +71,46 @@ class SpatialSolution:
     @property
     def spreads(self) -> Sequence[Spread]:
         sds = np.sqrt(self.weights @ [each.scales**2 for each in self.components]).tolist()
+        ages = [Spread("area", "age", sds.pop())] if isinstance(self.model, AgeModel) else []
         return (
             *(Spread("parent", "intercept", sd) for sd in sds[PARENT:]),
             Spread("area", "intercept", float(np.hypot(sds[SPATIAL], sds[UNSTRUCTURED]))),
             Spread("area", "spatial", sds[SPATIAL]),
             Spread("area", "unstructured", sds[UNSTRUCTURED]),
+            *ages,
         )
 
-    def _normal(self, component: _Component) -> Normal:
+    def _normal(self, component: _Component) -> Normal | AgeNormal:
         model = replace(self.model, scales=component.scales)
-        return Normal(model, model.at(component.mode).pointwise.weight)
+        return model.normal(model.at(component.mode).pointwise.weight)
 
     def predict(self, design: Any, area: Ints, cell: Ints | int = 0) -> tuple[Floats, Floats]:
         """The mode and variance of the predictor for rows of a fixed design, in these areas."""
         normal = self._normal(self.best)
         coefficients, standardised = np.split(self.best.mode, [self.model.terms])
-        mode = design @ coefficients + normal.model.effects(standardised)[area]
-        return mode, normal.variances(design, area)
+        effects = normal.model.cell_effects(standardised)
+        mode = design @ coefficients + effects[cell if len(effects) > 1 else 0, area]
+        return mode, normal.variances(design, area, cell)
+
+    def fitted_mode(self) -> tuple[Problem, Floats, Callable[[Floats], Floats]]:
+        """The problem, its predictor, and each area's information along a value for each cell."""
+        normal, problem = self._normal(self.best), self.model.problem
+        predictor = normal.model.predictor(self.best.mode)
+        weight = problem.likelihood.evaluate(predictor).weight
+        return problem, predictor, lambda by_cell: normal.information(weight, by_cell[problem.cell])
+
+    def level_scores(self, parts: Ints) -> Floats:
+        """For each of these parts, the score test of a level of its own; NaN if it has one."""
+        normal, scores = self._normal(self.best), np.full(len(parts), np.nan)
+        model = normal.model
+        terms, part = model.at(self.best.mode).pointwise, self.parts[model.problem.area]
+        for place, wanted in enumerate(parts):
+            weight = terms.weight * (part == wanted)
+            pull = model.gather(weight)
+            information = weight.sum() - pull @ normal.solve(pull)
+            if information > 1e-6 * weight.sum():
+                scores[place] = terms.score[part == wanted].sum() / np.sqrt(information)
+        return scores
 
     def draw(
         self,
@@ -92,18 +119,20 @@ class SpatialSolution:
         cells: Ints | None = None,
         independent: bool = False,
     ) -> Iterator[Draws]:
-        """One chunk of joint draws for each size. All the cells of an area share its effect."""
+        """One chunk of joint draws for each size, with one row of effects if all cells share it."""
         if independent:
             raise InputError(
                 "posterior='independent' would undo the links between neighbours. With "
                 "spatial=True, use posterior='joint'."
             )
         terms, areas = self.model.terms, self.model.problem.areas
-        stream = self._stream(sum(sizes), rng)
+        stream, count = self._stream(sum(sizes), rng), (len(self.best.mean) - terms) // areas
+        rows = np.arange(count) if cells is None or count == 1 else cells
         for size in sizes:
-            chunk = Draws(np.empty((size, terms)), np.empty((size, 1, areas), np.float32))
+            chunk = Draws(np.empty((size, terms)), np.empty((size, len(rows), areas), np.float32))
             for row, draw in zip(range(size), stream, strict=False):
-                chunk.coefficients[row], chunk.effects[row, 0] = draw[:terms], draw[terms:]
+                chunk.coefficients[row] = draw[:terms]
+                chunk.effects[row] = draw[terms:].reshape(-1, areas)[rows]
             yield chunk
 
     def _stream(self, total: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -112,7 +141,7 @@ class SpatialSolution:
         # Systematic sampling: each component gets its share of the pairs to within one.
         ends = np.floor(np.cumsum(self.weights) * pairs + rng.random()).clip(max=pairs)
         shares = np.diff(np.append(ends[:-1], pairs).astype(int), prepend=0)
-        batch = max(1, _VALUES_PER_BATCH // self.model.problem.areas)
+        batch = max(1, _VALUES_PER_BATCH // len(self.best.mean))
         for component, share in zip(self.components, shares, strict=True):
             if not share:
                 continue
@@ -124,15 +153,21 @@ class SpatialSolution:
             del normal
 
 
-def fit_bym2(problem: Problem, neighbours: sparse.csr_array) -> SpatialSolution:
+def fit_bym2(
+    problem: Problem,
+    neighbours: sparse.csr_array,
+    parts: Ints | None = None,
+    loadings: Floats | None = None,
+) -> SpatialSolution:
     """Fit a problem with one BYM2 effect for each area, and an intercept for any parent.
 
-    `neighbours` is the areas' symmetric adjacency matrix. The problem's own `area_effects`,
-    `parent_effects` and `cell` are not used.
+    `neighbours` is the areas' symmetric adjacency matrix. With `loadings`, one for each cell, the
+    pattern differs between the cells. `parts` are only kept, for checks. The problem's own
+    `area_effects` and `parent_effects` are not used.
     """
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        search = _Search(problem, neighbours)
-        start = np.array([_FIRST_SCORE, 0.0, _FIRST_SCORE])[: len(search.model.scales)]
+        search = _Search(problem, neighbours, loadings)
+        start = np.insert(np.full(len(search.model.scales) - 1, _FIRST_SCORE), 1, 0.0)
         # Looser than usual, since the optimum mainly centres a grid whose points are reweighed.
         optimum = minimise(search.objective, start, search.curvature, tolerance=1e-4)
         best = search.settle(optimum.point)
@@ -147,30 +182,35 @@ def fit_bym2(problem: Problem, neighbours: sparse.csr_array) -> SpatialSolution:
     search.close()
     converged = optimum.converged and bool(components)
     weights = weights if components else np.ones(1)
-    return SpatialSolution(search.model, components or [centre], weights, centre, loglik, converged)
+    parts = np.zeros(problem.areas, int) if parts is None else parts
+    return SpatialSolution(
+        search.model, components or [centre], weights, centre, loglik, converged, parts
+    )
 
 
 def _component(mode: Mode) -> _Component:
     model, unknowns = mode.model, mode.point.unknowns
     coefficients, standardised = np.split(unknowns + mode.shift, [model.terms])
     root = mode.normal.directions[: model.terms]
-    mean = np.concatenate([coefficients, model.effects(standardised)])
+    mean = np.concatenate([coefficients, model.cell_effects(standardised).ravel()])
     return _Component(model.scales, unknowns, mean, root @ root.T)
 
 
 class _Search:
     """The posterior of the variance parameters. Each mode starts from the last one found."""
 
-    def __init__(self, problem: Problem, neighbours: sparse.csr_array) -> None:
+    def __init__(
+        self, problem: Problem, neighbours: sparse.csr_array, loadings: Floats | None = None
+    ) -> None:
         self._ticks = iter(progress(count(), "Fitting the spatial model"))
         next(self._ticks)
-        field, rows = Field(neighbours, problem.parent), np.arange(len(problem.area))
-        to_areas = sparse.csr_array(
-            (np.ones(len(rows)), (problem.area, rows)), shape=(problem.areas, len(rows))
-        )
+        field = Field(neighbours, problem.parent)
+        to_areas = summing(problem.area, problem.areas, np.ones(len(problem.area)))
         self.model = Model(problem, field, to_areas, np.ones(len(field.slots)))
+        if loadings is not None:
+            self.model = by_age(self.model, loadings)
         plain = fit_mixed(replace(problem, area_effects=None, parent=None, parent_effects=None))
-        self._unknowns = np.append(plain.coefficients, np.zeros(len(field.term)))
+        self._unknowns = np.append(plain.coefficients, np.zeros(len(self.model.term)))
         self._point: Floats = np.empty(0)
         self._mode: Mode | None = None
 
@@ -187,7 +227,7 @@ class _Search:
         model = replace(self.model, scales=term_scales(point)[0])
         # The data hold the effects in place, so their standardised values move against the sds.
         start = self._unknowns.copy()
-        start[model.terms :] *= (self.model.scales / model.scales)[model.field.term]
+        start[model.terms :] *= (self.model.scales / model.scales)[model.term]
         self._mode = find_mode(model, start)
         if self._mode is not None:
             self.model, self._unknowns = model, self._mode.point.unknowns
@@ -218,14 +258,20 @@ class _Search:
         # On a flat top, the curvature would spread the points far beyond the prior.
         return np.linalg.cholesky((vectors * variances.clip(max=1.0)) @ vectors.T)
 
+    def _points(self) -> list[int]:
+        """The number of points along each variance parameter."""
+        areas, count = self.model.problem.areas, len(self.model.scales)
+        if not isinstance(self.model, AgeModel):
+            return [next(points for most, points in _POINTS_BY_SIZE if areas <= most)] * count
+        each, ages = next(points for most, *points in _POINTS_WITH_AGES if areas <= most)
+        return [*[each] * (count - 1), ages]
+
     def integrate(self, optimum: Floats) -> tuple[list[_Component], Floats]:
         """The mixture's components and weights."""
-        axes, areas = self._axes(optimum), self.model.problem.areas
-        each = next(points for most, points in _POINTS_BY_SIZE if areas <= most)
-        nodes, weights = np.polynomial.hermite_e.hermegauss(each)
-        components, heights = [], []
-        for cell in map(list, product(range(each), repeat=len(optimum))):
-            node, weight = nodes[cell], weights[cell].prod()
+        axes, components, heights = self._axes(optimum), [], []
+        rules = [np.transpose(np.polynomial.hermite_e.hermegauss(n)) for n in self._points()]
+        for picked in map(np.array, product(*rules)):
+            node, weight = picked[:, 0], picked[:, 1].prod()
             point = optimum + axes @ node
             mode = self.settle(point)
             if mode is not None:

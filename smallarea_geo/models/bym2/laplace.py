@@ -8,7 +8,7 @@ factorisation, and the few coefficients last.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,9 @@ from smallarea_geo.models.bym2.prior import UNSTRUCTURED, Field
 from smallarea_geo.models.censoring import Pointwise
 from smallarea_geo.models.problem import Problem
 
+if TYPE_CHECKING:
+    from smallarea_geo.models.bym2.ages import AgeNormal
+
 _MODE_TOLERANCE = 1e-6  # the largest move of any predictor
 _MOST_FACTORISATIONS = 60
 _STEPS_PER_FACTORISATION = 8
@@ -25,16 +28,25 @@ _STEPS_PER_FACTORISATION = 8
 
 @dataclass(frozen=True)
 class Model:
-    """A problem with its field, and the sd of each term of the field."""
+    """A problem with its field, and the sd of each term of the field.
+
+    Each observation takes its area's effect times its `loading`.
+    """
 
     problem: Problem
     field: Field
-    to_areas: sparse.csr_array  # sums the observations of each area
+    to_areas: sparse.csr_array  # sums the observations of each area, times their loadings
     scales: Floats
+    loading: Floats | float = 1.0
 
     @property
     def terms(self) -> int:
         return self.problem.design.shape[1]
+
+    @property
+    def term(self) -> Ints:
+        """The term of each unknown after the coefficients."""
+        return self.field.term
 
     @cached_property
     def _scale_of_each(self) -> Floats:
@@ -50,7 +62,24 @@ class Model:
 
     def predictor(self, unknowns: Floats) -> Floats:
         fixed = self.problem.design @ unknowns[: self.terms]
-        return fixed + self.effects(unknowns[self.terms :])[self.problem.area]
+        return fixed + self.loading * self.effects(unknowns[self.terms :])[self.problem.area]
+
+    def parts(self, unknowns: Floats) -> Floats:
+        """Each term's part of each observation's predictor."""
+        by_area = self.scales[:, None] * unknowns[self.terms :][self.field.slots]
+        return self.loading * by_area[:, self.problem.area]
+
+    def cell_effects(self, standardised: Floats) -> Floats:
+        """The whole effects, as (cells, areas) with one row if all cells share it."""
+        return self.effects(standardised)[None]
+
+    def pull(self, standardised: Floats) -> Floats:
+        """The prior's precision times the effects."""
+        return self.field.precision @ standardised
+
+    def normal(self, weight: Floats) -> "Normal | AgeNormal":
+        """The normal approximation at these weights of the data."""
+        return Normal(self, weight)
 
     def gather(self, by_observation: Floats) -> Floats:
         """The transpose of `predictor`."""
@@ -60,7 +89,7 @@ class Model:
     def at(self, unknowns: Floats) -> "Point":
         problem, standardised = self.problem, unknowns[self.terms :]
         away = unknowns[: self.terms] - problem.prior_mean
-        fixed_pull, pull = problem.prior_precision * away, self.field.precision @ standardised
+        fixed_pull, pull = problem.prior_precision * away, self.pull(standardised)
         pointwise = problem.likelihood.evaluate(self.predictor(unknowns))
         joint = pointwise.value.sum() - standardised @ pull / 2
         gradient = self.gather(pointwise.score) - np.concatenate([fixed_pull, pull])
@@ -85,7 +114,7 @@ class Normal:
     """
 
     def __init__(self, model: Model, weight: Floats) -> None:
-        self.model, self.weight = model, model.to_areas @ weight
+        self.model, self.weight = model, model.to_areas @ (model.loading * weight)
         field, own = model.field, model.scales[UNSTRUCTURED]
         # The share of a neighbourhood's or parent's effect that the area's own does not undo.
         self._kept = 1 / (1 + own**2 * self.weight)
@@ -143,17 +172,29 @@ class Normal:
             covariances[np.unique(pair)] += scales[pair].prod() * values
         return covariances
 
-    def variances(self, design: Any, area: Ints) -> Floats:
-        """The variance of the predictor for rows of a fixed design, in these areas."""
+    def variances(self, design: Any, area: Ints, cell: Ints | int = 0) -> Floats:
+        """The variance of the predictor for rows of a fixed design, in these areas and cells."""
+        return self.spread(design, area, 1.0)
+
+    def spread(self, design: Any, area: Ints, loading: Floats | float) -> Floats:
+        """The variance of design · coefficients + loading × the area's effect, row by row."""
         model, kept = self.model, self._kept
         shared = self._shared_covariances.sum(axis=0)
         # Given the coupled terms' sum s, an area's effect is kept · s, plus a constant and noise of
         # variance own² · kept. Each direction then adds the coefficients' part.
-        variance = (kept**2 * shared + model.scales[UNSTRUCTURED] ** 2 * kept)[area]
+        variance = (kept**2 * shared + model.scales[UNSTRUCTURED] ** 2 * kept)[area] * loading**2
         for direction in self.directions.T:
-            moved = model.effects(direction[model.terms :])[area]
+            moved = loading * model.effects(direction[model.terms :])[area]
             variance += (design @ direction[: model.terms] + moved) ** 2
         return variance
+
+    def information(self, weight: Floats, direction: Floats) -> Floats:
+        """What the data say of a further effect in each area, along `direction`: d'(W − WVW)d."""
+        model, problem = self.model, self.model.problem
+        pulled, areas = weight * direction, np.arange(problem.areas)
+        design = summing(problem.area, problem.areas, pulled) @ problem.design
+        absorbed = self.spread(design, areas, model.to_areas @ pulled)
+        return np.bincount(problem.area, pulled * direction, problem.areas) - absorbed
 
     def freedom(self) -> Floats:
         """The degrees of freedom that each term of the field takes up."""
@@ -180,6 +221,11 @@ class Normal:
         return np.vstack([draws[: model.terms], model.effects(draws[model.terms :])]).T
 
 
+def summing(group: Ints, groups: int, weights: Floats) -> sparse.csr_array:
+    """The matrix that adds up each group's observations, times these weights."""
+    return sparse.csr_array((weights, (group, np.arange(len(group)))), (groups, len(group)))
+
+
 def _dense(matrix: Any) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
@@ -190,7 +236,7 @@ class Mode:
 
     model: Model
     point: Point
-    normal: Normal
+    normal: "Normal | AgeNormal"
 
     @cached_property
     def loglik(self) -> float:
@@ -205,17 +251,13 @@ class Mode:
     @cached_property
     def _skew(self) -> Floats:
         problem = self.model.problem
-        return self.normal.variances(problem.design, problem.area) * self.point.pointwise.third / 2
+        variances = self.normal.variances(problem.design, problem.area, problem.cell)  # type: ignore[arg-type]
+        return variances * self.point.pointwise.third / 2
 
     @cached_property
     def shift(self) -> Floats:
         """How far the posterior mean lies from the mode, to first order."""
         return self.normal.solve(self.model.gather(self._skew))
-
-    def _parts(self, unknowns: Floats) -> Floats:
-        """Each term's part of each area's effect."""
-        model = self.model
-        return model.scales[:, None] * unknowns[model.terms :][model.field.slots]
 
     def gradient(self) -> Floats:
         """Of `evidence`, in the logs of the sds. The determinant also moves with the mode."""
@@ -224,18 +266,18 @@ class Mode:
         # the likelihood, and −freedom from the determinant at fixed weights. The weights' change
         # adds skew · (the predictor's total move), which is the terms in `drift` and `shift`.
         drift = self._skew - pointwise.weight * model.predictor(self.shift)
-        direct = self._parts(self.point.unknowns) @ (model.to_areas @ (pointwise.score + drift))
-        moved = self._parts(self.shift) @ (model.to_areas @ pointwise.score)
+        direct = model.parts(self.point.unknowns) @ (pointwise.score + drift)
+        moved = model.parts(self.shift) @ pointwise.score
         return direct + moved - self.normal.freedom()
 
     def information(self) -> Floats:
         """The average information (Gilmour et al. 1995) about the logs of the sds."""
-        model, parts = self.model, self._parts(self.point.unknowns)
+        model, parts = self.model, self.model.parts(self.point.unknowns)
         weight = self.point.pointwise.weight
-        pulls = np.array([model.gather(weight * part[model.problem.area]) for part in parts])
+        pulls = np.array([model.gather(weight * part) for part in parts])
         absorbed = pulls @ np.column_stack([self.normal.solve(pull) for pull in pulls])
         # ½ (dK g)' M (dK g) as in `nested`, with dK g = 2 · part and M = W − WVW.
-        return 2 * ((parts * self.normal.weight) @ parts.T - absorbed)
+        return 2 * ((parts * weight) @ parts.T - absorbed)
 
 
 def find_mode(model: Model, start: Floats) -> Mode | None:
@@ -243,7 +285,7 @@ def find_mode(model: Model, start: Floats) -> Mode | None:
     point = model.at(start)
     for _ in range(_MOST_FACTORISATIONS):
         try:
-            normal = Normal(model, point.pointwise.weight)
+            normal = model.normal(point.pointwise.weight)
         except (np.linalg.LinAlgError, RuntimeError):  # SuperLU's error for a singular matrix
             return None
         previous = np.inf

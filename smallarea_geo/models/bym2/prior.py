@@ -93,7 +93,7 @@ def _indicators(columns: Ints, width: int) -> sparse.csr_array:
 def term_scales(point: Floats) -> tuple[Floats, Floats]:
     """The sd of each term, and the derivatives of their logs, at a point of the search.
 
-    A point holds the normal scores, under their priors, of the sd, the share and any parent's sd.
+    A point holds the normal scores, under their priors, of the sd, the share and any further sd.
     So the prior is standard normal, and the posterior has no tail heavier than that.
     """
     # At a score z, an sd is −ln(1 − Φ(z)) / rate and the share is Φ(z). `rising` and `falling`

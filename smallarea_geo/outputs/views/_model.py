@@ -12,6 +12,7 @@ _TRENDS = {
 _DETAILS = {
     "parent": "with areas nested in {}",
     "covariates": "with covariates",
+    "tails": "with {} tails",
     "standard": "adjusted to the {} standard",
     "at": "at time {}",
     "target": "for the outcome {}",

@@ -76,8 +76,11 @@ _MODEL_OPTIONS = {
         Put all age bands in one model, with an effect that they share: best for rare causes.
         By default each band has its own model, and they are combined draw by draw.""",
     "measure": '``"rate"``, or ``"ypll75"``: years of potential life lost before age 75.',
-    "spatial": "Let neighbours be alike too (BYM2), with one relative risk for all ages.",
-    "graph": "A libpysal Graph of neighbours on the layer's index; by default, areas that touch.",
+    "spatial": "Let neighbours be alike too (BYM2). The pattern may differ by age, unless `joint`.",
+    "graph": "A libpysal Graph of neighbours on the layer's index; by default `sa.graph`'s.",
+    "tails": """
+        ``"heavy"`` lets a few areas lie far from the rest, so that a lone hot spot is not
+        smoothed away. With ``"normal"`` such an area is flagged.""",
     "per": "Poisson rates are given per this many people.",
     "level": "The level of the intervals. One given to `fit` is kept for `rank` and `smooth`.",
     "seed": "The seed of the draws. One given to `fit` is kept likewise.",

@@ -4,6 +4,7 @@ import warnings
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from harness import PUBLIC_DATA, print_table
 
 import smallarea_geo as sa
@@ -38,6 +39,30 @@ def on_the_states() -> None:
     print_table("Coverage with the paper's variogram, %", percents.to_dict("records"))
 
 
+def on_real_deaths() -> None:
+    """Deaths from age 45 in 2010, in the contiguous states, with the variogram refitted."""
+    states = sa.read_layer(PUBLIC_DATA / "boundaries" / "us_states.geojson")
+    states = states[~states["STATE"].isin(["02", "15", "72"])]
+    table = sa.read_table(PUBLIC_DATA / "wonder" / "allcause_state_year_age_1999-2016.txt")
+    ages = table["Age Group Code"].isin(["45-54", "55-64", "65-74", "75-84", "85+"])
+    table = table[ages & (table["Year"].astype(int) == 2010)]
+    table = table.assign(cases=table["Deaths"].astype(int), population=table["Population"])
+    counts = {"on": ("STATE", "State Code"), "age": "Age Group"}
+    worlds = states.sa.coverage(data=table, **counts, simulations=2000)
+    percents = (100 * worlds[["coverage", "coverage_se"]]).reset_index()
+    print_table("Coverage around real death rates, %", percents.to_dict("records"))
+
+    random, real = np.random.default_rng(0), states.sa.rate_ratio(data=table, **counts)
+    maps = [table.assign(run=run, cases=random.poisson(table["cases"])) for run in range(1000)]
+    out = states.sa.rate_ratio(data=pd.concat(maps), **counts, by="run")
+    truth = out["NAME"].map(real.set_index("NAME")["rr"])
+    found = truth.between(out["rr_lo"], out["rr_hi"]).groupby(out["NAME"]).mean()
+    both = 100 * pd.DataFrame({"Stated": real.set_index("NAME")["rr_cover"], "Found": found})
+    both["Gap"] = (both["Stated"] - both["Found"]).abs()
+    rows = both.agg(["mean", "min", "max"]).reset_index().to_dict("records")
+    print_table("rr_cover against the coverage of independent counts, % by state", rows)
+
+
 def small_counts() -> None:
     """Equal areas, alternately young and old, with equal rates that rise 50-fold with age."""
     ages, rates = ["0-19", "20-39", "40-59", "60-74", "75+"], np.array([1, 2, 8, 20, 50.0])
@@ -63,4 +88,5 @@ def small_counts() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sa.SmallAreaWarning)
     on_the_states()
+    on_real_deaths()
     small_counts()

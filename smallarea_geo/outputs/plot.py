@@ -2,6 +2,7 @@
 
 import math
 import os
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -34,6 +35,7 @@ from smallarea_geo.results.find import Result, find_results, pick_result
 
 MOST_PANELS = 36  # more would be too small to read, and slow to draw
 _LEGEND_INCHES = 2.7
+_LETTERS_PER_INCH = 14  # of a subtitle, at 9 points
 
 
 def plot(
@@ -233,9 +235,16 @@ def _grid(
 
 
 def _add_figure_title(figure: Figure, title: str, subtitle: str) -> None:
-    # The title's empty second line keeps the layout clear of the subtitle.
+    lines = textwrap.wrap(subtitle, int(_LETTERS_PER_INCH * figure.get_figwidth())) or [""]
+    subtitle = "\n".join(lines)
+    # The title's empty lines keep the layout clear of the subtitle.
     heading = figure.suptitle(
-        plain(title) + "\n", x=0.01, ha="left", size=11.7, weight="bold", color=colours.INK
+        plain(title) + "\n" * len(lines),
+        x=0.01,
+        ha="left",
+        size=11.7,
+        weight="bold",
+        color=colours.INK,
     )
     below = heading.get_transform() + ScaledTranslation(0, -0.27, figure.dpi_scale_trans)
     figure.text(0.01, 1, plain(subtitle), transform=below, va="top", size=9, color=colours.MUTED)

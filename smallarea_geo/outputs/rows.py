@@ -56,7 +56,8 @@ class ResultRows:
     @property
     def scope(self) -> Scope:
         """The ages and periods that the rows are for."""
-        return read_scope(self.values.get("source_info", self.values["info"]).unique())
+        infos = self.values.get("source_info", self.values["info"])
+        return read_scope(infos.unique(), "exp" in self.values)
 
     @property
     def verb(self) -> Verb:

@@ -79,11 +79,6 @@ def adjusted(part: ResultRows, measure: str) -> str:
     return f"age-adjusted {measure} (standard: {standard})" if standard else measure
 
 
-def allowing_for_age(part: ResultRows, words: str) -> str:
-    """Words on expected cases, which allow for age with no standard population."""
-    return f"{words}, allowing for age" if part.settings.get("standard") else words
-
-
 def capitalised(words: str) -> str:
     """The words with a capital first letter, and the rest as they are."""
     return words[:1].upper() + words[1:]

@@ -32,8 +32,11 @@ class Scope:
         return sentences
 
 
-def read_scope(infos: Iterable[str]) -> Scope:
-    """The scope of the rows with these texts in their `info` column, which may differ."""
+def read_scope(infos: Iterable[str], has_expected: bool) -> Scope:
+    """The scope of the rows with these texts in their `info` column, which may differ.
+
+    `has_expected` is for a result with expected cases, which is one of counts though it is no rate.
+    """
     settings = [parse_info(info) for info in set(infos) if info]
 
     def distinct(key: str) -> set[str]:
@@ -46,10 +49,15 @@ def read_scope(infos: Iterable[str]) -> Scope:
         return alike.format(value) if (value := next(iter(found), "")) else ""
 
     limited = phrase("age_range", "ages {}", "ages that differ by group")
-    # Counts with no ages may be of any ages, and years of life lost name their own.
-    is_whole = any(distinct("standard")) and "ypll75" not in distinct("measure")
+    if limited or "ypll75" in distinct("measure"):  # years of life lost name their own ages
+        ages = limited
+    elif any(distinct("standard")):
+        ages = "all ages"
+    else:  # counts that came with no ages may be those of infants
+        is_counted = has_expected or any(distinct("per") | distinct("rates"))
+        ages = "all ages in the data" if is_counted else ""
     period = phrase("period", "{}", "periods that differ by group")
     if at := phrase("at", "estimates for {}", ""):
         period = f"{at}, from the data of {period}" if period else at
     ranges = " or ".join(sorted(distinct("suppressed") - {""}))
-    return Scope(limited, limited or "all ages" * is_whole, period, ranges)
+    return Scope(limited, ages, period, ranges)

@@ -4,7 +4,7 @@ import math
 
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import cut_at
-from smallarea_geo.outputs.maps.theme import Theme, allowing_for_age, verdict_theme
+from smallarea_geo.outputs.maps.theme import Theme, verdict_theme
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import (
@@ -163,8 +163,8 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     labels = ["Over 3 below", "2 to 3 below", "1 to 2 below", "Within 1"]
     labels += ["1 to 2 above", "2 to 3 above", "3 or more above"]
     shades = cut_at(part, "z", (-3, -2, -1, 1, 2, 3), labels, colours.DIVERGING)
-    subtitle = allowing_for_age(part, "Standard errors from the cases expected")
-    measure = "rate, age for age," if part.settings.get("standard") else "rate"
+    subtitle = "Standard errors from the cases expected at the overall rates"
+    measure = "rate, within strata," if "strata" in part.settings else "rate"
     return {
         "class": verdict_theme(part, "the rest", measure=measure),
         "z": Theme(part.titled("z-score"), subtitle, shades),

@@ -86,6 +86,7 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     if groups > _MOST_RANK_HUES:
         ranks = Theme(part.title, subtitle, by_percentile(part, "quart"), hatch, "Quantile group")
     else:
+        subtitle += ", paler where less certain"
         legend_title = "Certainty: low, medium, high"
         ranks = Theme(part.title, subtitle, _rank_shades(part, groups), hatch, legend_title)
     title = part.titled("Model estimate")

@@ -3,7 +3,6 @@
 from smallarea_geo.outputs.maps.theme import (
     Theme,
     against,
-    allowing_for_age,
     hatch_unreliable,
     ratio_theme,
     verdict_theme,
@@ -51,9 +50,9 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     if part.settings.get("expected"):
         subtitle += ", as given"
     elif part.settings.get("reference"):
-        subtitle = allowing_for_age(part, f"{subtitle} at the reference rates")
+        subtitle += " at the reference rates"
     elif part.settings:
-        subtitle = allowing_for_age(part, f"{subtitle} at {against(part, 'the overall rates')}")
+        subtitle += f" at {against(part, 'the overall rates')}"
     return {
         "value": ratio_theme(part, subtitle, hatch_unreliable(part)),
         "p": verdict_theme(part, "the expected cases"),

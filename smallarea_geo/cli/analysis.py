@@ -28,8 +28,8 @@ _REWORDED = {
     "population": "The column of people or person-years; or one column for each age band.",
     "data": "A table of counts, as downloaded. Rows that share an area and age are summed.",
     "on": "The key column; or two names, the layer's and then the table's.",
-    "standard": "us2000, us2000_11, us2000_million, us1940, esp1976, esp2013, who2000, segi1960, "
-    "canada2011 or internal.",
+    "standard": "us2000, us2000_11, us2000_20, us2000_million, us1940, esp1976, esp2013, who2000, "
+    "segi1960, canada2011 or internal.",
     "variogram": "The model to fit to the ratios: exponential, spherical, gaussian or matern.",
     "reference": "A column of the layer that is true for the areas in the denominator.",
     "maf": "The multiple admission factor. By default 1: nobody is counted twice.",

@@ -55,8 +55,12 @@ def build_frame(
     layout: TableLayout,
     decimal: str | None,
     signs: Mapping[str, object],
+    usual: str | None = None,
 ) -> pd.DataFrame:
-    """The typed table, indexed by the file's row numbers. `signs` says what some cells mean."""
+    """The typed table, indexed by the file's row numbers. `signs` says what some cells mean.
+
+    `usual` is the decimal mark by which to read ``1.234`` if nothing in the file settles it.
+    """
     columns = []
     for name, column in zip(layout.names, layout.columns, strict=True):
         position, codes = pd.factorize(grid.codes[layout.rows, column])
@@ -67,7 +71,7 @@ def build_frame(
     frame = {}
     for column in columns:
         if column.name in numeric:
-            mark = decimal or _decimal_mark(grid, column, shown[column.name] or in_file)
+            mark = decimal or _decimal_mark(grid, column, shown[column.name] or in_file, usual)
             frame[column.name] = _as_numbers(column, mark, signs)
         else:
             labels = [text or None for text in _as_labels(column)]
@@ -104,7 +108,9 @@ def _is_numeric(column: _Column, signs: Mapping[str, object]) -> bool:
     if numbers:
         return bool(numbers > rows[is_word].sum())
     # With no number in sight, a column of "X" or "1-4" is more likely labels than counts.
-    return not is_word.any() and all(is_dash(cell) or not cell for cell in texts)
+    return not is_word.any() and all(
+        is_dash(cell) or not cell or fold(cell) in signs for cell in texts
+    )
 
 
 def _marks_shown(column: _Column) -> set[str]:
@@ -119,7 +125,7 @@ def _marks_shown(column: _Column) -> set[str]:
     return shown
 
 
-def _decimal_mark(grid: CellGrid, column: _Column, shown: set[str]) -> str:
+def _decimal_mark(grid: CellGrid, column: _Column, shown: set[str], usual: str | None) -> str:
     """The mark that the column, or else the file, proves; an error where 1.234 is in doubt."""
     if len(shown) == 1:
         return next(iter(shown))
@@ -130,6 +136,8 @@ def _decimal_mark(grid: CellGrid, column: _Column, shown: set[str]) -> str:
     ]
     if not doubtful:
         return "."
+    if usual and not shown and all("." in cell for cell in doubtful):
+        return usual
     # Between commas a point is a decimal point, unless the column should hold whole numbers.
     beside_whole = any(isinstance(cell, str) and cell.isdecimal() for cell in column.cells)
     whole = beside_whole or _is_named_count(column.name)

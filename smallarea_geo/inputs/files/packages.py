@@ -43,7 +43,7 @@ def _damaged(name: str, error: Exception) -> InputError:
 
 def _read_sas(name: str, content: bytes, encoding: str | None) -> pd.DataFrame:
     kind = "sas7bdat" if content.startswith(_SAS) else "xport"
-    table = pd.read_sas(io.BytesIO(content), format=kind)
+    table = pd.read_sas(io.BytesIO(content), format=kind, encoding=None)
     for column in table.select_dtypes(include="object", exclude="string"):
         position, cells = pd.factorize(table[column])
         texts = decode(name, b"\x1f".join(cells), encoding).split("\x1f")

@@ -71,7 +71,7 @@ class TableFile:
         """The typed table. The user's options override the `decimal` and `signs` that are known."""
         known = {**signs, **self.signs}
         legend = {} if "-" in known else footnotes.signs_in(layout.remarks)
-        table = build_frame(grid, layout, self.decimal or decimal, legend | known)
+        table = build_frame(grid, layout, self.decimal, legend | known, decimal)
         if legend:
             footnotes.note_legend(grid, layout.rows, legend["-"])
         return footnotes.with_stated_bounds(self.name, table, layout.remarks)

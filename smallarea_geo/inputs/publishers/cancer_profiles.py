@@ -19,8 +19,6 @@ from smallarea_geo.inputs.publishers.source import Source
 
 _COUNT = "Average Annual Count"
 _NOTE_NUMBERS = re.compile(r" ?\(\d+(, ?\d+)*\)\W*$")
-_ERROR = "Standard error"
-_WIDTH_IN_ERRORS = 2 * 1.959964  # of a 95% interval
 
 
 def _recognises(names: Sequence[str], remarks: Sequence[str]) -> bool:
@@ -35,12 +33,9 @@ def _rate_and_limits(names: list[str]) -> list[str]:
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rates as numbers, since a star there is no small count, and their standard error."""
-    if not (names := _rate_and_limits(Page(frame).names)):
-        return frame
-    rate, lower, upper = (pd.to_numeric(frame[name], errors="coerce") for name in names)
-    numbers = dict(zip(names, (rate, lower, upper), strict=True))
-    return frame.assign(**numbers, **{_ERROR: (upper - lower) / _WIDTH_IN_ERRORS})
+    """Rates as numbers: a star there is an unknown rate, not a small count."""
+    names = _rate_and_limits(Page(frame).names)
+    return frame.assign(**{name: pd.to_numeric(frame[name], errors="coerce") for name in names})
 
 
 def _describe(page: Page) -> Source:
@@ -48,7 +43,7 @@ def _describe(page: Page) -> Source:
     frame = frame.assign(
         **{n: recoded(frame[n], lambda name: _NOTE_NUMBERS.sub("", str(name))) for n in names}
     )
-    rate = next(iter(_rate_and_limits(page.names)), None)
+    rate = _rate_and_limits(page.names)
     refusal = (
         "State Cancer Profiles gives rounded annual averages, with no ages or populations, so no "
         "rate can be worked out from it. Export counts from CDC WONDER's cancer statistics or "
@@ -57,7 +52,7 @@ def _describe(page: Page) -> Source:
     if rate:
         refusal += (
             ", or use its own rates: gdf.sa.rank(data=sa.read_table(path), on=(layer_column, "
-            f"'FIPS'), estimate={rate!r}, se={_ERROR!r})"
+            f"'FIPS'), estimate={rate[0]!r}, lower={rate[1]!r}, upper={rate[2]!r})"
         )
     is_published = rate or not others(frame, "FIPS", _COUNT, *names)
     source = Source(

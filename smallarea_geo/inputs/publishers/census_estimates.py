@@ -4,7 +4,6 @@ import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from smallarea_geo.inputs.publishers.publisher import (
@@ -105,12 +104,13 @@ def _years_by_code(name: str | None) -> dict[int, int]:
 
 def _with_years(source: Source, name: str | None) -> Source:
     codes = pd.to_numeric(source.frame["YEAR"], errors="coerce")
-    if not (codes < 100).all():  # years already
+    if (codes < 100).mean() <= 0.5:  # years already
         return replace(source, time="YEAR")
+    codes = codes.where(codes < 100)  # a row of totals may add up the codes too
     years = _years_by_code(name)
     if years and codes.max() <= max(years):
         frame = source.frame.assign(YEAR=recoded(codes, lambda code: _year_of(code, years)))
-        april = ~np.isin(codes, list(years))
+        april = (codes.notna() & ~codes.isin(years)).to_numpy()
         source = replace(source, frame=frame, time="YEAR")
         return leaving_out(source, {"count or base for census day": unless_all(april)})
     if codes.nunique() == 1:

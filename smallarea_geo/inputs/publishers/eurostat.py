@@ -8,6 +8,8 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools
 from smallarea_geo._notes import Gravity, note
+from smallarea_geo.inputs.files.grid import CellGrid
+from smallarea_geo.inputs.files.table import TableFile
 from smallarea_geo.inputs.publishers.publisher import (
     NO_COUNT,
     Page,
@@ -22,14 +24,26 @@ from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.ages import parse_age
 from smallarea_geo.inputs.values.headers import Across
 
-_PACKED = re.compile(r"((?:\w+,)*\w+)\\(?:time|TIME_PERIOD)")
+_PACKED = re.compile(r"((?:\w+,)*\w+)\\(?:time|TIME_PERIOD)", re.IGNORECASE)
 _PERIOD = re.compile(r"(19|20)\d\d(-?[MQSW]?\d\d?)?")
 _FLAGGED = re.compile(r"(:|-?\d+(?:\.\d+)?)(?: ?@?[a-zA-Z]{1,4})?")
 _NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{0,3}")
 _UNION = re.compile(r"(EU|EA|EEA|EFTA)(\d.*|_.*)?")
 _COUNTS, _THOUSANDS = ("NR", "PER"), ("THS", "THS_PER")
 _BOOKKEEPING = ("DATAFLOW", "LAST UPDATE", "OBS_FLAG", "CONF_STATUS", "freq", "unit")
+_TITLE_ROWS = 10  # that someone may have typed above the header
 _LEVEL = "NUTS level"
+
+
+def _read(file: TableFile) -> CellGrid | None:
+    """The cells under their known header: a row of flagged numbers would pass for one."""
+    grid = file.grid
+    if file.header_row is not None:
+        return None
+    for row, cells in enumerate(grid.cells[grid.codes[:_TITLE_ROWS, :1]].tolist()):
+        if _PACKED.fullmatch(str(cells[0])):
+            return grid.without(range(row + 1)).with_header(grid.texts(row))
+    return None
 
 
 def _recognises(names: Sequence[str], remarks: Sequence[str]) -> bool:
@@ -49,9 +63,11 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.assign(**{name: recoded(frame[name], _number) for name in text})
     for name in Page(frame).names:
         if packed := _PACKED.fullmatch(name):
-            parts = frame[name].str.split(",", expand=True)
+            parts = frame[name].astype("string").str.split(",", expand=True)
             if parts.shape[1] == packed[1].count(",") + 1:
-                parts.columns = packed[1].split(",")
+                parts = parts.astype(frame[name].dtype).set_axis(
+                    packed[1].lower().split(","), axis=1
+                )
                 return pd.concat([parts, frame.drop(columns=name)], axis=1)
     return frame
 
@@ -124,4 +140,4 @@ def _with_open_age(ages: pd.Series) -> pd.Series:
     return recoded(ages, lambda age: label if age == "Y_OPEN" else age)
 
 
-PUBLISHER = Publisher("Eurostat", _recognises, _describe, decimal=".", tidy=_tidy)
+PUBLISHER = Publisher("Eurostat", _recognises, _describe, read=_read, decimal=".", tidy=_tidy)

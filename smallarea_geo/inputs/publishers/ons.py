@@ -118,4 +118,4 @@ def _from_nomis_api(page: Page) -> Source:
     return leaving_out(source, surplus_ages(frame[age]) if age else {})
 
 
-PUBLISHER = Publisher("ONS", _recognises, _describe, decimal=".")
+PUBLISHER = Publisher("ONS", _recognises, _describe)

@@ -12,18 +12,20 @@ from smallarea_geo.inputs.files.table import TableFile
 from smallarea_geo.inputs.publishers.publisher import Page, Publisher, recoded
 from smallarea_geo.inputs.publishers.source import Source
 
-_RECORD = re.compile(rb"(?:19|20)\d\d[A-Z]{2}\d{5}[\d ]{2}[1-4][019][12]\d{10}(?![^\r\n])")
+_RECORD = re.compile(rb"(?<!\S)(?:19|20)\d\d[A-Z]{2}\d{5}[\d ]{2}[1-4][019][12]\d{10}(?!\S)")
+_LINE = re.compile(_RECORD.pattern + rb"[ \t]*(?![^\r\n])")
 _WIDTH = 26
+_NOISE = b"\x00\xef\xbb\xbf\xfe\xff"
 _NAMES = ["year", "state", "fips", "race", "origin", "sex", "age", "population"]
 _ORIGINS = {0: "Non-Hispanic", 1: "Hispanic", 9: "All origins"}
 _GROUPS = {0: "0", 1: "1-4"} | {code: f"{5 * code - 5}-{5 * code - 1}" for code in range(2, 19)}
 
 
 def _read(file: TableFile) -> pd.DataFrame | None:
-    content = file.content.removeprefix(b"\xef\xbb\xbf").lstrip()
-    if not _RECORD.match(content):
+    # A file that was saved again may have a byte-order mark, or a zero byte beside each character.
+    if not _RECORD.match(file.content[:400].translate(None, _NOISE).lstrip()):
         return None
-    records = _records(file.name, content)
+    records = _records(file.name, file.content.translate(None, _NOISE))
 
     def number(start: int, stop: int) -> Ints:
         value = np.zeros(len(records), dtype=np.int64)
@@ -54,12 +56,14 @@ def _read(file: TableFile) -> pd.DataFrame | None:
 
 def _records(name: str, content: bytes) -> np.ndarray:
     """A row of bytes for each record."""
-    if rest := _RECORD.sub(b"", content).split():
+    if rest := _LINE.sub(b"", content).split():
         raise InputError(
             f"{name} starts as a fixed-width SEER population file, but has a line that is no such "
             f"record: {rest[0][:40].decode('latin-1')!r}. Download it again."
         )
-    return np.frombuffer(content.translate(None, b"\r\n"), np.uint8).reshape(-1, _WIDTH)
+    return np.frombuffer(re.sub(rb"\s*[\r\n]\s*", b"", content.strip()), np.uint8).reshape(
+        -1, _WIDTH
+    )
 
 
 def _ages(name: str, last: int) -> dict[int, str]:

@@ -3,7 +3,13 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from smallarea_geo.inputs.publishers.publisher import Page, Publisher, leaving_out, rows_where
+from smallarea_geo.inputs.publishers.publisher import (
+    Page,
+    Publisher,
+    leaving_out,
+    recoded,
+    rows_where,
+)
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.headers import Across, find_across, sex_of
 from smallarea_geo.inputs.values.text import fold, without_accents
@@ -13,6 +19,10 @@ _PLACE = re.compile(
 )
 _PERIOD = re.compile(r"periodo: ?(.+)")
 _YEAR = re.compile(r"(19|20)\d\d")
+_MUNICIPALITY = re.compile(r"(\d{6}) .*")
+_FULL_CODE = "código IBGE"
+# The codes whose last digit breaks the rule.
+_IRREGULAR = "2201919 2201988 2202251 2611533 3117836 3152131 4305871 5203939 5203962"
 
 
 def _plain(text: str) -> str:
@@ -46,9 +56,13 @@ def _describe(page: Page) -> Source:
     has_times = time or any(each.time for each in across.values())
     # Any other variable across is added up by the file's own total.
     value = None if across else page.first("Total") or (columns[0] if len(columns) == 1 else None)
+    frame, keys = page.frame, [rows] if _PLACE.match(kind) else []
+    if kind.startswith("municipio") and rows_where(frame[rows], _MUNICIPALITY.fullmatch).any():
+        frame = frame.assign(**{_FULL_CODE: recoded(frame[rows], _with_check_digit)})
+        keys.append(_FULL_CODE)
     source = Source(
-        page.frame,
-        keys=((rows,),) if _PLACE.match(kind) else (),
+        frame,
+        keys=tuple((name,) for name in keys),
         value=value,
         across=across,
         holds=("population" if is_people else "cases") if titles else None,
@@ -60,6 +74,19 @@ def _describe(page: Page) -> Source:
     )
     is_unplaced = rows_where(page.frame[rows], lambda label: "ignorad" in label.lower())
     return leaving_out(source, {"place not stated": is_unplaced} if source.keys else {})
+
+
+def _with_check_digit(label: object) -> str | None:
+    """TabNet drops the seventh digit, which boundary files have.
+
+    >>> _with_check_digit("261160 RECIFE")
+    '2611606'
+    """
+    if not (found := _MUNICIPALITY.fullmatch(str(label))):
+        return None
+    products = (int(digit) * (1 + place % 2) for place, digit in enumerate(found[1]))
+    regular = f"{found[1]}{-sum(sum(divmod(product, 10)) for product in products) % 10}"
+    return next((code for code in _IRREGULAR.split() if code.startswith(found[1])), regular)
 
 
 PUBLISHER = Publisher(

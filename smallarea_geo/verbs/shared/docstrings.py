@@ -19,9 +19,9 @@ _OPTIONS = {
     "on": "The key column, or ``(layer_column, table_column)`` where the names differ.",
     "age": "The table's column of age labels, or a label for each column in `cases`.",
     "standard": """
-        ``"us2000"``, ``"us2000_11"``, ``"us2000_million"``, ``"us1940"``, ``"esp1976"``,
-        ``"esp2013"``, ``"who2000"``, ``"segi1960"``, ``"canada2011"``, ``"internal"`` (the
-        pooled population), or a mapping from age label to weight.""",
+        ``"us2000"``, ``"us2000_11"``, ``"us2000_20"``, ``"us2000_million"``, ``"us1940"``,
+        ``"esp1976"``, ``"esp2013"``, ``"who2000"``, ``"segi1960"``, ``"canada2011"``,
+        ``"internal"`` (the pooled population), or a mapping from age label to weight.""",
     "within": "Compare each area only with those that share this column of the layer.",
     "by": "Repeat the analysis for each value of these columns: a row for each area and value.",
     "missing": """

@@ -63,6 +63,11 @@ def test_a_row_with_counts_is_used_or_reported(read):
         assert len(read(text + "Source: Registry,2021,2022\n")) == 3
 
 
+def test_commas_in_every_number_are_not_the_delimiter(read):
+    table = read("area;men;women\nA;1,100,200;1,300,400\nB;2,100,200;2,300,400\n")
+    assert table["women"].tolist() == [1_300_400, 2_300_400]
+
+
 def test_soft_hyphens(read):
     table = read("Ar\u00adea,1 \u00ad 4,5\u00ad9\nAsh,1,2\nElm,3,4\n")
     assert list(table) == ["Area", "1-4", "5-9"]

@@ -198,7 +198,7 @@ def test_eurostat(saved):
     table = sa.read_table(path)
     assert list(table) == ["unit", "sex", "age", "geo", "2021", "2020"]
     assert table["2021"][0] == 1.234 and pd.isna(table["2020"][0])
-    for source in map(open_source, (path, table, pd.read_csv(path, sep="\t"))):
+    for source in map(open_source, (path, table, pd.read_csv(path, sep="\t", dtype="category"))):
         assert total(source) == 1234 + 9000 + 8700 and len(reasons(source)) == 3
         assert [each.time for each in source.across.values()] == ["2021", "2020"]
         assert total(open_source(source.frame)) == total(source)

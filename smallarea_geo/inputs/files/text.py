@@ -28,6 +28,8 @@ _STRAY_BYTES = {
 }
 _DELIMITERS = "\t;|,"
 _NUMERIC = re.compile(r"\s*[-+]?\d[\d.,\s]*")
+# A cell that holds a tab, or the end of one grouped number and the start of the next.
+_MISSPLIT = re.compile(r"\t|^\d{3};\d{1,3}$")
 _SAMPLE_ROWS = 200  # enough for the table to outnumber its titles, and quick for each delimiter
 
 
@@ -123,7 +125,9 @@ def _find_delimiter(name: str, sample: str) -> str:
     enough = max(0.6 * max(map(len, regular.values())), 1)
 
     def score(mark: str) -> tuple[int, int]:
-        cells = [cell for row in regular[mark] if "\t" not in "".join(row) for cell in row]
+        cells = [
+            cell for row in regular[mark] if not any(map(_MISSPLIT.search, row)) for cell in row
+        ]
         numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         return numbers, len(regular[mark]) if not numbers else 0
 

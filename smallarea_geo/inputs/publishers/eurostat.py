@@ -65,9 +65,8 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
         if packed := _PACKED.fullmatch(name):
             parts = frame[name].astype("string").str.split(",", expand=True)
             if parts.shape[1] == packed[1].count(",") + 1:
-                parts = parts.astype(frame[name].dtype).set_axis(
-                    packed[1].lower().split(","), axis=1
-                )
+                parts.columns = packed[1].lower().split(",")
+                parts = parts.apply(recoded, decode=str)
                 return pd.concat([parts, frame.drop(columns=name)], axis=1)
     return frame
 

@@ -14,10 +14,11 @@ from smallarea_geo._parallel import progress
 from smallarea_geo.fitting.data.target import Target
 from smallarea_geo.fitting.trends import is_bent, note_switch, with_unseen_time
 from smallarea_geo.models.areas import periods, structures
-from smallarea_geo.models.areas.age_links import anchor_trends, band_loadings, link_bands
+from smallarea_geo.models.areas.age_links import band_loadings, link_bands
+from smallarea_geo.models.areas.anchors import anchor_trends
 from smallarea_geo.models.areas.bends import Bend, find_bend
 from smallarea_geo.models.areas.components import AreaModel, Covariates, build_problem, solve
-from smallarea_geo.models.likelihoods import Likelihood, Poisson
+from smallarea_geo.models.likelihoods import Likelihood
 from smallarea_geo.models.problem import Solution
 
 
@@ -136,7 +137,7 @@ def _with_link(plan: ModelPlan, model: GroupModel) -> GroupModel:
     bands, linked = model.components, None
     if len(bands) > 1:
         linked = link_bands(bands)
-        if plan.target.elapsed is not None and isinstance(bands[0].problem.likelihood, Poisson):
+        if plan.target.elapsed is not None:
             shape = partial(_band_structure, plan, model.is_flexible)
             linked = replace(linked, anchor=anchor_trends(bands, shape))
     if model.is_flexible:

@@ -19,7 +19,7 @@ _FAMILIES = {
 _TRENDS = {
     "linear": "Trends are straight lines, and intercepts are for {}.",
     "flexible": "Each period has its own level, and trends bend: an area has an intercept for the "
-    "middle of the periods, a slope, a random walk and noise. Estimates are for {}.",
+    "middle of the periods, a slope, a curve, a random walk and noise. Estimates are for {}.",
     "mixed": "Trends are straight lines in some groups and bend in others. Estimates are for {}.",
 }
 

@@ -56,6 +56,9 @@ class Problem:
         Each *area's* parent, numbered from zero.
     prior_mean, prior_precision
         An optional normal prior on each coefficient, for those that the data cannot hold finite.
+    cell_design
+        The first columns of `design`, one row a cell, if they depend on the cell alone. It only
+        saves time.
     """
 
     likelihood: Likelihood
@@ -68,6 +71,7 @@ class Problem:
     parent_effects: Effects | None = None
     prior_mean: Floats | float = 0.0
     prior_precision: Floats | float = 0.0
+    cell_design: Floats | None = None
 
 
 class Spread(NamedTuple):

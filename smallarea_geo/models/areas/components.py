@@ -117,10 +117,14 @@ class AreaModel:
 
 @dataclass(frozen=True)
 class Anchor:
-    """A better model of one weighted sum of another's cells, with `shares` as (cells, areas)."""
+    """A better model of one weighted sum of another's cells, with `shares` as (cells, areas).
+
+    No cell is moved above the `ceiling`, which is 1 for proportions.
+    """
 
     model: AreaModel
     shares: Floats
+    ceiling: float
 
     def moved(
         self, chunks: Iterator[Floats], sizes: Sequence[int], rng: np.random.Generator
@@ -129,7 +133,7 @@ class Anchor:
         shares = self.shares.astype(np.float32)
         for values, level in zip(chunks, _values(self.model, sizes, rng, False), strict=True):
             values *= level / np.einsum("ca,nca->na", shares, values)[:, None]
-            yield values
+            yield np.minimum(values, self.ceiling, out=values)
 
 
 def _values(
@@ -175,7 +179,8 @@ def build_problem(
     effects = structure.effects
     parent_effects = None if parent is None else effects
     areas = len(covariates.values)
-    return Problem(likelihood, design, area, areas, cell, effects, parent, parent_effects)
+    problem = Problem(likelihood, design, area, areas, cell, effects, parent, parent_effects)
+    return replace(problem, cell_design=structure.fixed) if structure.levels > 1 else problem
 
 
 def solve(

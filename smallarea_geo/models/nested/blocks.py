@@ -62,6 +62,9 @@ class Factor:
     def __init__(
         self, weight: Floats, area_root: Floats, parent_root: Floats | None, nesting: Nesting
     ) -> None:
+        if parent_root is not None and parent_root.shape[1] > len(parent_root) + 1:
+            # A square root of the same covariance, where that saves more than one column.
+            parent_root = np.linalg.qr(parent_root.T, mode="r").T
         self.weight, self.parent_root, self.nesting = weight, parent_root, nesting
         single = (area_root != 0).sum(axis=0) <= 1
         self._own_variance = (area_root[:, single] ** 2).sum(axis=1, keepdims=True)
@@ -169,7 +172,11 @@ class Factor:
         for pull, (moved, back) in zip(self._pulls, self._couplings, strict=True):
             cross = (self._reduced * (moved - back)) @ pull.T
             areas += cross + cross.T
-        return [areas, self._parent_blocks().sum(axis=0)]
+        return [areas, self.top_trace()]
+
+    def top_trace(self) -> Floats:
+        """The last of `traces`, without the work of the first if there are parents."""
+        return self.traces()[0] if self.parent_root is None else self._parent_blocks().sum(axis=0)
 
     def _parent_blocks(self) -> Floats:
         precision = self._parent_precision

@@ -188,13 +188,19 @@ def response(layout: ObservationIndex, factor: Factor, weight: Floats, direction
 
 def coefficient_information(layout: ObservationIndex, factor: Factor, weight: Floats) -> Floats:
     """X'MX with the prior's precision, a column at a time so that nothing large is held."""
-    problem = layout.problem
-    rows = []
-    for unit in np.eye(problem.design.shape[1]):
+    problem, count = layout.problem, layout.problem.design.shape[1]
+    information, known = np.zeros((count, count)), 0
+    if (cells := problem.cell_design) is not None:
+        # M has no entries between parents, or between areas that have none. So the top level's
+        # blocks add up to all of it, and columns that are alike in every area need no solving.
+        known = cells.shape[1]
+        information[:known, :known] = cells.T @ factor.top_trace() @ cells
+    for row, unit in enumerate(np.eye(count)[known:], known):
         weighted = weight * (problem.design @ unit)
         absorbed = weight * layout.from_grid(factor.solve(layout.to_grid(weighted)))
-        rows.append((weighted - absorbed) @ problem.design + problem.prior_precision * unit)
-    information = np.array(rows)
+        information[row] = (weighted - absorbed) @ problem.design
+    information[:known, known:] = information[known:, :known].T
+    information += problem.prior_precision * np.eye(count)
     return (information + information.T) / 2
 
 

@@ -82,7 +82,8 @@ def simulate(model: str, areas: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame, di
     layer = gpd.GeoDataFrame({"id": ids, "state": state}, geometry=shapes, crs=5070)
     if model == "cross-sectional":
         return layer.assign(cases=table["cases"], population=table["population"]), table, {}
-    shape = {"time": "time"} if model == "longitudinal" else {"age": "age", "joint": True}
+    lines = {"time": "time", "trend": "linear"}
+    shape = lines if model == "longitudinal" else {"age": "age", "joint": True}
     return layer, table, {"data": table, "on": "id", **shape}
 
 

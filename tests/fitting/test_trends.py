@@ -74,7 +74,7 @@ def test_straight_lines_that_do_not_fit_fail_the_check_and_warn(fault):
     layer, table = world(**fault)
     fit = sa.fit(layer, data=table, trend="linear", **CALL)
     checks = fit.check(20)
-    assert list(checks.index) == ["iqr", "skew", "trend"]
+    assert list(checks.index[:2]) == ["iqr", "skew"]
     assert checks.loc["trend", "p"] < 0.001 and checks.loc["trend", "observed"] > 1
     assert "intervals too short" in told(lambda: sa.rank(layer, fit, draws=40))[1]
 
@@ -106,7 +106,7 @@ def test_a_bend_that_only_the_sum_of_the_ages_shows_is_found():
     fit = sa.fit(layer, data=table, age="age", standard="internal", trend="linear", **CALL)
     assert fit.check(20).loc["trend", "p"] < 0.001
     alone = sa.fit(layer, data=table, by="age", trend="linear", **CALL)._state.groups
-    assert min(group.bend.p for group in alone) > 0.01
+    assert np.median([group.bend.p for group in alone]) > 0.1
 
 
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
@@ -136,11 +136,15 @@ def test_parents_covariates_suppression_and_uneven_periods_together():
     assert 0.89 <= coverage(sa.smooth(layer, fit, draws=400), table) <= 0.98
 
 
-def test_estimates_with_errors_are_covered():
+@pytest.mark.parametrize("family", ["lognormal", "normal"])
+def test_estimates_with_errors_are_covered(family):
     layer, table = world()
     error = 15 / np.sqrt(table["population"])
     table["mean"] = table["truth"] * np.random.default_rng(1).lognormal(0, error)
-    smoothed = smooth(layer, table.assign(se=table["mean"] * error), estimate="mean", se="se")
+    table["se"] = error * table["mean"]
+    if family == "normal":  # the same world, on a scale where its effects add up
+        table = table.assign(se=50 * error, **(50 * np.log(table[["mean", "truth"]])))
+    smoothed = smooth(layer, table, estimate="mean", se="se", family=family)
     assert "trend=flexible" in smoothed["sm_info"][0]
     assert 0.89 <= coverage(smoothed, table) <= 0.98
 

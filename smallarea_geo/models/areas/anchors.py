@@ -87,14 +87,14 @@ def _pooled(counts: _Counts, omitted: tuple[float, float] | None) -> tuple[Poiss
     so that its variance equals its mean, as a Poisson count's does (Fay and Feuer 1997).
     """
     apart = (counts.low < counts.high) | (omitted is not None)
-    exact = _Counts(*(each[~apart] for each in counts))
+    exact = _Counts._make(each[~apart] for each in counts)
     slots, member = np.unique(exact.slot, return_inverse=True)
     mean = exact.worth * exact.expected
     scale = np.bincount(member, mean) / np.bincount(member, mean * exact.worth * exact.dispersion)
     weight = np.ones(len(apart))
     weight[~apart] = exact.worth * scale[member]
     low, high, size = (
-        np.append(np.bincount(member, (weight * values)[~apart]), values[apart])
+        np.append(np.bincount(member, (weight * values)[~apart]), values[apart]).astype(float)
         for values in (counts.low, counts.high, counts.expected)
     )
     return Poisson(low, high, size, omitted), np.append(slots, counts.slot[apart]), weight
@@ -111,7 +111,7 @@ def _shares(components: Sequence[AreaModel], expected: Floats) -> Floats:
         problem = band.problem
         then = values * (band.observed_weights[problem.cell] != 0)
         totals.append([np.bincount(problem.area, each, problem.areas) for each in (then, values)])
-    nearest, ever = np.array(totals).swapaxes(0, 1)
+    nearest, ever = (np.array(each, float) for each in zip(*totals, strict=True))
     ever = np.where(ever.any(axis=0), ever, ever.sum(axis=1, keepdims=True))
     shares = np.where(nearest.any(axis=0), nearest, ever)
     return shares / shares.sum(axis=0)

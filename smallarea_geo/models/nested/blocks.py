@@ -64,7 +64,7 @@ class Factor:
     ) -> None:
         if parent_root is not None and parent_root.shape[1] > len(parent_root) + 1:
             # A square root of the same covariance, where that saves more than one column.
-            parent_root = np.linalg.qr(parent_root.T, mode="r").T
+            parent_root = np.linalg.qr(parent_root.T).R.T
         self.weight, self.parent_root, self.nesting = weight, parent_root, nesting
         single = (area_root != 0).sum(axis=0) <= 1
         self._own_variance = (area_root[:, single] ** 2).sum(axis=1, keepdims=True)

@@ -87,6 +87,5 @@ def _advice(subject: "Subject") -> str:
     request = subject.state.request
     if request.errors == "given":
         return "Leave out errors='given', under which standard errors follow the noise."
-    if request.size is None:
-        return "Give each area's sample size or population in size=, or give counts."
-    return "Small areas seem to differ from large ones: add the logarithm of size to covariates=."
+    sized = "Give each area's sample size or population in size=. " * (request.size is None)
+    return f"{sized}If small areas differ from large ones, add the log of size to covariates=."

@@ -310,7 +310,10 @@ SEPARATED = _flag(
 )
 SIZELESS = _flag(_SURVEYS, "sampled units have no size", "Every sampled unit has a size of zero.")
 ZERO_ERROR = _flag(
-    _SURVEYS, "standard error is 0 by chance", "All its sampled units agree.", "Use the interval."
+    _SURVEYS,
+    "standard error is 0 by chance",
+    "All its sampled units agree, or are in one cluster.",
+    "Use the interval.",
 )
 CLIPPED = _flag(_SURVEYS, "cut to lie in 0 to 1", "The assisted estimate fell outside 0 to 1.")
 

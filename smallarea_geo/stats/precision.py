@@ -75,10 +75,11 @@ def steadied_sizes(unit_variance: Floats, se: Floats, size: Floats) -> Floats:
     if not known.any():
         return np.full(len(size), np.nan)
     own = unit_variance[known] / se[known] ** 2
-    size = np.where(size > 0, size, np.nan) ** _growth(size[known], own)
+    power = np.where(size > 0, size ** _growth(size[known], own), np.nan)
     # A ratio of sums, since the mean of ratios is thrown by areas with one case.
-    steady = size * unit_variance[known].sum() / (se**2 * size)[known].sum()
-    cases = unit_variance.mean() * steady[known]
+    steady = power * unit_variance[known].sum() / (se**2 * power)[known].sum()
+    # A mean's effective count can exceed its sample, which is all that its error rests on.
+    cases = np.minimum(unit_variance.mean() * steady, size)[known]
     steady[known] *= (own / steady[known]) ** (cases**2 / (cases**2 + _HALF_TRUSTED**2))
     return steady
 

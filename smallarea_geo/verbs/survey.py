@@ -1,22 +1,24 @@
 """Proportions for small areas from a sample survey."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._choices import Estimator
-from smallarea_geo._errors import InputError, name_some
-from smallarea_geo._notes import Gravity, note, warns_once
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import Gravity, concerning, note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_level, check_whole
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
-from smallarea_geo.inputs.survey.covariates import is_unexplained
+from smallarea_geo.inputs.survey.domains import split_domains
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
-from smallarea_geo.models.survey.estimators import Estimates, Survey
-from smallarea_geo.models.survey.fixed_effects import WEAK_PRIOR
+from smallarea_geo.models.survey.estimators import DESIGN_BASED, Estimates, Survey
+from smallarea_geo.models.survey.weighting import Weighting, use_weights
 from smallarea_geo.results.flags import (
     CLIPPED,
     EXTRAPOLATED,
@@ -29,11 +31,8 @@ from smallarea_geo.results.flags import (
     ZERO_ERROR,
     add_flag,
 )
-from smallarea_geo.results.write import Answer, Group, attach, check_name
-
-_DESIGN_BASED = ("direct", "assisted")
-# A judgement: below this, a unit effect would slow the fit and hardly move the estimates.
-_OVERDISPERSED = 1.5
+from smallarea_geo.results.write import Answer, attach, check_name
+from smallarea_geo.verbs.survey_notes import note_doubts, note_ignored_design
 
 
 @warns_once
@@ -51,7 +50,10 @@ def survey(
     count: str | None = None,
     strata: str | Sequence[str] | None = None,
     fpc: str | None = None,
+    cluster: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     estimator: Estimator = "mixed",
+    weighted: bool = True,
     unit_effect: bool = False,
     draws: int = 1000,
     level: float = 0.95,
@@ -79,9 +81,7 @@ def survey(
     on
         The areas' key column, or ``(layer_column, table_column)`` where the names differ.
     weight
-        Sampling weights, for ``direct`` and ``assisted``; see `survey_weights`. The models are
-        fitted without them, so put what the weights depend on among the `covariates`; a warning
-        says when that is needed.
+        The sample's column of sampling weights; see `survey_weights`.
     covariates
         Numbers or categories: columns of both the sample and the frame, or of the layer.
     trials
@@ -94,12 +94,22 @@ def survey(
         their mean.
     strata, fpc
         The sample's columns of strata and of each stratum's population (or sampling fraction),
-        for the standard errors of ``direct`` and ``assisted``.
+        for the standard errors of ``direct`` and ``assisted``. With `cluster`, `fpc` counts
+        clusters.
+    cluster
+        The sample's column of clusters, such as households, schools or villages, if those were
+        drawn first. Every estimator's interval allows for the likeness of a cluster's units.
+    by
+        Columns of the sample, such as sex or year: the result has a row for each area and value.
+        A frame that has these columns is split by them too.
     estimator
         ``"mixed"``: logistic regression with a normal effect for each area. ``"synthetic"``:
         with no area effect. ``"fixed"``: with a free intercept for each area. ``"direct"``: no
         model. ``"assisted"``: synthetic plus the area's weighted mean residual. Only the first
         two estimate an unsampled area. `survey_study` helps to choose.
+    weighted
+        Whether the three models use `weight`, as far as the covariates do not explain it. With
+        False they are Beresovsky's own, and biased if being sampled depends on the outcome.
     unit_effect
         Give ``mixed`` a normal effect for each unit too, where `trials` vary more than a
         binomial. The intervals allow for such variation either way.
@@ -132,6 +142,10 @@ def survey(
     check_layer(gdf)
     check_name(gdf, "survey", name)
     _check_options(estimator, unit_effect, trials, draws, level, seed)
+    if weighted not in (True, False):
+        raise InputError(
+            f"weighted={weighted!r} must be True or False. Name the column in weight=."
+        )
     units = as_table(sample, "sample")
     modelled = estimator != "direct"
     listed = as_table(frame, "frame") if modelled and frame is not None else None
@@ -143,29 +157,54 @@ def survey(
             Gravity.MISLEADING,
         )
     chosen = list(dict.fromkeys(as_names(covariates))) if modelled else []
-    names = Names(outcome, key_columns(on), weight, chosen, trials, size, count, strata, fpc)
-    data = read_survey(gdf, units, listed, names)
+    keys = key_columns(on)
+    names = Names(outcome, keys, weight, chosen, trials, size, count, strata, fpc, cluster)
+    plan = _Plan(names, estimator, bool(weighted), bool(unit_effect), draws, level, seed)
+    layer, domains = split_domains(gdf, units, listed, keys, as_names(by))
+    groups, answers = [], []
+    for group, sampled, part in domains:
+        with concerning(group.by):
+            data = read_survey(layer.iloc[group.rows], units, part, names, sampled)
+            answers.append(
+                Answer({"n": 0, "flag": NOT_SAMPLED}) if data is None else _answer(data, plan)
+            )
+        groups.append(group if data is None else replace(group, rows=group.rows[data.order]))
+    info = {"level": level, "estimator": estimator, "label": keys[0], "outcome": outcome}
+    labels = area_labels(layer, keys[0])
+    return attach(layer, "survey", groups, answers, name=name, labels=labels, info=info)
 
-    models = Survey(data.sample, data.design, data.frame, bool(unit_effect))
-    found = models.estimate(estimator, level, draws, np.random.default_rng(seed))
 
+class _Plan(NamedTuple):
+    """The options that every ``by`` value shares."""
+
+    names: Names
+    estimator: Estimator
+    weighted: bool
+    unit_effect: bool
+    draws: int
+    level: float
+    seed: int
+
+
+def _answer(data: SurveyData, plan: _Plan) -> Answer:
+    estimator, weighting = plan.estimator, Weighting()
+    if plan.names.weight is not None and estimator not in DESIGN_BASED:
+        weighting = use_weights(data.sample, data.design, data.frame, data.weight)
+    if estimator == "fixed":  # its intercepts take up whatever is the same throughout an area
+        weighting = Weighting(weighting.worth)
+    used = weighting if plan.weighted else Weighting()
+    sample, frame = used.extend(data.sample, data.frame)
+    models = Survey(sample, data.design, frame, plan.unit_effect, used)
+    found = models.estimate(estimator, plan.level, plan.draws, np.random.default_rng(plan.seed))
+
+    if estimator not in DESIGN_BASED:
+        note_ignored_design(data, plan.names, estimator, weighting, plan.weighted)
+    note_doubts(models, estimator, found)
     flags, null = _flags(data, models, estimator, found)
     values = {"value": found.value, "se": found.se, "lo": found.low, "hi": found.high}
     columns = {suffix: np.where(null, np.nan, each) for suffix, each in values.items()}
-    answer = Answer({**columns, "n": data.sampled, "flag": flags})
-    info = {"level": level, "estimator": estimator, "label": names.keys[0], "outcome": outcome}
-    labels = area_labels(gdf, names.keys[0])
-    _note_ignored_design(data, names, estimator)
-    _note_doubts(models, estimator, found)
-    return attach(
-        gdf,
-        "survey",
-        [Group(data.order)],
-        [answer],
-        name=name,
-        labels=labels,
-        info=info | _model_info(models, estimator),
-    )
+    info = _design_info(models, plan) | _model_info(models, estimator)
+    return Answer({**columns, "n": data.sampled, "flag": flags}, info)
 
 
 def _check_options(
@@ -173,7 +212,7 @@ def _check_options(
 ) -> None:
     check_choice("estimator", estimator, Estimator)
     check_level(level)
-    check_whole("draws", draws, least=1 if estimator in _DESIGN_BASED else ceil(2 / (1 - level)))
+    check_whole("draws", draws, least=1 if estimator in DESIGN_BASED else ceil(2 / (1 - level)))
     check_whole("seed", seed, least=0)
     if unit_effect and (estimator != "mixed" or trials is None):
         raise InputError(
@@ -198,9 +237,9 @@ def _flags(
     if estimator == "fixed":
         reasons[UNLIKE_SAMPLE] = data.unlike | data.frame.lacking(models.fixed.known)
         reasons[SEPARATED] = np.isinf(models.fixed.intercepts)
-    if estimator in _DESIGN_BASED:
+    if estimator in DESIGN_BASED:
         reasons[SIZELESS] = ~weighted & (data.sampled > 0) & ~data.incomplete
-        reasons[ZERO_ERROR] = _hides_error(found)
+        reasons[ZERO_ERROR] = found.hides_error
     if estimator == "assisted":
         reasons[CLIPPED] = np.abs(models.assisted[0] - 0.5) > 0.5 + 1e-12
     flags = np.full(len(data.order), "", dtype=object)
@@ -209,95 +248,21 @@ def _flags(
     return flags, data.unlike | np.isnan(found.value)
 
 
-def _hides_error(found: Estimates) -> Bools:
-    """A standard error of zero is true only of a census."""
-    # A census's interval has no width, but for rounding.
-    return (found.se == 0) & (found.high - found.low > 1e-4)
+def _design_info(models: Survey, plan: _Plan) -> dict[str, object]:
+    weighted = plan.names.weight is not None and (plan.weighted or plan.estimator in DESIGN_BASED)
+    clusters = None if models.design.cluster is None else len(np.unique(models.design.cluster))
+    return {"weights": plan.names.weight if weighted else None, "clusters": clusters}
 
 
 def _model_info(models: Survey, estimator: Estimator) -> dict[str, object]:
-    if estimator in _DESIGN_BASED:
+    if estimator in DESIGN_BASED:
         return {}
-    correlation, fitted = models.overdispersion
-    spreads = models.mixed.spreads if models.unit_effect else fitted.spreads
+    spreads = (
+        models.mixed if models.unit_effect or models.follows_design else models.drawn
+    ).spreads
     info = dict(zip(("area_sd", "unit_sd"), (spread.sd for spread in spreads), strict=False))
     if not models.sample.binary:
-        info["correlation"] = correlation
+        info["correlation"] = models.overdispersion[0]
+    if models.design.cluster is not None:
+        info["cluster_correlation"] = models.cluster_correlation
     return {key: f"{value:.4g}" for key, value in info.items()}
-
-
-def _note_ignored_design(data: SurveyData, names: Names, estimator: Estimator) -> None:
-    """A note if a model leaves out weights, or else strata, that its covariates do not replace."""
-    if estimator in _DESIGN_BASED:
-        return
-    sample, weighted = data.sample, names.weight is not None
-    # An area's own effect stands for whatever is the same throughout the area.
-    group = sample.area * (estimator != "synthetic")
-    design = np.log(data.weight) if weighted else data.design.stratum.astype(float)
-    if not is_unexplained(design, sample.covariates, group):
-        return
-    lacking = [repr(name) for name in as_names(names.strata) if name not in names.covariates]
-    wanted = name_some(lacking) or "what the sampling depends on"
-    finding = (
-        f"The {estimator} model does not use the {'weights' if weighted else 'strata'}, and its "
-        "covariates do not explain them, so the estimates may be biased"
-    )
-    if weighted:
-        shares = sample.successes / sample.trials
-        finding += (
-            f": the sample's proportion is {shares.mean():.1%} without weights and "
-            f"{np.average(shares, weights=data.weight):.1%} with them"
-        )
-    other = ", or use estimator='assisted'" if weighted else ""
-    note("design-ignored", f"{finding}. Add {wanted} to covariates={other}.", Gravity.MISLEADING)
-
-
-def _note_doubts(models: Survey, estimator: Estimator, found: Estimates) -> None:
-    """Say what a reader should know of the design or of the fit."""
-    if estimator in _DESIGN_BASED:
-        design = models.design
-        if ((design.stratum_units == 1) & (design.stratum_fraction < 1)).any():
-            note(
-                "lone-unit-in-stratum",
-                "A stratum has only one unit, so its variance is overstated: merge it.",
-            )
-        if _hides_error(found).any():
-            note(
-                "zero-standard-error",
-                "Where an area's sampled units all agree its standard error is 0, which "
-                "understates the error: use the interval.",
-            )
-    if estimator == "direct":
-        return
-    if estimator == "fixed":
-        separated, converged = models.fixed.precision == WEAK_PRIOR, models.fixed.converged
-        if np.isinf(models.fixed.intercepts).any():
-            note(
-                "areas-separated",
-                "An area whose sample is all zeros or all ones gets an estimate of exactly 0 or "
-                "1, and a flag. estimator='mixed' avoids that.",
-            )
-    else:
-        fitted = models.mixed if estimator == "mixed" else models.synthetic
-        separated, converged = models.separated, fitted.converged
-    if estimator == "mixed" and not models.unit_effect:
-        # The design effect of m trials with the correlation ρ is 1 + (m − 1) ρ.
-        inflation = 1 + (models.sample.trials.mean() - 1) * models.overdispersion[0]
-        if inflation > _OVERDISPERSED:
-            note(
-                "units-overdispersed",
-                f"Units vary about {inflation:.1f} times as much as binomial counts. The "
-                "intervals allow for that; give unit_effect=True so that the estimates do too.",
-            )
-    if separated:
-        note(
-            "weak-prior",
-            "Some outcomes are predicted perfectly (separation), so a weak prior keeps the "
-            "coefficients finite. Merge rare levels or use fewer covariates.",
-        )
-    if not converged:
-        note(
-            "not-converged",
-            "The model did not converge. Do not rely on it: try fewer covariates.",
-            Gravity.MISLEADING,
-        )

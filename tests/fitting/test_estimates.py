@@ -73,10 +73,17 @@ def test_a_rare_outcome_keeps_its_level(family, size, unequal):
 
 
 def test_a_population_serves_as_size_where_small_areas_were_oversampled():
-    layer = rare("binomial")
-    options = {**GIVEN, "family": "binomial"}
-    fit = layer.assign(people=layer["population"] ** 3).sa.fit(**options, size="people")
-    assert fit.loglik == pytest.approx(layer.sa.fit(family="binomial").loglik, abs=1e-4)
+    layer = rare("lognormal")
+    fit = layer.assign(people=layer["population"] ** 3).sa.fit(**GIVEN, size="people")
+    assert fit.loglik == pytest.approx(layer.sa.fit().loglik, abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [None, "population"])
+def test_errors_that_divide_by_one_less_give_back_the_sample(size):
+    layer = rare("binomial").query("value > 0")
+    layer["se"] *= np.sqrt(layer["population"] / (layer["population"] - 1))
+    fit = layer.sa.fit(**GIVEN, family="binomial", size=size)
+    assert fit.loglik == pytest.approx(layer.sa.fit(family="binomial").loglik, abs=1e-6)
 
 
 def test_an_outcome_that_nearly_all_have_mirrors_a_rare_one():

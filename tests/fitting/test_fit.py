@@ -37,7 +37,7 @@ def test_the_typed_options_are_the_real_ones():
 
 
 def test_limits_percentages_and_counts_are_the_same_survey(carolina):
-    options = {"estimate": "share", "family": "binomial"}
+    options = {"estimate": "share", "family": "binomial", "errors": "given"}
     by_se = carolina.sa.fit(se="se", **options)
     percent = carolina.assign(**{name: 100 * carolina[name] for name in ("share", "low", "high")})
     by_limits = percent.sa.fit(lower="low", upper="high", **options)

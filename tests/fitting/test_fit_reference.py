@@ -20,7 +20,7 @@ def table(name, query=None, **options):
     return {"data": DATA[name].query(query) if query else DATA[name], "on": "id", **options}
 
 
-PERCENTAGES = {"estimate": "percent", "se": "se", "family": "binomial"}
+PERCENTAGES = {"estimate": "percent", "se": "se", "family": "binomial", "errors": "given"}
 MEANS = {"estimate": "mean", "se": "se", "family": "lognormal", "errors": "given"}
 OPTIONS = {
     "poisson": {},

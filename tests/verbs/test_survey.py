@@ -322,11 +322,11 @@ def test_weights_report_strata_that_nobody_represents():
 @pytest.mark.parametrize("estimator", ["synthetic", "fixed", "mixed"])
 def test_a_design_that_the_covariates_do_not_explain_is_reported(estimator, recwarn):
     sample = SAMPLE.assign(weight=1 + 4.0 * pd.factorize(SAMPLE["kind"])[0])
-    options = {"sample": sample, "strata": "kind", "estimator": estimator}
+    options = {"sample": sample, "strata": "kind", "estimator": estimator, "weighted": False}
     run(**options)
     assert not any("does not use" in str(one.message) for one in recwarn)
     weighted = f"{np.average(sample['yes'], weights=sample['weight']):.1%}"
-    with pytest.warns(sa.SmallAreaWarning, match=f"{weighted} with them. Add 'kind' to cov") as got:
+    with pytest.warns(sa.SmallAreaWarning, match=f"{weighted} with them.*add 'kind' to") as got:
         run(**options, covariates="age")
     assert len(got) == 1
     with pytest.warns(sa.SmallAreaWarning, match="does not use the strata"):

@@ -43,14 +43,13 @@ def read_precision(given: Published, request: FitOptions, scale: float) -> Preci
     """The precision of one measure's estimates. Proportions were divided by `scale`."""
     family, estimate = request.distribution, given.estimate
     se, doubt = _standard_errors(given, request), np.zeros(len(estimate))
-    unit_variance = estimate * (1 - estimate) if family == "binomial" else estimate
-    if family == "normal":
-        unit_variance = np.ones_like(estimate)
+    unit_variance = _unit_variance(given, se, request)
     with np.errstate(divide="ignore", invalid="ignore"):
         size = np.where(unit_variance > 0, unit_variance / se**2, _size_at_end(given, request))
     size[~(np.isfinite(size) & (size > 0))] = np.nan
     if family == "binomial":
-        _check_sizes(size[~np.isnan(size)], scale)
+        inner = (se > 0) & (unit_variance > 0)
+        _check_sizes((estimate * (1 - estimate))[inner] / se[inner] ** 2, scale)
     if request.errors == "given":
         return Precision(size, doubt)
     steady = steadied_sizes(unit_variance, se, given.size)
@@ -61,6 +60,19 @@ def read_precision(given: Published, request: FitOptions, scale: float) -> Preci
             counts = (distance * size)[known]
             size[lacking], doubt[lacking] = size_of_zeros(counts, size[known], lacking.sum())
     return Precision(size, doubt)
+
+
+def _unit_variance(given: Published, se: Floats, request: FitOptions) -> Floats:
+    """The variance of one sampled unit, up to a factor: se² times the effective size."""
+    estimate = given.estimate
+    if request.distribution != "binomial":
+        return estimate if request.distribution == "lognormal" else np.ones_like(estimate)
+    variance = estimate * (1 - estimate)
+    if request.errors == "given":
+        return variance
+    # Survey programs divide by n − 1. Read as n, small samples would seem to vary less than chance
+    # does, and hide the areas' differences. A known size shows where n was used after all.
+    return np.fmax(variance, np.fmin(variance + se**2 * (variance > 0), se**2 * given.size))
 
 
 def _standard_errors(given: Published, request: FitOptions) -> Floats:

@@ -1,6 +1,7 @@
 """A sample and a frame to arrays.
 
-`columns` and `covariates` read and check the parts, and `read` puts them together.
+`domains` splits them by ``by`` value, `columns` and `covariates` read and check the parts, and
+`read` puts them together.
 """
 
-__all__ = ["columns", "covariates", "read"]
+__all__ = ["columns", "covariates", "domains", "read"]

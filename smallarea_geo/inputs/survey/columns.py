@@ -75,21 +75,23 @@ def read_strata(
 
 
 def read_stratum_sizes(
-    table: pd.DataFrame, name: str, option: str, stratum: Ints, fractions: bool = False
+    table: pd.DataFrame, name: str, option: str, stratum: Ints, drawn: Floats | None = None
 ) -> Floats:
     """The units in each stratum's population, from a column that repeats it on every row.
 
-    With `fractions`, a column that never exceeds 1 holds the shares that were sampled.
+    `drawn` is the number of units or clusters sampled in each. If it is given, a column that never
+    exceeds 1 holds the shares that were sampled.
     """
     values = read_amounts(table, name, option, "sample", zero=False)
-    column, sampled = get_column(table, name, option, "sample"), np.bincount(stratum)
+    column = get_column(table, name, option, "sample")
+    sampled = np.bincount(stratum) if drawn is None else drawn
     sizes = values[np.unique(stratum, return_index=True)[1]]
     uneven = ~np.isclose(values, sizes[stratum], rtol=1e-6)
     refuse_rows(column, uneven, option, "values that differ within a stratum", "Check strata=.")
-    if fractions and values.max() <= 1:
+    if drawn is not None and values.max() <= 1:
         return sampled / sizes
     found = "populations that are smaller than their stratum's sample"
-    fix = "Give the number of units that the stratum's sample was drawn from."
+    fix = "Give the number of units, or of clusters, that the stratum's sample was drawn from."
     refuse_rows(column, (sizes < sampled)[stratum], option, found, fix)
     return sizes
 

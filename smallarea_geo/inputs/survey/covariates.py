@@ -13,7 +13,6 @@ from smallarea_geo.inputs.covariates import Encoded, read_covariates
 from smallarea_geo.inputs.survey.columns import refuse_blank
 
 _ENOUGH_UNITS = 20  # the range of a smaller sample says little of its population's
-_UNEXPLAINED = 0.1  # weights that differ by about a tenth or less can do little harm
 
 
 def split_covariates(
@@ -106,13 +105,3 @@ def far_from_sample(encoded: Encoded, units: int, count: Floats, shared: Sequenc
             raise InputError(message)
         note("covariate-units-differ", message, Gravity.MISLEADING)
     return far
-
-
-def is_unexplained(values: Floats, covariates: Floats, group: Ints) -> bool:
-    """Do the values still vary after a regression on the covariates within each group?"""
-    group = np.unique(group, return_inverse=True)[1]
-    sizes, columns = np.bincount(group), np.vstack([values, covariates.T])
-    centred = np.array([one - (np.bincount(group, one) / sizes)[group] for one in columns]).T
-    slopes, _, rank, _ = np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=None)
-    left = centred[:, 0] - centred[:, 1:] @ slopes
-    return bool(left @ left > _UNEXPLAINED**2 * max(len(values) - len(sizes) - rank, 1))

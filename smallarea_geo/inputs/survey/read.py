@@ -9,7 +9,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
-from smallarea_geo._options import get_column
+from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.covariates import encode, read_covariates, standardise
 from smallarea_geo.inputs.survey import columns, covariates
 from smallarea_geo.inputs.survey.covariates import far_from_sample
@@ -34,6 +34,7 @@ class Names:
     count: str | None = None
     strata: str | Sequence[str] | None = None
     fpc: str | None = None
+    cluster: str | Sequence[str] | None = None
 
 
 @dataclass
@@ -57,9 +58,19 @@ class SurveyData:
 
 
 def read_survey(
-    layer: pd.DataFrame, sample: pd.DataFrame, frame: pd.DataFrame | None, names: Names
-) -> SurveyData:
-    """Read and check everything. With no frame, each area is one cell of countless units."""
+    layer: pd.DataFrame,
+    sample: pd.DataFrame,
+    frame: pd.DataFrame | None,
+    names: Names,
+    domain: Bools,
+) -> SurveyData | None:
+    """Read and check everything. With no frame, each area is one cell of countless units.
+
+    `domain` marks the rows of the sample that are wanted; the rest still count toward the design.
+    The result is None if it is a part of the sample in which no row can be used.
+    """
+    if not domain.any() and len(domain):
+        return None
     keys = get_column(layer, names.keys[0], "on")
     order = np.lexsort([[str(key) for key in keys], [normal_key(key) for key in keys]])
     layer = layer.iloc[order]
@@ -69,14 +80,13 @@ def read_survey(
     successes, trials = columns.read_outcomes(sample, names.outcome, names.trials, "sample")
     answered = ~np.isnan(successes)
     columns.refuse_empty(answered, names.outcome)
-    if not answered.all():
-        note(
-            "units-without-outcome",
-            f"Left out, having no outcome: {count_of(int((~answered).sum()), 'unit')}.",
-        )
+    if silent := int((domain & ~answered).sum()):
+        note("units-without-outcome", f"Left out, having no outcome: {count_of(silent, 'unit')}.")
     sample, successes, trials = sample[answered], successes[answered], trials[answered]
-    area = _match(layer, sample, names.keys, "sample")
+    area = np.where(domain[answered], _match(layer, sample, names.keys, "sample"), -1)
     used = np.append(complete, False)[area]
+    if not (used.any() or domain.all()):
+        return None
     columns.refuse_empty(used, names.outcome)
     cells, tables = _read_cells(layer, frame, names, complete)
 
@@ -120,10 +130,15 @@ def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) 
     return Frame(area[order][first], areas, values[rows[order][first]], total, total**2 / squares)
 
 
+def table_key(table: pd.DataFrame, keys: tuple[str, str]) -> str:
+    """The table's column of areas. The layer itself may serve as the frame."""
+    return keys[0] if keys[1] not in table.columns and keys[0] in table.columns else keys[1]
+
+
 def _match(layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[str, str], where: str) -> Ints:
-    """Each row's area, or -1. The layer itself may serve as the frame."""
-    name = keys[0] if keys[1] not in table.columns and keys[0] in table.columns else keys[1]
-    own, theirs = get_column(layer, keys[0], "on"), get_column(table, name, "on", where)
+    """Each row's area, or -1."""
+    own = get_column(layer, keys[0], "on")
+    theirs = get_column(table, table_key(table, keys), "on", where)
     return match_keys(own, theirs, where).area
 
 
@@ -151,11 +166,18 @@ def _read_design(
     """The design of these rows. Units outside the layer still count toward their strata."""
     weight = weight * columns.read_amounts(sample, names.size, "size", "sample")
     stratum = columns.read_strata(sample, names.strata, "sample")
-    units = np.bincount(stratum).astype(float)
+    cluster, drawn = None, stratum
+    if as_names(names.cluster):
+        # Clusters are often numbered afresh in each stratum.
+        codes = columns.read_strata(sample, names.cluster, "sample", "cluster")
+        keys = stratum * (codes.max() + 1) + codes
+        _, firsts, cluster = np.unique(keys, return_index=True, return_inverse=True)
+        cluster, drawn = cluster[rows], stratum[firsts]
+    units = np.bincount(drawn).astype(float)
     fraction = np.zeros(len(units))
     if names.fpc is not None:
-        fraction = units / columns.read_stratum_sizes(sample, names.fpc, "fpc", stratum, True)
-    return Design(area[rows], areas, weight[rows], stratum[rows], units, fraction)
+        fraction = units / columns.read_stratum_sizes(sample, names.fpc, "fpc", stratum, units)
+    return Design(area[rows], areas, weight[rows], stratum[rows], units, fraction, cluster)
 
 
 def _compare_sizes(sampled: Ints, cells: pd.DataFrame, keys: np.ndarray) -> None:

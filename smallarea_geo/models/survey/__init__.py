@@ -1,7 +1,8 @@
 """Survey estimators.
 
-In order: `data` holds the units and `design` their weights; `fixed_effects` and `estimators`
-estimate; `simulation` makes populations to try them on.
+In order: `data` holds the units and `design` their weights, strata and clusters; `weighting` brings
+the weights into a model; `fixed_effects`, `spread` and `estimators` estimate; `simulation` makes
+populations to try them on.
 """
 
-__all__ = ["data", "design", "estimators", "fixed_effects", "simulation"]
+__all__ = ["data", "design", "estimators", "fixed_effects", "simulation", "weighting"]

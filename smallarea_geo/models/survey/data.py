@@ -1,6 +1,6 @@
 """A survey as arrays: the units that were sampled, and the frame of all units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,10 @@ class Sample:
         return Sample(
             self.area[rows], self.successes[rows], self.trials[rows], self.covariates[rows]
         )
+
+    def weighted(self, worth: Floats | float) -> "Sample":
+        """The units with their successes and trials multiplied."""
+        return replace(self, successes=self.successes * worth, trials=self.trials * worth)
 
     @property
     def binary(self) -> bool:
@@ -89,6 +93,13 @@ class Frame:
         # A beta with mean m and a + b = weight has the variance m(1 − m) / (weight + 1).
         weight = np.clip(divide(mean * (1 - mean), variance) - 1, 1e-3, 1e12)
         return random.beta(mean * weight, (1 - mean) * weight)
+
+
+def within_areas(area: Ints, values: Floats, weight: Floats, areas: int) -> tuple[Floats, Floats]:
+    """Each area's weighted mean of the columns, and the rows less their area's mean."""
+    means = np.zeros((areas, values.shape[1]))
+    np.add.at(means, area, values * (weight / np.bincount(area, weight)[area])[:, None])
+    return means, values - means[area]
 
 
 def _draw_shares(units: Ints, chance: Floats, random: np.random.Generator) -> Floats:

@@ -1,14 +1,14 @@
 """The five estimators of an area's proportion in Beresovsky's study, with their errors."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import get_args
 
 import numpy as np
 from scipy import special
 
-from smallarea_geo._arrays import Floats
+from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._choices import Estimator
 from smallarea_geo._parallel import progress
 from smallarea_geo.models.likelihoods import Binomial
@@ -24,8 +24,11 @@ from smallarea_geo.models.survey.fixed_effects import (
     FixedFit,
     fit_fixed,
 )
+from smallarea_geo.models.survey.spread import fit_keeping_spread, with_spread_of
+from smallarea_geo.models.survey.weighting import Weighting
 
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
+DESIGN_BASED: tuple[Estimator, ...] = ("direct", "assisted")
 _CHUNKS = 20  # the engine tries another plausible variance in each
 
 
@@ -37,6 +40,11 @@ class Estimates:
     se: Floats
     low: Floats
     high: Floats
+
+    @property
+    def hides_error(self) -> Bools:
+        """A standard error of zero is true only of a census, whose interval has no width."""
+        return (self.se == 0) & (self.high - self.low > 1e-4)
 
 
 def direct_estimates(sample: Sample, design: Design, level: float) -> Estimates:
@@ -50,7 +58,9 @@ def _design_based(
     level: float,
 ) -> Estimates:  # fmt: skip
     value = np.clip(value, 0, 1)
-    size = effective_size(design, value, variance, sample.trials, chances, level)
+    residuals = sample.successes / sample.trials - (0 if chances is None else chances)
+    inflation = design.inflation(design.correlation(residuals), design.share)
+    size = effective_size(design, value, variance, sample.trials, chances, inflation, level)
     low, high = proportion_limits(value, size, level)
     if chances is not None:
         # A model's part of the estimate is never 0 or 1, even where the area's proportion is.
@@ -65,14 +75,15 @@ def _design_based(
 class Survey:
     """A sample with its design and frame. Each model is fitted once, when first needed.
 
-    The covariates must be independent, centred and of about unit range. The fits do not use
-    the sampling weights.
+    The covariates must be independent, centred and of about unit range. The fits use the
+    sampling weights only through `weighting`, by which the sample and frame have been extended.
     """
 
     sample: Sample
     design: Design
     frame: Frame
     unit_effect: bool = False
+    weighting: Weighting = field(default_factory=Weighting)
 
     def estimate(
         self, estimator: Estimator, level: float, draws: int, random: np.random.Generator
@@ -124,11 +135,13 @@ class Survey:
     @cached_property
     def fixed(self) -> FixedFit:
         """M2: logistic regression with an intercept for each area."""
-        return fit_fixed(self.sample, self.frame)
+        return fit_fixed(self.sample.weighted(self._worth), self.frame)
 
     @cached_property
     def mixed(self) -> MixedSolution:
         """M3: a normal effect for each area and, if asked, for each unit."""
+        if self.follows_design:
+            return self._clustered_fit if self.cluster_correlation else self.overdispersion[1]
         if not self.unit_effect:
             return self._area_fit
         # Each area also gets a unit with no data, whose effect is then the area's alone.
@@ -145,6 +158,46 @@ class Survey:
         )
         return fit_mixed(problem)
 
+    @property
+    def follows_design(self) -> bool:
+        """Is the likelihood weighted? A unit's own effect would then absorb its weight."""
+        return self.weighting.worth is not None or self.design.cluster is not None
+
+    @property
+    def has_unit_effect(self) -> bool:
+        """Does `mixed` have an effect for each unit?"""
+        return self.unit_effect and not self.follows_design
+
+    @cached_property
+    def cluster_correlation(self) -> float:
+        """The correlation between the units of one cluster, beyond their area and covariates."""
+        if self.design.cluster is None:
+            return 0.0
+        chances = special.expit(self._matrix @ self.synthetic.coefficients)
+        return self.design.correlation(self.sample.successes / self.sample.trials - chances)
+
+    @cached_property
+    def drawn(self) -> MixedSolution:
+        """M3 as the intervals take it. Clusters lessen its information, but not its spread."""
+        if not self.cluster_correlation:
+            return self.overdispersion[1]
+        return with_spread_of(self.overdispersion[1], self._area_problem(self._full_discount))
+
+    @cached_property
+    def _clustered_fit(self) -> MixedSolution:
+        return self._fit_areas(self._full_discount)
+
+    @cached_property
+    def _full_discount(self) -> Floats:
+        """For the trials of a unit and the units of a cluster, which tell less than separate ones.
+
+        A whole area has one factor for its clusters, so that large ones keep their share of it.
+        """
+        discount = self._discount(self.overdispersion[0])
+        information = self._worth * discount * self.sample.trials
+        inflation = self.design.inflation(self.cluster_correlation, information)
+        return discount / inflation[self.sample.area]
+
     @cached_property
     def overdispersion(self) -> tuple[float, MixedSolution]:
         """The correlation ρ between the trials of one unit, and M3 refitted to allow for it.
@@ -155,12 +208,13 @@ class Survey:
         sample, correlation, fitted = self.sample, 0.0, self._area_fit
         for _ in range(0 if sample.binary else 10):
             linear, variance = fitted.predict(self._matrix, sample.area)
-            chance, discount = special.expit(linear), self._discount(correlation)
+            chance, discount = special.expit(linear), self._discount(correlation) * self._worth
             binomial = np.maximum(sample.trials * chance * (1 - chance), 1e-12)
             # E[Pearson] = Σ free · (1 + (trials − 1)ρ), with free = discount · (1 − leverage).
             # That is linear in ρ, and `update` solves it.
             free = discount * np.maximum(1 - discount * binomial * variance, 1e-6)
-            pearson = discount @ ((sample.successes - sample.trials * chance) ** 2 / binomial)
+            squares = self._worth * (sample.successes - sample.trials * chance) ** 2
+            pearson = discount @ (squares / binomial)
             update = float(np.clip((pearson - free.sum()) / (free @ (sample.trials - 1)), 0, 1))
             if abs(update - correlation) <= 0.02 * update:
                 break
@@ -177,7 +231,7 @@ class Survey:
         linear = fitted.coefficients[0] + frame.covariates @ fitted.coefficients[1:]
         if estimator == "mixed":
             linear = linear + fitted.effects[0, frame.area]
-        if estimator != "mixed" or not self.unit_effect:
+        if estimator != "mixed" or not self.has_unit_effect:
             return special.expit(linear)
         # Unsampled units have effects too, and averaging over them pulls toward one half.
         nodes, weights = np.polynomial.hermite_e.hermegauss(41)
@@ -192,14 +246,17 @@ class Survey:
         The synthetic estimate errs mostly because areas differ in ways that it ignores. Its
         draws are therefore those of the mixed model for a like area with no sample.
         """
-        correlation, fitted = self.overdispersion
         if estimator == "fixed":
-            yield from self.fixed.draw(self._discount(correlation), sizes, random)
+            yield from self.fixed.draw(self._full_discount, sizes, random)
             return
         areas = self.frame.areas
         which = slice(areas, None) if estimator == "synthetic" else slice(areas)
-        for coefficients, effects in fitted.draw(sizes, random):
-            yield coefficients[:, :1] + effects[:, 0, which], coefficients[:, 1:]
+        for coefficients, effects in self.drawn.draw(sizes, random):
+            intercepts = coefficients[:, :1] + effects[:, 0, which]
+            if (levels := self.weighting.levels) is not None:
+                rows = random.integers(len(levels), size=len(intercepts))
+                intercepts += coefficients[:, -1:] * (levels[rows] - levels.mean(axis=0))
+            yield intercepts, coefficients[:, 1:]
 
     @cached_property
     def _noise(self) -> Floats | None:
@@ -230,20 +287,26 @@ class Survey:
     def _area_fit(self) -> MixedSolution:
         return self._fit_areas(1.0)
 
+    @property
+    def _worth(self) -> Floats | float:
+        return 1.0 if self.weighting.worth is None else self.weighting.worth
+
     def _discount(self, correlation: float) -> Floats:
         return 1 / (1 + (self.sample.trials - 1) * correlation)
 
     def _likelihood(self, discount: Floats | float = 1.0) -> Binomial:
-        successes = self.sample.successes * discount
-        return Binomial(successes, successes, self.sample.trials * discount)
+        sample = self.sample.weighted(discount * self._worth)
+        return Binomial(sample.successes, sample.successes, sample.trials)
 
     def _regression(self, precision: Floats | float) -> MixedSolution:
         arguments = self._likelihood(), self._matrix, self.sample.area, self.frame.areas
         return fit_mixed(Problem(*arguments, prior_precision=precision))
 
     def _fit_areas(self, discount: Floats | float) -> MixedSolution:
+        fit = fit_mixed if self.weighting.levels is None else fit_keeping_spread
+        return fit(self._area_problem(discount))
+
+    def _area_problem(self, discount: Floats | float) -> Problem:
         """M3, with an unsampled twin after the areas for each of them."""
         arguments = self._likelihood(discount), self._matrix, self.sample.area, 2 * self.frame.areas
-        return fit_mixed(
-            Problem(*arguments, area_effects=Effects(), prior_precision=self._precision)
-        )
+        return Problem(*arguments, area_effects=Effects(), prior_precision=self._precision)

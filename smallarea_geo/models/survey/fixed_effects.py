@@ -14,7 +14,7 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.models.collinearity import independent_columns, predictable
 from smallarea_geo.models.likelihoods import Binomial
 from smallarea_geo.models.optimise import invert, minimise
-from smallarea_geo.models.survey.data import Frame, Sample
+from smallarea_geo.models.survey.data import Frame, Sample, within_areas
 
 NO_PRIOR = 1e-8  # an sd of 10,000: it only keeps the information invertible
 WEAK_PRIOR = 2.5**-2  # on covariates of about unit range, after Gelman et al. (2008)
@@ -54,7 +54,7 @@ class FixedFit:
         intercepts = _solve_intercepts(sample.area, offset, trials, centre)
         chance = special.expit(intercepts[sample.area] + offset)
         weight = np.maximum(trials * chance * (1 - chance), 1e-12)
-        means, centred = _within(sample.area, sample.covariates[:, self.kept], weight, areas)
+        means, centred = within_areas(sample.area, sample.covariates[:, self.kept], weight, areas)
         root = np.linalg.cholesky(np.linalg.inv(_information(centred, weight, self.precision)))
         # Units that differ in their covariates say less about the intercept than equal ones.
         worth = np.bincount(sample.area, weight, areas) / (centre * (1 - centre))
@@ -76,7 +76,9 @@ def fit_fixed(sample: Sample, frame: Frame) -> FixedFit:
     share = np.bincount(sample.area, sample.successes, frame.areas) / np.maximum(total, 1e-12)
     varied = (share > 0) & (share < 1)
     units = sample.take(varied[sample.area])
-    means, centred = _within(units.area, units.covariates, np.ones(len(units.area)), frame.areas)
+    means, centred = within_areas(
+        units.area, units.covariates, np.ones(len(units.area)), frame.areas
+    )
     kept, contrasts = independent_columns(centred)
     known = predictable(frame.covariates - means[frame.area], contrasts) | ~varied[frame.area]
     units = replace(units, covariates=units.covariates[:, kept])
@@ -108,7 +110,7 @@ def _fit_slopes(units: Sample, share: Floats, precision: float) -> tuple[Floats,
 
     def centred_and_weight(slopes: Floats) -> tuple[Floats, Floats]:
         weight = np.maximum(evaluate(slopes)[2], 1e-30)
-        return _within(units.area, units.covariates, weight, len(share))[1], weight
+        return within_areas(units.area, units.covariates, weight, len(share))[1], weight
 
     def curvature(slopes: Floats) -> Floats:
         return _information(*centred_and_weight(slopes), precision)
@@ -140,13 +142,6 @@ def _solve_intercepts(area: Ints, offset: Floats, trials: Floats, share: Floats)
         guess = np.where((guess < low) | (guess > high), (low + high) / 2, guess)
     intercepts[present] = guess
     return intercepts
-
-
-def _within(area: Ints, values: Floats, weight: Floats, areas: int) -> tuple[Floats, Floats]:
-    """Each area's weighted mean of the columns, and the rows less their area's mean."""
-    means = np.zeros((areas, values.shape[1]))
-    np.add.at(means, area, values * (weight / np.bincount(area, weight)[area])[:, None])
-    return means, values - means[area]
 
 
 def _information(centred: Floats, weight: Floats, precision: float) -> Floats:

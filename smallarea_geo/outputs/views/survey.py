@@ -26,13 +26,9 @@ _CAUTIONS = {
     "synthetic": [
         "These estimates show only what the covariates predict. An area that differs for any "
         "other reason will not stand out.",
-        _UNWEIGHTED,
     ],
-    "fixed": [_UNWEIGHTED],
-    "mixed": [
-        "Areas with small samples are drawn toward what the covariates predict.",
-        _UNWEIGHTED,
-    ],
+    "fixed": [],
+    "mixed": ["Areas with small samples are drawn toward what the covariates predict."],
 }
 
 
@@ -58,12 +54,13 @@ def describe(part: ResultRows) -> Description:
     if estimator in ("mixed", "synthetic") and "area_sd" in part.settings:
         sentences.append(_spread_sentence(float(part.settings["area_sd"])))
     columns = {"Proportion": "value", interval.capitalize(): ("lo", "hi"), "Sampled": "n"}
+    unweighted = estimator in _CAUTIONS and "weights" not in part.settings
     return Description(
         sentences=sentences,
         table=area_table(part, extremes(known, "value"), columns),  # type: ignore[arg-type]
         figures={"Median": numbers.number(known["value"].median()), "Typical width": width},
-        cautions=_CAUTIONS.get(estimator, []),
-        method=_method(estimator),
+        cautions=_CAUTIONS.get(estimator, []) + [_UNWEIGHTED] * unweighted,
+        method=_method(estimator) + _design(part),
     )
 
 
@@ -84,6 +81,17 @@ def _method(estimator: str) -> list[str]:
         f"{model} (the {estimator} estimator).",
         f"Intervals are for each area's actual proportion, {source}.",
     ]
+
+
+def _design(part: ResultRows) -> list[str]:
+    sentences = []
+    if weights := part.settings.get("weights"):
+        sentences.append(f"The estimates allow for the sampling weights ({weights}).")
+    if clusters := part.settings.get("clusters"):
+        sentences.append(
+            f"The intervals allow for sampling in {count_of(int(clusters), 'cluster')}."
+        )
+    return sentences
 
 
 def themes(part: ResultRows) -> dict[str, Theme]:

@@ -97,6 +97,13 @@ def thinned_deaths(limits: bool, random: Random) -> tuple[pd.DataFrame, dict[str
     return found, {"estimate": "value", **errors}
 
 
+def as_counts(draw: Callable[..., Any], random: Random) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The same sample given as counts, which is the best that its estimates can do."""
+    areas, options = draw(random)
+    areas = areas.assign(cases=np.rint(areas["value"] * areas["n"]), population=areas["n"])
+    return areas, {"family": options.get("family"), "per": 1}
+
+
 def school_means(column: str, random: Random) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Means of 6 schools, drawn with replacement, in each district that has 15 or more."""
     whole = schools().groupby("dnum")[column]
@@ -122,6 +129,11 @@ def estimate_trials() -> Iterator[Trial]:
         ("districts' mean change", partial(school_means, "gain"), [normal, normal | sized]),
     ):
         yield from (Trial("smooth", data, draw, options) for options in calls)
+    for data, draw in (
+        ("low birth weight, as counts", partial(sampled_births, 0)),
+        ("deaths at 45-54, 0.5%, as counts", partial(thinned_deaths, False)),
+    ):
+        yield Trial("smooth", data, partial(as_counts, draw))
 
 
 def by_chance(likeliness: Callable[[pd.DataFrame], Any], units: pd.DataFrame, random: Random):
@@ -223,7 +235,7 @@ def score(trial: Trial, runs: int) -> dict[str, object]:
     }
 
 
-def study(runs: int = 40, only: str = "") -> pd.DataFrame:
+def study(runs: int = 20, only: str = "") -> pd.DataFrame:
     """A row for each trial whose verb, data or call mention `only`, from `runs` samples each."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)
@@ -233,5 +245,5 @@ def study(runs: int = 40, only: str = "") -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 20
     print(study(samples, "".join(sys.argv[2:3])).round(3).to_string(index=False))

@@ -341,7 +341,7 @@ def test_a_covariate_in_two_units_is_refused(factor):
 
 def test_an_area_far_outside_the_sample_is_flagged():
     area = FRAME["area"].iloc[0]
-    frame = FRAME.assign(age=FRAME["age"].mask(FRAME["area"] == area, 999))
+    frame = FRAME.assign(age=FRAME["age"].mask(FRAME["area"] == area, 900))
     with pytest.warns(sa.SmallAreaWarning, match="1 area flagged, covariate far outside"):
         result = run(frame=frame)
     assert result.index[result["prop_flag"].str.contains("far outside")].tolist() == [area]

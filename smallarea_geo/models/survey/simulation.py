@@ -19,7 +19,9 @@ NOISE = {"low": 0.1 * 1.73, "usual": 1.73, "high": 3 * 1.73}  # variance of a un
 # They add up to the paper's 0.047, 0.077, 0.09 and 0.11.
 COVARIATE_VARIANCES = np.array([0.047, 0.030, 0.013, 0.020])
 
-_SLOPE_SD = 0.08  # the paper's N(β, 0.08), read as an sd
+# The paper's N(β, 0.08) is in the notation of a variance, but for covariates of unpublished scale.
+# On ours, which have variance 1, it is an sd of 0.08 that reproduces the errors of its Table 3.
+_SLOPE_SD = 0.08
 _COUNTIES = 8
 _SPECIALTY_LOGITS = np.array([0.5, -0.3, 1.1, -0.9, 0.2, 1.4, -0.5, 1.3])
 _PRIMARY_CARE = 3  # the first so many specialties

@@ -86,6 +86,12 @@ def test_errors_that_divide_by_one_less_give_back_the_sample(size):
     assert fit.loglik == pytest.approx(layer.sa.fit(family="binomial").loglik, abs=1e-6)
 
 
+def test_an_outcome_that_nobody_has_is_known_from_the_sizes():
+    layer = grid(4, value=0.0, se=0.0, population=30, cases=0)
+    fit = layer.sa.fit(**GIVEN, family="binomial", size="population")
+    assert fit.loglik == pytest.approx(layer.sa.fit(family="binomial").loglik)
+
+
 def test_an_outcome_that_nearly_all_have_mirrors_a_rare_one():
     layer = rare("binomial")
     few = layer.sa.fit(**GIVEN, family="binomial")

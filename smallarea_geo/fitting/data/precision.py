@@ -53,6 +53,8 @@ def read_precision(given: Published, request: FitOptions, scale: float) -> Preci
     if request.errors == "given":
         return Precision(size, doubt)
     steady = steadied_sizes(unit_variance, se, given.size)
+    if family == "binomial" and not unit_variance.any():  # nothing shows a design effect
+        steady = given.size
     size = np.where(steady > 0, steady, size)
     for distance in {"binomial": [estimate, 1 - estimate], "lognormal": [estimate]}.get(family, []):
         known = ~np.isnan(size)

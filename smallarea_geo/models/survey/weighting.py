@@ -2,8 +2,8 @@
 
 A weight is split into a level for its area, a part that the covariates explain, and the rest.
 
-- The rest weighs the unit's likelihood (Pfeffermann and Sverchkov's q-weights). It is not scaled to
-  a fixed sum in each area, which would undo the weights of an area with one or two units.
+- The rest weighs the unit's likelihood. It is not scaled to a fixed sum in each area, which would
+  undo the weights of an area with one or two units.
 - The level becomes a covariate. Heavily sampled areas may differ from the others, and would
   otherwise be what every area is drawn toward.
 """

@@ -17,7 +17,8 @@ from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.survey.domains import split_domains
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
-from smallarea_geo.models.survey.estimators import DESIGN_BASED, Estimates, Survey
+from smallarea_geo.models.survey.direct import Estimates
+from smallarea_geo.models.survey.estimators import DESIGN_BASED, Survey
 from smallarea_geo.models.survey.weighting import Weighting, use_weights
 from smallarea_geo.results.flags import (
     CLIPPED,

@@ -7,7 +7,8 @@ from smallarea_geo._errors import name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names
 from smallarea_geo.inputs.survey.read import Names, SurveyData
-from smallarea_geo.models.survey.estimators import DESIGN_BASED, Estimates, Survey
+from smallarea_geo.models.survey.direct import Estimates
+from smallarea_geo.models.survey.estimators import DESIGN_BASED, Survey
 from smallarea_geo.models.survey.fixed_effects import WEAK_PRIOR
 from smallarea_geo.models.survey.weighting import Weighting, is_unexplained
 

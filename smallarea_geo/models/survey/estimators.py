@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 from scipy import special
 
-from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._arrays import Floats
 from smallarea_geo._choices import Estimator
 from smallarea_geo._parallel import progress
 from smallarea_geo.models.likelihoods import Binomial
@@ -16,7 +16,8 @@ from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.nested.posterior import MixedSolution
 from smallarea_geo.models.problem import Effects, Problem
 from smallarea_geo.models.survey.data import Frame, Sample
-from smallarea_geo.models.survey.design import Design, effective_size, proportion_limits
+from smallarea_geo.models.survey.design import Design
+from smallarea_geo.models.survey.direct import Estimates, design_based, direct_estimates
 from smallarea_geo.models.survey.fixed_effects import (
     NO_PRIOR,
     SEPARATED_VARIANCE,
@@ -30,45 +31,6 @@ from smallarea_geo.models.survey.weighting import Weighting
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 DESIGN_BASED: tuple[Estimator, ...] = ("direct", "assisted")
 _CHUNKS = 20  # the engine tries another plausible variance in each
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """One value for each area, NaN where there is none."""
-
-    value: Floats
-    se: Floats
-    low: Floats
-    high: Floats
-
-    @property
-    def hides_error(self) -> Bools:
-        """A standard error of zero is true only of a census, whose interval has no width."""
-        return (self.se == 0) & (self.high - self.low > 1e-4)
-
-
-def direct_estimates(sample: Sample, design: Design, level: float) -> Estimates:
-    """The weighted mean of the sampled units' proportions."""
-    value, variance = design.mean(sample.successes / sample.trials)
-    return _design_based(sample, design, value, variance, None, level)
-
-
-def _design_based(
-    sample: Sample, design: Design, value: Floats, variance: Floats, chances: Floats | None,
-    level: float,
-) -> Estimates:  # fmt: skip
-    value = np.clip(value, 0, 1)
-    residuals = sample.successes / sample.trials - (0 if chances is None else chances)
-    inflation = design.inflation(design.correlation(residuals), design.share)
-    size = effective_size(design, value, variance, sample.trials, chances, inflation, level)
-    low, high = proportion_limits(value, size, level)
-    if chances is not None:
-        # A model's part of the estimate is never 0 or 1, even where the area's proportion is.
-        margin = special.ndtri((1 + level) / 2) * np.sqrt(value * (1 - value) / size)
-        low, high = np.clip(
-            [np.minimum(low, value - margin), np.maximum(high, value + margin)], 0, 1
-        )
-    return Estimates(value, np.where(np.isnan(value), np.nan, np.sqrt(variance)), low, high)
 
 
 @dataclass(frozen=True)
@@ -92,7 +54,7 @@ class Survey:
         if estimator == "direct":
             return direct_estimates(self.sample, self.design, level)
         if estimator == "assisted":
-            return _design_based(self.sample, self.design, *self.assisted, level)
+            return design_based(self.sample, self.design, *self.assisted, level)
         value = self.frame.average(self._predict(estimator))
         if not draws:
             return Estimates(value, *np.full((3, len(value)), np.nan))

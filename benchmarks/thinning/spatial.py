@@ -99,7 +99,8 @@ def direct(table: pd.DataFrame, measure: str, ids: pd.Series) -> np.ndarray:
     return parts.groupby(table["id"]).sum()[ids].to_numpy()
 
 
-def _options(case: Case, table: pd.DataFrame) -> dict[str, Any]:
+def model_options(case: Case, table: pd.DataFrame) -> dict[str, Any]:
+    """The options that fit this case to a thinned table."""
     if case.suppressed:
         hidden = table["cases"].between(1, 9)
         table = table.assign(cases=table["cases"].astype(str).mask(hidden, "Suppressed"))
@@ -121,7 +122,7 @@ def _runs(case: Case, region: str, rng: np.random.Generator) -> Iterator[dict[st
     truth, own = (direct(each, case.measure, layer["id"]) for each in (full, thinned))
     true_rank, own_rank = (pd.Series(each).rank().to_numpy() for each in (truth, own))
     for call in CALLS:
-        fit = layer.sa.fit(**_options(case, thinned), **call)
+        fit = layer.sa.fit(**model_options(case, thinned), **call)
         out = layer.sa.smooth(fit, draws=500).sa.rank(fit, draws=500)
         shared = {
             "call": ", ".join(f"{key}={value!r}" for key, value in call.items()) or "default",

@@ -20,6 +20,7 @@ _FAILS = 0.05
 _MOST_PARTS = 50  # each costs one solve, and smaller ones are still tested area by area
 # A tenth more variance than the model's takes about a point off 95% coverage.
 _NOTABLE_EXCESS = 1.1
+_NOTABLE_MOVE = 0.5  # in sds: an estimate that is off by so much is covered 92% of the time
 
 
 def stands_out(group: GroupModel) -> Bools:
@@ -70,7 +71,9 @@ def find_detached(subject: Subject) -> list[Finding]:
     if (solution := _spatial(subject)) is None or not solution.parts.any():
         return []
     largest_first = np.argsort(-np.bincount(solution.parts), kind="stable")
-    squares = solution.level_scores(largest_first[1 : _MOST_PARTS + 1]) ** 2
+    scores, moves = solution.level_scores(largest_first[1 : _MOST_PARTS + 1])
+    # A part with many cases overrules the model, so a level that was not expected does no harm.
+    squares = np.where(np.abs(moves) < _NOTABLE_MOVE, np.minimum(scores**2, 1), scores**2)
     if not len(squares := squares[np.isfinite(squares)]):
         return []
     return [Finding("detached", squares.mean(), 1.0, chdtrc(len(squares), squares.sum()))]

@@ -100,16 +100,19 @@ class SpatialSolution:
         return problem, predictor, lambda by_cell: normal.information(weight, by_cell[problem.cell])
 
     def level_scores(self, parts: Ints) -> Floats:
-        """For each of these parts, the score test of a level of its own; NaN if it has one."""
-        normal, scores = self._normal(self.best), np.full(len(parts), np.nan)
-        model = normal.model
-        terms, part = model.at(self.best.mode).pointwise, self.parts[model.problem.area]
+        """For each of these parts, the score test of a level of its own, and how far that would
+        move its areas, in their sds: (2, parts), with NaN if it has such a level already."""
+        normal, scores = self._normal(self.best), np.full((2, len(parts)), np.nan)
+        model, problem = normal.model, self.model.problem
+        terms, part = model.at(self.best.mode).pointwise, self.parts[problem.area]
+        variance = normal.variances(problem.design, problem.area, problem.cell)  # type: ignore[arg-type]
         for place, wanted in enumerate(parts):
             weight = terms.weight * (part == wanted)
             pull = model.gather(weight)
             information = weight.sum() - pull @ normal.solve(pull)
             if information > 1e-6 * weight.sum():
-                scores[place] = terms.score[part == wanted].sum() / np.sqrt(information)
+                units = np.sqrt([information, weight.sum() * weight @ variance])
+                scores[:, place] = terms.score[part == wanted].sum() / units
         return scores
 
     def draw(

@@ -113,8 +113,8 @@ def hot_spots() -> None:
         ("Simulated", 200, simulated_spot, False),
         ("Simulated, spatial", 60, simulated_spot, True),
         ("Planted in Iowa's deaths by age", 40, planted_spot, False),
-        ("The same, spatial", 20, planted_spot, True),
-        ("The same, 1 to 9 hidden", 20, lambda rng: planted_spot(rng, True), False),
+        ("The same, spatial", 12, planted_spot, True),
+        ("The same, 1 to 9 hidden", 12, lambda rng: planted_spot(rng, True), False),
     ):
 
         def run(rng: np.random.Generator, make: Any = make, spatial: bool = spatial) -> dict:

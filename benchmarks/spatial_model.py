@@ -17,6 +17,11 @@ VERBS = {
     "rank(spatial=True)": partial(sa.rank, spatial=True, parent="state"),
     "clusters": sa.clusters,
 }
+WITH_AGES = {
+    "smooth(spatial=True, joint=True)": partial(VERBS["smooth(spatial=True)"], joint=True),
+    "rank(spatial=True, joint=True)": partial(VERBS["rank(spatial=True)"], joint=True),
+    **VERBS,
+}
 
 
 def beside_mcmc() -> None:
@@ -43,14 +48,14 @@ def beside_mcmc() -> None:
 
 def prepare(verb: str, areas: int, ages: bool) -> Callable[[], object]:
     layer, table = simulated_map(areas, clustered=True)
-    return partial(VERBS[verb], layer, **({"data": table, **COUNTS} if ages else {}))
+    return partial(WITH_AGES[verb], layer, **({"data": table, **COUNTS} if ages else {}))
 
 
 def main() -> None:
     beside_mcmc()
     rows = []
     for areas, ages in ((3_141, False), (8_500, True), (85_000, True)):
-        for verb in VERBS:
+        for verb in WITH_AGES if ages else VERBS:
             cost = measure(prepare, verb, areas, ages)
             size = {"Areas": areas, "Age bands": 18 if ages else 1}
             rows.append({"Call": verb, **size, "Seconds": cost.seconds, "Peak MB": cost.megabytes})

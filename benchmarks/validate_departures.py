@@ -67,7 +67,10 @@ def detached_east(rng: np.random.Generator) -> World:
     layer = sa.datasets.north_carolina().to_crs(5070)
     east = layer.centroid.x > layer.centroid.x.quantile(0.7)
     layer.loc[east, "geometry"] = layer.geometry[east].translate(2e5, 0)
-    truth, expected = np.where(east, 1.5, 1) * rng.lognormal(0, 0.05, 100), layer["population"] / 1e3
+    truth, expected = (
+        np.where(east, 1.5, 1) * rng.lognormal(0, 0.05, 100),
+        layer["population"] / 1e3,
+    )
     cases = rng.poisson(expected * truth)
     layer = layer.assign(truth=truth, marked=east, cases=cases, expected=expected)
     return layer, {"expected": "expected"}
@@ -119,7 +122,9 @@ def hot_spots() -> None:
 
         def run(rng: np.random.Generator, make: Any = make, spatial: bool = spatial) -> dict:
             world = make(rng)
-            return {t: score(world, "outlier", tails=t, spatial=spatial) for t in ("normal", "heavy")}
+            return {
+                t: score(world, "outlier", tails=t, spatial=spatial) for t in ("normal", "heavy")
+            }
 
         report(name, maps, run)
 

@@ -114,13 +114,18 @@ def find_age_pattern(subject: Subject) -> list[Finding]:
 
 def warn_age_pattern(subject: Subject, findings: Sequence[Finding]) -> None:
     """A note if the areas' age patterns differ more than the model allows."""
-    if findings[0].p < _FAILS and findings[0].observed > _NOTABLE_EXCESS:
-        remedy = (
-            "Leave out joint=." if subject.state.request.joint else "Compare with spatial=False."
-        )
+    if findings[0].p >= _FAILS or findings[0].observed <= _NOTABLE_EXCESS:
+        return
+    if subject.state.request.joint:
         note(
             "ages-differ",
-            "The map's pattern differs by age more than the model allows, so the intervals may be "
-            f"too narrow. {remedy}",
+            "The map's pattern differs by age, which joint=True does not allow with spatial=True, "
+            "so the intervals may be too narrow. Leave out joint=.",
             Gravity.MISLEADING,
+        )
+    else:
+        note(
+            "ages-differ-more",
+            "The young and the old differ in their patterns more than the model allows, so the "
+            "intervals may be a little narrow. Map them apart too.",
         )

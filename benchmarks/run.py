@@ -3,9 +3,10 @@
 import fits
 import outputs
 import peers
+import periods
 import scale
 import spatial_model
 
 if __name__ == "__main__":
-    for benchmark in (peers, fits, spatial_model, scale, outputs):
+    for benchmark in (peers, fits, periods, spatial_model, scale, outputs):
         benchmark.main()

@@ -180,7 +180,7 @@ def score(trial: Trial, runs: int) -> dict[str, object]:
     }
 
 
-def study(runs: int = 10, only: str = "") -> pd.DataFrame:
+def study(runs: int = 5, only: str = "") -> pd.DataFrame:
     """A row for each trial whose data or call mention `only`, with `runs` thinnings a case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)
@@ -209,5 +209,5 @@ DIVISIONS = {
 }
 
 if __name__ == "__main__":
-    thinnings = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+    thinnings = int(sys.argv[1]) if len(sys.argv) > 1 else 5
     print(study(thinnings, "".join(sys.argv[2:3])).round(3).to_string(index=False))

@@ -2,6 +2,8 @@ from . import datasets as datasets
 from ._errors import InputError as InputError
 from ._errors import SmallAreaWarning as SmallAreaWarning
 from .fitting.result import Fit as Fit
+from .inputs.counts.stated import Counts as Counts
+from .inputs.counts.stated import read_counts as read_counts
 from .inputs.files.layer import read_layer as read_layer
 from .inputs.join import join_counts as join_counts
 from .inputs.tables import read_table as read_table
@@ -12,6 +14,7 @@ from .outputs.report import report as report
 from .outputs.summary import summary as summary
 from .spatial.variogram import Variogram as Variogram
 from .verbs.admissions import Admissions as Admissions
+from .verbs.analyze import analyze as analyze
 from .verbs.atlas import atlas as atlas
 from .verbs.centroids import centroids as centroids
 from .verbs.chisq import chisq as chisq

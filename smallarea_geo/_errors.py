@@ -29,14 +29,14 @@ def warn(message: str) -> None:
     warnings.warn(message, SmallAreaWarning, stacklevel=level)
 
 
-def name_some(items: Iterable[object], most: int = 5) -> str:
+def name_some(items: Iterable[object], most: int = 5, between: str = ", ") -> str:
     """List the first few items and count the rest.
 
     >>> name_some("abcdefg", most=2)
     'a, b and 5 more'
     """
     names = [str(item) for item in items]
-    shown = ", ".join(names[:most])
+    shown = between.join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 

@@ -1,6 +1,8 @@
 """Checks of the arguments that many calls share."""
 
-from collections.abc import Hashable, Sequence
+import re
+import unicodedata
+from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any, get_args
 
@@ -35,20 +37,50 @@ def check_whole(option: str, value: int, least: int = 1) -> None:
         raise InputError(f"{option}={value!r} must be a whole number of at least {least}.")
 
 
-def as_names(names: str | Sequence[str] | None) -> list[str]:
+def as_names(names: Any) -> list[Any]:
     """One column name, several or none, as a list."""
     if names is None:
         return []
-    return list(names) if pd.api.types.is_list_like(names) else [names]  # type: ignore[list-item]
+    return list(names) if pd.api.types.is_list_like(names) else [names]
 
 
-def get_column(frame: pd.DataFrame, name: object, option: str, where: str = "layer") -> pd.Series:
-    """The column that an option names, or an error with the nearest names.
+def check_true_or_false(**options: object) -> None:
+    """Refuse anything else but None, such as the text ``"False"``, which Python takes for true."""
+    for option, value in options.items():
+        if value is not None and (not isinstance(value, np.bool_ | Real) or value not in (0, 1)):
+            raise InputError(f"{option}={value!r} must be True or False.")
+
+
+def name_words(name: object) -> str:
+    """A column's name as plain words, however it joins them.
+
+    >>> name_words("TOT_POP"), name_words("CancerSite"), name_words("Faixa Etária")
+    ('tot pop', 'cancer site', 'faixa etaria')
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    letters = (
+        each for each in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(each)
+    )
+    return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
+
+
+def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
+    """The name as the frame spells it, which may be in another case if only one column fits.
 
     The name of the index counts as a column.
     """
+    if name is None or name in frame.columns or name in frame.index.names:
+        return name
+    wanted = str(name).strip().casefold()
+    alike = [each for each in frame.columns if str(each).strip().casefold() == wanted]
+    return alike[0] if len(alike) == 1 else None
+
+
+def get_column(frame: pd.DataFrame, name: object, option: str, where: str = "layer") -> pd.Series:
+    """The column that an option names, or an error with the nearest names."""
     if not isinstance(name, Hashable):
         raise InputError(f"{option}= takes the name of a column, not a {type(name).__name__}.")
+    name = name if (found := find_column(frame, name)) is None else found
     if name not in frame.columns:
         if name is not None and name in frame.index.names:
             return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)

@@ -30,6 +30,7 @@ class SmallAreaAccessor:
     def __init__(self, layer: pd.DataFrame) -> None:
         self._layer = layer
 
+    analyze = _Delegate()
     atlas = _Delegate()
     centroids = _Delegate()
     chisq = _Delegate()

@@ -16,6 +16,7 @@ from smallarea_geo.results import VERBS
 
 # Each command's module has add_arguments(parser, command) and run(arguments).
 _COMMANDS = {
+    "analyze": ("analyze", "rates, ratios, the test and ranks, from a download as it comes"),
     **{
         name.replace("_", "-"): ("analysis", verb.command)
         for name, verb in VERBS.items()

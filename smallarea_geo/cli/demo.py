@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import smallarea_geo as sa
-from smallarea_geo.cli.analysis import draw
+from smallarea_geo.cli.shared import draw
 
 _MAPS = {"rr": "rate_ratio.png", "chi": "chisq.png", "rank": "rank.png"}
 

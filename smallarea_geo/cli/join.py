@@ -4,8 +4,8 @@ import argparse
 
 import smallarea_geo as sa
 from smallarea_geo._errors import InputError, count_of
-from smallarea_geo.cli.analysis import refuse_overwriting
 from smallarea_geo.cli.options import add_parameters, given
+from smallarea_geo.cli.shared import refuse_overwriting
 from smallarea_geo.outputs.formats.staging import as_target
 
 _REWORDED = {

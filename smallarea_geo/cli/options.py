@@ -9,7 +9,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 _OPTION_IN_TEXT = re.compile(
-    r"""(?<![\w-])(\w+)=(\([^()]*\)|\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]*\w)?"""
+    r"""(?<![\w-])(\w+)=(\([^()]*\)|\{[^{}]*\}|\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]*\w)?"""
 )
 _ENTRY = re.compile(r"^(\w[\w, *]*?)(?: :.*)?\n((?: +.*\n?)+)", re.MULTILINE)
 
@@ -30,6 +30,12 @@ def in_command_words(text: str, flags: Collection[str]) -> str:
         flag, value = flag_of(match[1]), match[2] or ""
         if match[0] == "cases=None" and "--records" in flags:
             return "--records"
+        if (
+            match[1] == "where"
+            and flag in flags
+            and (pair := re.fullmatch(r"\{'(.+?)': '?(.+?)'?\}", value))
+        ):
+            return f'--where "{pair[1]}={pair[2]}"'
         if flag not in flags:
             return match[0]
         if value.startswith(("(", "[")):

@@ -1,5 +1,7 @@
 """Finding a fit's areas in a layer that may have been shuffled, filtered or reprojected since."""
 
+from collections.abc import Hashable
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,7 +9,6 @@ import pandas as pd
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._options import as_names, get_column
-from smallarea_geo.fitting.data.options import Names
 from smallarea_geo.fitting.state import FitState
 from smallarea_geo.inputs.counts.placement import repeat_layer
 from smallarea_geo.inputs.groups import area_labels
@@ -29,11 +30,11 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
     check_layer(gdf)
     fitted, request = state.measured.layer, state.request
     by, key = as_names(request.by), state.measured.key
-    if key is not None and not set(by) <= set(gdf.columns):
+    if key and not set(by) <= set(gdf.columns):
         gdf = repeat_layer(gdf, fitted[by].drop_duplicates())
-    wanted = _fitted_columns(state) if key is None else [key, *by]
-    names = [name for name in wanted if key is not None or name in gdf.columns]
-    old, new = _identities(fitted, gdf, names, keyed=key is not None)
+    wanted = [*key, *by] if key else _fitted_columns(state)
+    names = [name for name in wanted if key or name in gdf.columns]
+    old, new = _identities(fitted, gdf, names, keyed=bool(key))
     position = np.full(len(old) + len(new), -1)
     position[old] = np.arange(len(old))
     position = position[new]
@@ -41,13 +42,13 @@ def align(state: FitState, gdf: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, Int
     doubtful = partly_known | (np.bincount(old, minlength=new.max() + 1)[new] > 1)
     if doubtful.any():
         position[doubtful] = _by_place(fitted, gdf.iloc[doubtful], old, new[doubtful], partly_known)
-    _check_areas_fitted(gdf, position, key, names)
+    _check_areas_fitted(gdf, position, state.measured.info.get("label"), names)
     return gdf, position
 
 
 def _fitted_columns(state: FitState) -> list[str]:
     request = state.request
-    inputs: list[Names | None]
+    inputs: list[object]
     if request.estimate is None:
         inputs = [request.cases, request.expected or request.population]
     else:
@@ -101,7 +102,7 @@ def _occurrence(points: Floats) -> Ints:
     return pd.DataFrame(points).groupby(list(range(points.shape[1]))).cumcount().to_numpy()
 
 
-def _check_areas_fitted(gdf: pd.DataFrame, position: Ints, key: str | None, names: list) -> None:
+def _check_areas_fitted(gdf: pd.DataFrame, position: Ints, key: Hashable, names: list) -> None:
     strange = (position < 0) | pd.Series(position).duplicated().to_numpy()
     if strange.any():
         labels = area_labels(gdf, key)[strange]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import concerning, tell
@@ -18,6 +18,7 @@ from smallarea_geo.fitting.alignment import align
 from smallarea_geo.fitting.data.options import FitOptions, check_known, check_request
 from smallarea_geo.fitting.result import Fit, check_draws
 from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.areas.components import AreaModel, area_sizes, chunk_sizes, measure_draws
@@ -46,12 +47,19 @@ class AlignedFit:
     state: FitState
     layer: gpd.GeoDataFrame
     position: Ints
+    left_out: Bools | None = None
 
     @property
     def usual_draws(self) -> int:
         """The number of draws if the user names none."""
         # 2,000 make a probability good to about 0.015. Very large maps trade some of that for time.
-        return 2000 if max(len(group.rows) for group in self.state.groups) <= 20_000 else 1000
+        return 1000 if any(len(group.rows) > 20_000 for group in self.state.groups) else 2000
+
+    def without(self, rows: Bools, flag: str) -> "AlignedFit":
+        """The same fit, with these rows of the layer left out of the draws under this flag."""
+        flags = self.state.flags.copy()
+        flags[self.position[rows]] = flag
+        return replace(self, state=replace(self.state, flags=flags), left_out=rows)
 
     def groups(self) -> list[Group]:
         """The sets of rows that are compared, in the fit's own order."""
@@ -63,7 +71,7 @@ class AlignedFit:
 def place_fit(
     verb: Callable[..., object],
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] | Fit,
+    cases: str | Sequence[str] | Counts | Fit,
     population: str | Sequence[str],
     fit: Fit | None,
     options: Mapping[str, Any],
@@ -82,6 +90,8 @@ def place_fit(
         return AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
     if not isinstance(fit, Fit):
         raise InputError(f"fit= takes the result of sa.fit(), not a {type(fit).__name__}.")
+    if isinstance(cases, Counts):
+        cases, options = "cases", {**options, "data": cases}
     counted: dict[str, Any] = {"cases": cases, "population": population}
     given = {key: value for key, value in counted.items() if as_names(value) != [key]}
     given |= {key: options[key] for key in sorted(set(options) - _REPORTING - _AIMING)}
@@ -126,6 +136,8 @@ def tally_draws(
     for number, model in enumerate(state.groups):
         model_of[model.rows], area_of[model.rows] = number, np.arange(len(model.rows))
     model_of, area_of = model_of[placed.position], area_of[placed.position]
+    if placed.left_out is not None:
+        model_of[placed.left_out] = -1
 
     members: dict[int, list[Group]] = {}
     for group in placed.groups():

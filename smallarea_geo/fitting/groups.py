@@ -10,7 +10,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._choices import Tails
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._notes import concerning, note
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import run_tasks
@@ -72,12 +72,6 @@ def fit_groups(
         flags[data.rows] = _area_flags(data, flags[data.rows], linked)
         groups.append(data)
     flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
-    if not groups:
-        raise InputError(
-            "No area has data to fit: every count or estimate is suppressed or missing, or lacks "
-            "its population or a covariate. Check those columns and the keys in on=, or pool "
-            "more years."
-        )
     plan = ModelPlan(
         target,
         band_names=[band.label for band in measured.bands],

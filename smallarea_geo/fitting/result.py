@@ -17,6 +17,8 @@ from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measur
 if TYPE_CHECKING:
     from smallarea_geo.outputs.summary import Summary
 
+_MOST_DRAWS = 1_000_000  # these fix a probability to 0.0005, and more would only fill the memory
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
@@ -162,6 +164,8 @@ def check_draws(
 ) -> None:
     """Refuse a bad number of draws, kind of posterior or seed."""
     check_whole(option, draws, least)
+    if draws > _MOST_DRAWS:
+        raise InputError(f"{option}={draws} is too many: give at most {_MOST_DRAWS:,}.")
     check_whole("seed", seed, 0)
     check_choice("posterior", posterior, Posterior)
     if posterior != "joint" and state.request.tails == "heavy":

@@ -19,6 +19,13 @@ from smallarea_geo.fitting.data.target import Target, read_target
 from smallarea_geo.fitting.groups import fit_groups
 from smallarea_geo.fitting.models import GroupModel, for_ages
 from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.values.numbers import USUAL_RANGE
+from smallarea_geo.results.flags import NOTHING_TO_FIT, UNKNOWN_POPULATION, swap_flag
+
+NOTHING_FITTED = (
+    "No area has data to fit: every count or estimate is suppressed or missing, or lacks its "
+    "population or a covariate. Check those columns and the keys in on=, or pool more years."
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class FitState:
 
     The notes are kept so that every use of the fit can repeat them. Those from reading the data
     are apart, as they still hold when the models are fitted again for another target.
+    There are no `groups` if every area lacks some of its people: each then gets a flag.
     """
 
     request: FitOptions
@@ -84,11 +92,13 @@ class FitState:
 
     def was_given(self, option: str, value: Any) -> bool:
         """Is this the value with which the model was fitted?"""
-        if option == "data" and self.measured.key is not None:
+        if option == "data" and self.measured.key:
             return value is not None and self._reads_the_same(value)
         fitted = getattr(self.request, option)
         if value is fitted or (option == "family" and value == self.request.distribution):
             return True
+        if option == "suppressed" and fitted is None:
+            return tuple(value) == USUAL_RANGE
         if option == "graph":
             return type(value) is type(fitted) and bool(value == fitted)
         if option == "standard" and not isinstance(value, str):
@@ -171,7 +181,11 @@ def fit_measured(
     with collect() as notes:
         target = read_target(measured, request)
         groups, flags = fit_groups(measured, request, target, n_jobs)
-        if request.parent and not _are_nested(groups):
+        if not groups:
+            if not measured.lacks_people:
+                raise InputError(NOTHING_FITTED)
+            flags = swap_flag(flags, NOTHING_TO_FIT, UNKNOWN_POPULATION)
+        if groups and request.parent and not _are_nested(groups):
             note(
                 "parent-unused",
                 f"The parent {name_some(map(repr, request.parents))} is the same for all areas, "

@@ -9,8 +9,9 @@ from scipy import sparse
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import collect, note
+from smallarea_geo.inputs.counts.suppression import read_suppressed
 from smallarea_geo.inputs.values.keys import match_keys, normal_key
-from smallarea_geo.inputs.values.numbers import read_count_ranges, refuse_rows
+from smallarea_geo.inputs.values.numbers import refuse_rows
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def read_flows(
     destination: pd.Series,
     stays: pd.Series | None,
     keys: pd.Series | None,
-    suppressed: tuple[float, float],
+    suppressed: tuple[float, float] | None,
 ) -> Flows:
     """Match both ends of each flow to `keys`, which are by default the origins."""
     amounts, margins = _read_stays(stays, len(origin), suppressed)
@@ -74,12 +75,12 @@ def read_flows(
 
 
 def _read_stays(
-    stays: pd.Series | None, size: int, suppressed: tuple[float, float]
+    stays: pd.Series | None, size: int, suppressed: tuple[float, float] | None
 ) -> tuple[Floats, Floats]:
     """Each row's stays, and half the width of their range."""
     if stays is None:
         return np.ones(size), np.zeros(size)
-    ranges = read_count_ranges(stays, "stays", suppressed)
+    ranges = read_suppressed(stays, "stays", suppressed)
     fix = "A blank is never read as zero: write 0, or 'Suppressed', or drop those rows."
     refuse_rows(stays, np.isinf(ranges.high), "stays", "unknown counts", fix)
     if ranged := int((ranges.low < ranges.high).sum()):

@@ -1,6 +1,6 @@
 """The sets of rows that are analysed together, and an order of rows that the user cannot change."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -65,8 +65,16 @@ def _tied(keys: Floats, order: Ints) -> Bools:
     return (np.append(same, False) | np.append(False, same))[: len(order)]
 
 
-def area_labels(layer: pd.DataFrame, key: str | None = None) -> Texts:
-    """What to call each row in a message: its key, else a column of names, else its index."""
+def area_labels(layer: pd.DataFrame, key: Hashable | None = None, named: bool = False) -> Texts:
+    """What to call each row in a message: its key, else a column of names, else its index.
+
+    If `named`, a name comes first, and the key follows only a name that areas share.
+    """
+    column = name_column(layer) if named and key is not None else None
+    if column is not None and column.name != key:
+        names, keys = area_labels(layer), area_labels(layer, key)
+        shared = pd.Series(keys).groupby(names).transform("nunique").to_numpy() > 1
+        return np.where(shared, names + " " + keys, names)
     labels = None if key is None else get_column(layer, key, "on")
     # A region's key lists its members, and so makes a poor name.
     if labels is None or labels.astype(str).str.contains(MEMBER_SEPARATOR, regex=False).any():

@@ -4,28 +4,41 @@ import os
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
+from smallarea_geo.inputs.publishers import open_source
+from smallarea_geo.inputs.publishers.source import Source
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
-def as_table(data: Table, option: str = "data") -> pd.DataFrame:
-    """A table that was given as a frame or as a path."""
-    if isinstance(data, str | os.PathLike):
-        from smallarea_geo.inputs.tables import load_table
+On: TypeAlias = str | Sequence[str | Sequence[str]]
 
-        data = load_table(data)
-    if not isinstance(data, pd.DataFrame):
+
+def as_source(data: Table | Source, option: str = "data") -> Source:
+    """A table that was given as a frame or as a path, with what its publisher's layout says."""
+    if isinstance(data, pd.DataFrame | str | os.PathLike):
+        data = open_source(data)
+    if not isinstance(data, Source):
         raise InputError(f"{option}= takes a DataFrame or a path, not a {type(data).__name__}.")
-    if data.empty:
+    if data.frame.empty:
         raise InputError(f"The table in {option}= has no rows. Check the filter that made it.")
     return data
 
 
-def key_columns(on: str | Sequence[str] | None) -> tuple[str, str]:
+def as_table(data: Table | Source, option: str = "data") -> pd.DataFrame:
+    """The rows of such a table, without those that only add up the others."""
+    if isinstance(data, pd.DataFrame) and not data.empty:
+        return data
+    source = as_source(data, option)
+    left_out = [rows.to_numpy(dtype=bool) for rows in source.left_out.values()]
+    return source.frame[~np.any(left_out, axis=0)] if left_out else source.frame
+
+
+def key_columns(on: On | None) -> tuple[str, str]:
     """The names of the layer's and the table's key column."""
     names = as_names(on)
     if len(names) not in (1, 2):

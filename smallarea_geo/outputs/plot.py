@@ -159,7 +159,7 @@ def _pick_panels(layer: pd.DataFrame, result: Result, by: object) -> list[Panel]
     def matches(panel: Panel, value: object) -> bool:
         return f" {value}, " in f" {panel.by}, "
 
-    chosen = [panel for panel in panels if all(matches(panel, v) for v in as_names(by))]  # type: ignore[arg-type]
+    chosen = [panel for panel in panels if all(matches(panel, v) for v in as_names(by))]
     if not chosen:
         raise InputError(f"by={by!r} is not in the result. {suggest(by, [p.by for p in panels])}")
     return chosen

@@ -108,6 +108,12 @@ POPULATION_RAISED = _flag(
     "Those cells' populations were set to their counts: check them.",
     warned=True,
 )
+NAMESAKES = _flag(
+    _COUNTS,
+    "key names several places",
+    "Its key has rows of several larger places, as a county's name may have in two states.",
+    "Join on both columns, or filter the table.",
+)
 UNRELIABLE = _flag(
     _COUNTS,
     "unreliable",

@@ -24,6 +24,7 @@ from smallarea_geo.results.find import (
 from smallarea_geo.results.flags import NO_GROUP, has_flag, reasons_in
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
 
+FLAG_COLUMN_NOTE = "see-flag-column"
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}
 
 
@@ -156,15 +157,20 @@ def _typed(array: np.ndarray, column: Column) -> Any:
 
 def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str) -> None:
     """Count the areas with no result or with patched input, name a few, and say what to do."""
-    sentences = []
+    notes = []
     for flag in reasons_in(flags):
         rows = has_flag(flags, flag.text) & (null | flag.warned)
         if rows.any():
             outcome = "with no result" if null[rows].all() else "flagged"
-            sentences.append(
+            sentence = (
                 f"{count_of(int(rows.sum()), 'area')} {outcome}, {flag.text} "
                 f"({name_some(labels[rows], most=3)}). {flag.advice}".strip()
             )
-    if sentences:
-        sentences.append(f"See the column {column}.")
-        tell([Note("areas-flagged", sentence) for sentence in sentences], first=True)
+            notes.append(Note(flag_code(flag.text), sentence))
+    if notes:
+        tell([*notes, Note(FLAG_COLUMN_NOTE, f"See the column {column}.")], first=True)
+
+
+def flag_code(text: str) -> str:
+    """The code of the note on the areas that have this flag."""
+    return f"flag: {text}"

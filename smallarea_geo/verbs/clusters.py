@@ -15,7 +15,8 @@ from smallarea_geo._options import check_choice, check_level, check_whole
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import NO_RATED_NEIGHBOURS, NO_VARIATION, TOO_FEW_LINKED, add_flag
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.spatial.moran import FEWEST_AREAS, LocalMoran, global_moran, local_moran
@@ -30,18 +31,18 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 @shared_options
 def clusters(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard = "us2000",
     expected: str | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     graph: Any = None,
     rates: ClusterRates = "stabilised",
     adjust: ClusterAdjustment = "fdr",

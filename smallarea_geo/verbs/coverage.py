@@ -16,7 +16,8 @@ from smallarea_geo._parallel import run_tasks
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.spatial.centroids import Centroids, locate
 from smallarea_geo.spatial.correlation import correlated_normals, correlation_product
 from smallarea_geo.spatial.variogram import Variogram, fit_variogram
@@ -45,17 +46,17 @@ _UNCORRELATED = Variogram(nugget=1, partial_sill=0, range=1)
 @shared_options
 def coverage(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     variogram: GivenVariogram | VariogramModel = "exponential",
     interval: RatioInterval = "f",
     reference: Mask | None = None,
@@ -105,7 +106,7 @@ def coverage(
     check_whole("seed", seed, 0)
     study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
-        within=within, by=by, missing=missing, suppressed=suppressed,
+        within=within, by=by, missing=missing, suppressed=suppressed, overall=True,
     )  # fmt: skip
     if simulations is None:
         simulations = int(np.clip(_AREA_RUNS // len(study.layer), _FEWEST_RUNS, _MOST_RUNS))

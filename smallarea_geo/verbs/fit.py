@@ -5,10 +5,12 @@ from typing import Unpack
 
 import geopandas as gpd
 
+from smallarea_geo._errors import InputError
 from smallarea_geo._notes import tell, warns_once
 from smallarea_geo.fitting.data.options import FitKeywords, FitOptions, check_known
 from smallarea_geo.fitting.result import Fit
-from smallarea_geo.fitting.state import fit_request
+from smallarea_geo.fitting.state import NOTHING_FITTED, fit_request
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
 
@@ -16,7 +18,7 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 @shared_options
 def fit(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
     n_jobs: int | None = None,
@@ -52,6 +54,8 @@ def fit(
     """
     check_known(options, fit)
     state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)
+    if not state.groups:
+        raise InputError(NOTHING_FITTED)
     tell(state.notes)
     state.note_inflation()
     return Fit(state)

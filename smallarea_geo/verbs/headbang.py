@@ -12,7 +12,7 @@ import pandas as pd
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo._notes import Gravity, concerning, note, warns_once
-from smallarea_geo._options import check_whole, get_column
+from smallarea_geo._options import check_true_or_false, check_whole, get_column
 from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
@@ -98,6 +98,7 @@ def headbang(
     """
     check_layer(gdf)
     _check_options(neighbors, triples, angle, passes)
+    check_true_or_false(edge=edge)
     check_name(gdf, "headbang", name)
     values = read_numbers(get_column(gdf, column, "column"), "column")
     trust = _read_weights(gdf, weights)

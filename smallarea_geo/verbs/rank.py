@@ -10,10 +10,11 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import note, warns_once
-from smallarea_geo._options import check_whole
+from smallarea_geo._options import check_true_or_false, check_whole
 from smallarea_geo.fitting.data.options import FitKeywords
-from smallarea_geo.fitting.draws import attach_tallies, place_fit, tally_draws
+from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.results.flags import TOO_FEW_FOR_QUANTILES
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks, certainty
@@ -26,7 +27,7 @@ MOST_QUANTILES = 100
 @shared_options
 def rank(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] | Fit = "cases",
+    cases: str | Sequence[str] | Counts | Fit = "cases",
     population: str | Sequence[str] = "population",
     *,
     fit: Fit | None = None,
@@ -78,9 +79,21 @@ def rank(
     Anson   100           4      high
     """
     check_quantiles(quantiles)
-    if ascending not in (True, False):
-        raise InputError(f"ascending={ascending!r} must be True or False.")
+    check_true_or_false(ascending=ascending)
     placed = place_fit(rank, gdf, cases, population, fit, options, name=name, n_jobs=n_jobs)
+    return rank_placed(placed, quantiles, ascending, posterior, draws, name, n_jobs)
+
+
+def rank_placed(
+    placed: AlignedFit,
+    quantiles: int = 4,
+    ascending: bool = True,
+    posterior: Posterior = "joint",
+    draws: int | None = None,
+    name: str | None = None,
+    n_jobs: int | None = None,
+) -> gpd.GeoDataFrame:
+    """The layer with the ranks from a fit that is on it."""
     level, seed = placed.state.request.level, placed.state.request.seed
     draws = placed.usual_draws if draws is None else draws
     tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)

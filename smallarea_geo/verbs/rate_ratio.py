@@ -9,11 +9,18 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Floats, Texts
 from smallarea_geo._choices import Missing, RatioInterval, RatioMethod, VariogramModel
 from smallarea_geo._notes import Gravity, collect, note, tell, warns_once
-from smallarea_geo._options import check_choice, check_level, check_positive, check_whole
+from smallarea_geo._options import (
+    check_choice,
+    check_level,
+    check_positive,
+    check_true_or_false,
+    check_whole,
+)
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import (
     NO_GEOMETRY,
     NO_INTERVAL,
@@ -49,17 +56,17 @@ _MEAN_MISSES, _WORST_MISSES = 2, 4
 @shared_options
 def rate_ratio(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     method: RatioMethod = "spatial",
     variogram: GivenVariogram | VariogramModel = "exponential",
     interval: RatioInterval = "f",
@@ -126,11 +133,12 @@ def rate_ratio(
     check_choice("method", method, RatioMethod)
     check_choice("interval", interval, RatioInterval)
     check_level(level)
+    check_true_or_false(components=components)
     check_positive("per", per)
     check_whole("seed", seed, 0)
     study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
-        within=within, by=by, missing=missing, suppressed=suppressed,
+        within=within, by=by, missing=missing, suppressed=suppressed, overall=True,
     )  # fmt: skip
     compute = _Comparison(
         in_reference=read_reference(gdf, reference)[study.source],

@@ -12,7 +12,8 @@ from smallarea_geo._options import check_choice, check_level, check_positive
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import UNRELIABLE, add_flag
 from smallarea_geo.results.write import Answer, Group
 from smallarea_geo.stats.intervals import adjusted_rate, divide, is_unreliable
@@ -24,17 +25,17 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 @shared_options
 def rates(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     interval: RateInterval = "gamma",
     dispersion: float | str = 1.0,
     reliability: Reliability = "nchs2023",

@@ -11,6 +11,7 @@ from smallarea_geo._choices import Unmatched
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import as_names, check_choice, check_positive, get_column
+from smallarea_geo.inputs.counts.suppression import read_suppressed
 from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
@@ -41,7 +42,7 @@ def regions(
     min_size: float | None = None,
     min_km2: float | None = None,
     unmatched: Unmatched = "keep",
-    suppressed: tuple[float, float] = (0, 9),
+    suppressed: tuple[float, float] | None = None,
 ) -> gpd.GeoDataFrame:
     """Dissolve areas into regions, adding up their counts.
 
@@ -138,7 +139,7 @@ def _check_options(
     min_size: float | None,
     min_km2: float | None,
     unmatched: Unmatched,
-    suppressed: tuple[float, float],
+    suppressed: tuple[float, float] | None,
 ) -> None:
     check_choice("unmatched", unmatched, Unmatched)
     check_suppressed(suppressed)
@@ -255,8 +256,10 @@ def _list_members(region: Ints, sizes: Floats, keys: Texts, unmatched: Unmatched
     return members + (list(alone[np.argsort(keys[alone]), None]) if unmatched == "keep" else [])
 
 
-def _add_up(column: pd.Series, members: list[Ints], suppressed: tuple[float, float]) -> pd.Series:
-    ranges = read_count_ranges(column, "counts", suppressed)
+def _add_up(
+    column: pd.Series, members: list[Ints], suppressed: tuple[float, float] | None
+) -> pd.Series:
+    ranges = read_suppressed(column, "counts", suppressed)
     rows, starts = np.concatenate(members), np.cumsum([0, *map(len, members[:-1])])
     low, high = (np.add.reduceat(bound[rows], starts) for bound in (ranges.low, ranges.high))
     if (unknown := np.isinf(high)).any():

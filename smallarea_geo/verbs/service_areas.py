@@ -10,7 +10,7 @@ import pandas as pd
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
-from smallarea_geo._options import check_whole, get_column
+from smallarea_geo._options import check_true_or_false, check_whole, get_column
 from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flows import Flows, read_flows
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
@@ -32,7 +32,7 @@ def service_areas(
     on: str | Sequence[str] | None = None,
     contiguous: bool = False,
     graph: Any = None,
-    suppressed: tuple[float, float] = (0, 9),
+    suppressed: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Cluster areas into service areas, within which most people find their hospital care.
 
@@ -120,6 +120,7 @@ def _check_options(
     n_areas: int, layer: gpd.GeoDataFrame | None, on: object, contiguous: bool, graph: Any
 ) -> None:
     check_whole("n_areas", n_areas)
+    check_true_or_false(contiguous=contiguous)
     if (layer is None) != (on is None) or (contiguous and layer is None):
         raise InputError(
             "Give the areas' boundaries as layer= together with their key column as on=. "

@@ -16,6 +16,7 @@ from smallarea_geo._options import as_names, check_choice, check_positive
 from smallarea_geo.fitting.data.options import FitKeywords
 from smallarea_geo.fitting.draws import AlignedFit, attach_tallies, place_fit, tally_draws
 from smallarea_geo.fitting.result import Fit
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.results.flags import NOTHING_TO_COMPARE, add_flag
 from smallarea_geo.results.write import Answer
@@ -27,7 +28,7 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 @shared_options
 def smooth(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] | Fit = "cases",
+    cases: str | Sequence[str] | Counts | Fit = "cases",
     population: str | Sequence[str] = "population",
     *,
     fit: Fit | None = None,

@@ -115,7 +115,7 @@ def test_a_limited_age_range_is_renormalised(layer, table):
     table["age"] = ["65-74", "75-84"] * 3
     out = layer.sa.rates(data=table, on="fips", age="age", standard="esp2013", per=1)
     assert out.rate[0] == pytest.approx((10_500 * 0.01 + 6_500 * 0.04) / 17_000)
-    assert "ages 65-84 only" in str(out.sa.summary())
+    assert "Scope: ages 65-84." in str(out.sa.summary())
 
 
 def test_internal_standard_is_the_pooled_population(layer, table):
@@ -218,8 +218,11 @@ def test_a_hidden_count_is_never_zero_even_when_summed(layer, table, cell, flag,
     options = {"data": both, "missing": missing, "method": "overlap", **LONG}
     out = with_warning(flag, layer.sa.rate_ratio, **options)
     assert out.rr_flag.tolist() == [flag, "", ""] and np.isnan(out.rr[0])
-    # The overall rate uses every known row, the incomplete area's too.
-    assert out.rr_ref[1] == pytest.approx(1e5 * (0.75 * 62 / 5003 + 0.25 * 180 / 3003))
+    # The overall rate uses every known row, the incomplete area's too. A suppressed count joins
+    # it with its people, at the mean within 0 to 9 of a Poisson count of about 12 (scipy).
+    counts, chances = np.arange(10), stats.poisson.pmf(np.arange(10), 11.7)
+    young = 62 / 5003 if cell is None else (62 + np.average(counts, weights=chances)) / 6003
+    assert out.rr_ref[1] == pytest.approx(1e5 * (0.75 * young + 0.25 * 180 / 3003), rel=1e-4)
 
 
 def test_absent_rows(layer, table):
@@ -265,7 +268,7 @@ def test_likely_mistakes_are_pointed_out(layer, table):
 
 def test_young_ages_that_may_have_been_withheld_everywhere_are_pointed_out(layer, table):
     older = table.assign(age=["15-39", "40+"] * 3).drop(index=0)
-    with_warning("ages 15 and over", layer.sa.rates, data=older, on="fips", age="age")
+    with_warning(r"ages 15\+ only", layer.sa.rates, data=older, on="fips", age="age")
 
 
 def test_rows_absent_under_a_summed_column_are_flagged(layer, table):

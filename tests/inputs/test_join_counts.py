@@ -113,9 +113,10 @@ def test_hidden_counts_keep_their_bounds_and_are_never_zero():
     def counts(**options):
         return [None if pd.isna(cell) else cell for cell in join(GAPPY, **options)["cases"]]
 
-    with pytest.warns(sa.SmallAreaWarning, match="only some of their rows.*1 count.*missing="):
-        assert counts() == ["<5", "12-21", None, "Absent", None, 0]
-    assert counts(missing="zero") == ["<5", "12-21", None, 0, 20, 0]
+    # A zero is shown, so a suppressed count is at least 1.
+    with pytest.warns(sa.SmallAreaWarning, match="only some of their rows.*1 count.*as 1 to 9"):
+        assert counts() == ["<5", "13-21", None, "Absent", None, 0]
+    assert counts(missing="zero", suppressed=(0, 9)) == ["<5", "12-21", None, 0, 20, 0]
     assert counts(missing="impute", suppressed=(1, 15)) == ["<5", "13-27", None, "1-15", "21-35", 0]
 
 

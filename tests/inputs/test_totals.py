@@ -92,7 +92,11 @@ def test_chance_makes_no_total(areas):
         table["cases"] = random.poisson([1, 2, 3] * areas)
         table["population"] = random.integers(995, 1005, len(table))
         with collect() as notes:
-            kept = rows_counted_once(table, np.arange(len(table)) // 3, COUNTS)
+            kept = rows_counted_once(
+                table.drop(columns=list(COUNTS), errors="ignore"),
+                table.filter(COUNTS),
+                np.arange(len(table)) // 3,
+            )
         assert kept.all() and not notes
 
 

@@ -13,20 +13,20 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
 from smallarea_geo.fitting.data.count_notes import (
     note_assumptions,
-    note_doubtful_gaps,
-    omitted_counts,
+    note_doubtful_nulls,
 )
 from smallarea_geo.fitting.data.offsets import apply_row_offsets, has_gaps
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import Study, read_study, refuse_excess_cases
-from smallarea_geo.inputs.sources import as_table
 from smallarea_geo.inputs.values.ages import AgeBand
+from smallarea_geo.inputs.values.joined_keys import Key
 from smallarea_geo.models.likelihoods import Binomial, Likelihood, Poisson
 from smallarea_geo.results.flags import (
     ABSENT,
     IMPUTED,
     INCOMPLETE,
+    MOSTLY_IMPUTED,
     NO_POPULATION,
     POPULATION_RAISED,
     SUPPRESSED,
@@ -57,9 +57,11 @@ class Measurements:
     flags, empty
         For each row: what a reader should know, and whether it has no people.
     key
-        The layer's column by which a table was joined to it; None if there was no table.
+        The layer's columns by which a table was joined to it; none if there was no table.
     estimates
         With ``estimate=``, every one that was read, used or not, as (rows, series).
+    lacks_people
+        Some of the counts have their people, and some do not.
     """
 
     layer: gpd.GeoDataFrame
@@ -76,8 +78,9 @@ class Measurements:
     scales: Floats
     flags: Texts
     empty: Bools
-    key: str | None
+    key: Key
     estimates: Floats | None = None
+    lacks_people: bool = False
 
 
 def series_labels(request: FitOptions, columns: Sequence[str]) -> list[object] | None:
@@ -111,8 +114,8 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     elif request.series[1] is not None:
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
-    omitted = omitted_counts(seen, request)
-    note_assumptions(counts, omitted, request)
+    omitted, unpeopled = seen.omitted, has_flag(counts.flags, UNKNOWN_POPULATION).any()
+    note_assumptions(counts, request)
     if request.distribution == "binomial":
         likelihood: Likelihood = Binomial(
             seen.low, seen.high, np.maximum(seen.population, seen.low), omitted
@@ -134,7 +137,8 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
         scales=np.ones(len(names)),
         flags=_flags(counts, lacking),
         empty=counts.flags == NO_POPULATION,
-        key=study.key,
+        key=study.rows.key,
+        lacks_people=bool(unpeopled and (study.rows.records.population > 0).any()),
     )
 
 
@@ -142,13 +146,12 @@ def _read_study(
     gdf: gpd.GeoDataFrame, request: FitOptions, labels: Sequence[object] | None
 ) -> tuple[Study, Bools]:
     """The counts, with observations that allow for unlike rows, and the areas that lack one."""
-    table = None if request.data is None else as_table(request.data)
     study = read_study(
         gdf,
         request.cases,
         request.population,
         expected=request.expected,
-        data=table,
+        data=request.data,
         on=request.on,
         age=request.age,
         standard=request.standard if labels is None else None,
@@ -161,9 +164,9 @@ def _read_study(
     if request.distribution == "binomial":
         seen = study.counts.observations
         refuse_excess_cases(study, seen.area[seen.low > seen.population])
-    weighed, lacking = apply_row_offsets(study, request.missing, request.suppressed)
+    weighed, lacking = apply_row_offsets(study)
     if has_gaps(study.counts):
-        note_doubtful_gaps(gdf if table is None else table, study.counts, request)
+        note_doubtful_nulls(study)
     return weighed, lacking
 
 
@@ -176,4 +179,5 @@ def _flags(counts: CountArrays, lacking: Bools) -> Texts:
     gaps |= flagged(IMPUTED, SUPPRESSED) & ~suppressed
     flags = add_flag(np.full(size, "", dtype=object), suppressed, SUPPRESSED_MODELLED)
     flags = add_flag(flags, gaps | lacking, INCOMPLETE)
+    flags = add_flag(flags, flagged(MOSTLY_IMPUTED), MOSTLY_IMPUTED)
     return add_flag(flags, flagged(POPULATION_RAISED), POPULATION_RAISED)

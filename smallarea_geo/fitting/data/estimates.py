@@ -19,9 +19,11 @@ from smallarea_geo.fitting.data.precision import (
 )
 from smallarea_geo.inputs.counts.placement import place_layer, place_table
 from smallarea_geo.inputs.counts.records import distinct_rows
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.groups import area_labels, stable_order
-from smallarea_geo.inputs.sources import as_table, check_layer, key_columns
+from smallarea_geo.inputs.sources import as_table, check_layer
 from smallarea_geo.inputs.values.ages import AgeBand
+from smallarea_geo.inputs.values.joined_keys import Key, key_names
 from smallarea_geo.inputs.values.numbers import read_count_ranges, read_numbers, refuse_rows
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.results.flags import INCOMPLETE, SIZE_ASSUMED, add_flag
@@ -31,11 +33,14 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
     """Read estimates from the layer or a long table."""
     check_layer(gdf)
     by = as_names(request.by)
+    if isinstance(request.data, Counts):
+        raise InputError("A Counts holds counts, so leave out estimate=.")
     if request.data is None:
-        table, key, place = gdf, None, place_layer(gdf, by)
+        table, key, keys, place = gdf, None, Key(), place_layer(gdf, by)
     else:
-        table, keys = as_table(request.data), key_columns(request.on)
-        key, place = keys[0], place_table(gdf, table, keys, by)
+        table = as_table(request.data)
+        keys, place = key_names(request.on, gdf, table)[0], place_table(gdf, table, request.on, by)
+        key = keys[0] if len(keys) == 1 else None
     rows = np.flatnonzero(place.unit >= 0)
     labels = area_labels(place.layer, key)
     names, row, series, given = _read_all(table.iloc[rows], request)
@@ -68,7 +73,7 @@ def measure_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurement
         scales=scales,
         flags=add_flag(flags, np.bincount(area, assumed, shape[0]) > 0, SIZE_ASSUMED),
         empty=np.zeros(shape[0], dtype=bool),
-        key=key,
+        key=keys,
         estimates=grid[0],
     )
 

@@ -12,16 +12,14 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
-from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo._notes import collect
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
 from smallarea_geo.inputs.counts.placement import Placement
 from smallarea_geo.inputs.counts.read import Rows, Study
 from smallarea_geo.inputs.counts.records import Records
-from smallarea_geo.inputs.counts.standards import CommonBands
-from smallarea_geo.inputs.counts.tabulate import AreaCells, assemble
+from smallarea_geo.inputs.counts.summed_rows import number_kinds
+from smallarea_geo.inputs.counts.tabulate import AreaCells, observe
 from smallarea_geo.models.likelihoods import Poisson
 from smallarea_geo.models.offsets import part_rates
 from smallarea_geo.results.flags import NO_POPULATION
@@ -30,7 +28,6 @@ from smallarea_geo.stats.imputation import estimate_population
 # Where rates differ this much, an area's own mix of rows decides its rate. The fit is refused if
 # over a tenth of the areas lack the rows of over a quarter of their people.
 _VERY_UNLIKE, _MANY_PEOPLE, _MANY_AREAS = 10.0, 0.25, 0.1
-_MOSTLY = 0.9  # not 1, as suppression and absent rows spoil the pattern in some cells
 
 
 def has_gaps(counts: CountArrays) -> bool:
@@ -41,22 +38,20 @@ def has_gaps(counts: CountArrays) -> bool:
     return bool(flagged[peopled].any() or seen.omitted is not None)
 
 
-def apply_row_offsets(
-    study: Study, missing: Missing, suppressed: tuple[float, float]
-) -> tuple[Study, Bools]:
+def apply_row_offsets(study: Study) -> tuple[Study, Bools]:
     """The study with observations that a likelihood can use, and the areas that lack a count."""
-    weighed = _weigh(study, missing, suppressed) if has_gaps(study.counts) else None
+    weighed = _weigh(study) if has_gaps(study.counts) else None
     if weighed is None:
         return study, np.zeros(len(study.layer), dtype=bool)
     return replace(study, counts=replace(study.counts, observations=weighed[0])), weighed[1]
 
 
-def _weigh(
-    study: Study, missing: Missing, suppressed: tuple[float, float]
-) -> tuple[Observations, Bools] | None:
+def _weigh(study: Study) -> tuple[Observations, Bools] | None:
     """The observations, and the areas that lack a count; None if no cell adds up unlike rows."""
     counts, place = study.counts, study.rows.place
-    records, cell_of_part, summed = _split_parts(study.rows, counts)
+    if (parts := _split_parts(study.rows, counts)) is None:
+        return None
+    records, cell_of_part, summed = parts
     if len(set(cell_of_part)) == len(cell_of_part):
         return None
     records, pool, cell_of_pool = _complete(records, place, cell_of_part)
@@ -66,8 +61,8 @@ def _weigh(
             return None  # nothing tells the sizes of a region's members
         people = counts.population[area, 0] / np.bincount(area)[area]
         records = replace(records, population=people)
-    records = gaps.bound_absent(records, missing, suppressed)
-    omitted = gaps.omitted_range(records, missing, suppressed, False)
+    records = gaps.bound_absent(records, study.rows.rule, pool)
+    omitted = gaps.omitted_range(records, study.rows.rule, False)
 
     seen = np.isfinite(records.high) & (records.population > 0)
     if not seen.any():
@@ -76,66 +71,45 @@ def _weigh(
     rate = part_rates(shown, area[seen], pool[seen], cell_of_pool)
     grid = AreaCells(area, cell_of_part[records.cell], counts.cases.shape)
     people = records.population
-    if omitted is not None:
+    # The rows that are shown stand for the whole cell only once every row has its people.
+    if omitted is not None or (np.isnan(people) & ~records.absent).any():
         people = estimate_population(people, records.unit, pool)
         unlike = _spread(rate, cell_of_pool)[pool] > _VERY_UNLIKE
         _refuse_guesswork(np.where(unlike, people, 0), people, records, area, summed)
     scale = _relative(rate[pool], np.nan_to_num(people), grid)
     records = replace(records, cell=grid.cell, population=records.population * scale)
-    return _observe(records, grid, counts, omitted), grid.any_in_area(~seen & (people != 0))
+    return _observe(records, grid, omitted), grid.any_in_area(~seen & (people != 0))
 
 
-def _split_parts(rows: Rows, counts: CountArrays) -> tuple[Records, Ints, list[str]]:
-    """Records whose `cell` is their kind of row; each kind's cell; the columns that are summed."""
+def _split_parts(rows: Rows, counts: CountArrays) -> tuple[Records, Ints, list[str]] | None:
+    """Records whose `cell` is their kind of row; each kind's cell; the columns that are summed.
+
+    None if some age has cases but nowhere has people, as the others cannot stand for it.
+    """
     records = rows.records
     labels = pd.DataFrame(index=range(len(records.unit))) if rows.summed is None else rows.summed
-    part, summed = _kinds(records, labels)
-    starts = np.array([rows.bands[band].start for band in rows.cell_band])
+    part, summed = number_kinds(records, labels)
+    starts = np.array([rows.entries.bands[band].start for band in rows.cell_band])
     cell = _cells(starts, rows.cell_strata, counts)[records.cell]
 
     kept = cell >= 0
     if not rows.from_layer:
         peopled = (np.bincount(part, records.population > 0) > 0)[part]
+        ages, counted = (
+            summed_rows.find_ages(labels),
+            (records.low == records.high) & (records.low > 0),
+        )
+        unstated = np.zeros(len(part), dtype=bool) if ages is None else ages[0] == 0
+        if (
+            ages is not None
+            and (~peopled & ~unstated & counted & np.isnan(records.population)).any()
+        ):
+            return None
         # As in a crude rate, cases of no stated age count although they have no population.
-        with collect():  # only a probe, which leaves out no row here
-            by_age = summed_rows.keep_ages_apart(records, labels, rows.place.unit_by).age.any()
-        kept &= peopled | (by_age & (records.low == records.high) & (records.low > 0))
+        kept &= peopled | (counted & (ages is not None))
         records = replace(records, population=np.where(peopled, records.population, 0))
     _, first, part = np.unique(part[kept], return_index=True, return_inverse=True)
     return replace(records.take(kept), cell=part), cell[kept][first], summed
-
-
-def _kinds(records: Records, labels: pd.DataFrame) -> tuple[Ints, list[str]]:
-    """Number the kinds of row by the fewest columns that tell a cell's rows apart.
-
-    A column that follows from the count, such as a mark of suppression, must not be one of them.
-    """
-    codes = {name: pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels}
-
-    def split(part: Ints, name: str) -> Ints:
-        return pd.factorize(part * (codes[name].max() + 1) + codes[name])[0]
-
-    def told_apart(part: Ints) -> int:
-        return len(pd.unique(records.unit * (part.max() + 1) + part))
-
-    def is_balanced(name: str) -> bool:
-        rows = pd.crosstab([records.unit, records.cell], codes[name])
-        return bool((rows.min(axis=1) == rows.max(axis=1)).mean() > _MOSTLY)
-
-    def choose(names: list[str]) -> tuple[Ints, list[str]]:
-        part, chosen = records.cell, list[str]()
-        for _ in names:
-            best = max(names, key=lambda name: told_apart(split(part, name)))
-            if told_apart(split(part, best)) == told_apart(part):
-                break
-            part, chosen = split(part, best), [*chosen, best]
-        return part, chosen
-
-    part, chosen = choose(list(codes))
-    if told_apart(part) > _MOSTLY * len(part):
-        return part, chosen
-    # Smaller areas are summed as well, so any column may seem to tell some rows apart.
-    return choose(list(filter(is_balanced, codes)))
 
 
 def _cells(start: Floats, values: pd.DataFrame, counts: CountArrays) -> Ints:
@@ -187,15 +161,10 @@ def _relative(rate: Floats, people: Floats, grid: AreaCells) -> Floats:
 
 
 def _observe(
-    records: Records, grid: AreaCells, counts: CountArrays, omitted: tuple[float, float] | None
+    records: Records, grid: AreaCells, omitted: tuple[float, float] | None
 ) -> Observations:
-    return assemble(
-        records,
-        gaps.fill(records, "flag", records.cell),
-        grid,
-        common=CommonBands(counts.bands, counts.band, counts.weights),
-        band=counts.band,
-        strata=counts.strata,
-        uneven=np.zeros(len(records.unit), dtype=bool),
-        omitted=omitted,
-    ).observations
+    known = ~np.isnan(records.population) & (records.low == records.high)
+    cases, people = (
+        grid.total(np.where(known, each, 0)) for each in (records.low, records.population)
+    )
+    return observe(records, grid, (people == 0) & (cases > 0), omitted)

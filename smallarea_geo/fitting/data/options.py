@@ -10,9 +10,18 @@ import pandas as pd
 
 from smallarea_geo._choices import Errors, Family, Measure, Missing, Tails, Trend
 from smallarea_geo._errors import InputError, suggest
-from smallarea_geo._options import as_names, check_choice, check_level, check_positive, check_whole
+from smallarea_geo._options import (
+    as_names,
+    check_choice,
+    check_level,
+    check_positive,
+    check_true_or_false,
+    check_whole,
+)
+from smallarea_geo.inputs.counts.read import counts_as_data
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 
 Names = str | Sequence[str]
 _OF_ESTIMATES = ("se", "lower", "upper", "size")
@@ -22,14 +31,14 @@ _COLUMN_OPTIONS = ("parent", "within", "covariates", "expected", "estimate", *_O
 class FitKeywords(TypedDict, total=False):
     """The keywords of `FitOptions`, in the form that editors and type checkers read."""
 
-    data: Table | None
-    on: Names | None
+    data: Table | Counts | None
+    on: On | None
     age: str | Sequence[object] | None
     standard: Standard
     within: Names | None
     by: Names | None
-    missing: Missing
-    suppressed: tuple[float, float]
+    missing: Missing | None
+    suppressed: tuple[float, float] | None
     family: Family | None
     parent: Names | None
     covariates: Names | None
@@ -61,16 +70,16 @@ class FitKeywords(TypedDict, total=False):
 class FitOptions:
     """What the user asked to have fitted."""
 
-    cases: Names = "cases"
+    cases: Names | Counts = "cases"
     population: Names = "population"
-    data: Table | None = None
-    on: Names | None = None
+    data: Table | Counts | None = None
+    on: On | None = None
     age: str | Sequence[object] | None = None
     standard: Standard = "us2000"
     within: Names | None = None
     by: Names | None = None
-    missing: Missing = "flag"
-    suppressed: tuple[float, float] = (0, 9)
+    missing: Missing | None = None
+    suppressed: tuple[float, float] | None = None
     family: Family | None = None
     parent: Names | None = None
     covariates: Names | None = None
@@ -96,6 +105,17 @@ class FitOptions:
     per: float = 100_000
     level: float = 0.95
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        """A `Counts` may come first, and brings its own ages and its own ``missing``."""
+        cases, data = counts_as_data(self.cases, self.data)
+        settled = {"cases": cases, "data": data, "missing": self.missing or "flag"}
+        if isinstance(data, Counts):
+            settled["missing"] = self.missing or data._recipe.missing
+            if self.age is None and data._reading.entries.has_ages:
+                settled["age"] = "age"
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
 
     @property
     def distribution(self) -> str:
@@ -154,9 +174,7 @@ def check_request(request: FitOptions) -> None:
         raise InputError(
             f"limits_level={request.limits_level!r} must lie between 0 and 1, such as 0.9."
         )
-    for name in ("joint", "spatial", "percent"):
-        if getattr(request, name) not in (True, False, None):
-            raise InputError(f"{name}={getattr(request, name)!r} must be True or False.")
+    check_true_or_false(joint=request.joint, spatial=request.spatial, percent=request.percent)
     for name in _COLUMN_OPTIONS:
         if isinstance(getattr(request, name), pd.Series | pd.DataFrame):
             raise InputError(f"{name}= takes the name of a column, not the column itself.")

@@ -1,13 +1,11 @@
 """What is to be estimated: the period, the outcome, and the weight of each age band."""
 
 import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._choices import Trend
@@ -16,11 +14,12 @@ from smallarea_geo._notes import note
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.inputs.values.keys import normal_key
+from smallarea_geo.inputs.values.periods import read_periods
+from smallarea_geo.inputs.values.text import parse_number
 
 _YPLL_AGE = 75  # as in Athens, Remington and Gangnon (2015)
 _MOST_OUTCOMES = 8  # each pair adds a correlation to estimate, at each level
 _MOST_PERIODS = 250  # more suggests a column of single dates, which need grouping
-_SPAN = re.compile(r"(\d{4}) ?(?:[-–/]|to) ?(\d{4}|\d{2})")
 
 
 @dataclass(frozen=True)
@@ -82,12 +81,14 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
 
 
 def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
-    times = np.array([_as_time(name, "time") for name in names])
+    times = _as_times(names, "time")
     if len(set(times)) < len(times):
         raise InputError(f"Two periods in time= ({name_some(names)}) are centred on the same time.")
     first, last = names[int(times.argmin())], names[int(times.argmax())]
     at = last if at is None else at
-    elapsed = times - _as_time(at, "at")
+    elapsed = times - (
+        times[list(names).index(at)] if at in list(names) else _as_times([at], "at")[0]
+    )
     beyond = max(elapsed.min(), -elapsed.max())
     span = f"the data run from {first} to {last}"
     # A judgement: it allows a forecast, but stops an at= in another unit than the periods.
@@ -99,40 +100,18 @@ def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
     return Target(weights, int(np.abs(elapsed).argmin()), elapsed, {"at": shown})
 
 
-def _as_time(value: object, option: str) -> float:
+def _as_times(labels: Sequence[object], option: str) -> Floats:
     """A number as it is; a date, or the middle of a span such as ``1999-2001``, in years."""
-    if isinstance(value, str):
-        value = _parse_time(value.strip())
-    if isinstance(value, pd.Period):
-        value = value.start_time
-    if isinstance(value, datetime.date | np.datetime64):
-        return 1970 + (pd.Timestamp(value).timestamp() / 86_400) / 365.2425
-    if isinstance(value, Real) and np.isfinite(float(value)):
-        return float(value)
-    raise InputError(
-        f"{option}= has the value {value!r}, which is not a time. Use numbers, dates, or spans of "
-        "years such as '1999-2001'."
-    )
-
-
-def _parse_time(text: str) -> object:
-    if match := _SPAN.fullmatch(text):
-        first, last = int(match[1]), int(match[2])
-        if len(match[2]) == 2:
-            last = first + (last - first) % 100
-        # Otherwise it is a month, such as 2020-03, which as a span would run for 83 years.
-        if 0 <= last - first <= 20:
-            return (first + last) / 2
-    for parse in (
-        float,
-        datetime.date.fromisoformat,
-        lambda t: datetime.date.fromisoformat(t + "-01"),
-    ):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return text
+    times = []
+    for label, period in zip(labels, read_periods(labels), strict=True):
+        number = label if isinstance(label, Real) else parse_number(str(label))
+        if period is None and (number is None or not np.isfinite(float(number))):
+            raise InputError(
+                f"{option}= has the value {label!r}, which is not a time. Use numbers, dates, or "
+                "spans of years such as '1999-2001'."
+            )
+        times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
+    return np.array(times)
 
 
 def _ypll_weights(measured: Measurements) -> Floats:

@@ -1,20 +1,34 @@
-"""A frame to arrays of areas by cells.
+"""Tables of counts, from their cells to arrays of areas by ages.
 
-In order: `placement` ties each row to the layer; `records` reads its count, age and stratum;
-`totals`, `subtotals` and `summed_rows` guard the rows that are added up; `gaps` applies
-``missing=``; `standards` merges the bands; `tabulate` fills the `arrays`. `read` runs those
-stages.
+What a table holds: `roles` and `area_keys` recognise its columns; `cells` keeps the account;
+`where` chooses rows; `entries` reads each count once, with `totals`, `subtotals` and
+`suppression`; `additivity` asks whether what is summed adds up.
+
+`Counts`: `stated` is the public face, `recipe` reads again for a verb, and `clean_table` shows it.
+
+On a layer: `rows` brings every form of counts to `records`, which `placement` ties to areas;
+`summed_rows` and `gaps` apply ``missing=``; `standards` merges the bands; `tabulate` fills the
+`arrays`. `read` runs those stages. `reference` and `outside_rates` serve ``smr(reference=)``.
 """
 
 __all__ = [
+    "additivity",
     "arrays",
+    "cells",
+    "entries",
     "gaps",
+    "outside_rates",
     "placement",
     "read",
     "records",
+    "reference",
+    "roles",
     "standards",
+    "stated",
     "subtotals",
     "summed_rows",
+    "suppression",
     "tabulate",
     "totals",
+    "where",
 ]

@@ -7,7 +7,32 @@ import numpy as np
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._choices import Missing
 from smallarea_geo.inputs.counts.records import Records
+from smallarea_geo.inputs.counts.subtotals import crossed
+from smallarea_geo.inputs.counts.suppression import Range, Suppression
 from smallarea_geo.stats.imputation import estimate_population, impute_counts
+
+
+@dataclass(frozen=True)
+class GapRule:
+    """What the gaps of one table mean.
+
+    With `asked`, the user's own ``missing=`` says that absent rows were suppressed. Otherwise
+    that is believed only as far as the counts that are shown bear it out.
+    """
+
+    missing: Missing
+    suppression: Suppression
+    asked: bool
+
+    @property
+    def absent(self) -> Range | None:
+        """The range of an absent row's count; None if it is unknown."""
+        rule = self.suppression
+        if self.missing != "impute":
+            return (0, 0) if self.missing == "zero" else None
+        if self.asked and (rule.given or rule.omitted in (None, (0, 0))):
+            return rule.bounds
+        return rule.omitted
 
 
 @dataclass(frozen=True)
@@ -26,52 +51,99 @@ def add_absent(records: Records, units: int, cells: int) -> Records:
     return records.extend(Records.lacking(*np.divmod(np.flatnonzero(rows == 0), cells)))
 
 
-def bound_absent(records: Records, missing: Missing, suppressed: tuple[float, float]) -> Records:
-    """Give absent counts the range that ``missing=`` implies, and empty cells no cases."""
-    least, most = {"flag": (0, np.inf), "zero": (0, 0), "impute": suppressed}[missing]
-    low = np.where(records.absent, least, records.low)
-    high = np.where(records.absent, most, records.high)
+def are_implausible(expected: Floats, most: Floats | float) -> Bools:
+    """Is a count of at most so many out of the question where these are expected?
+
+    It is if it would be unusual even in an area with a quarter of the usual rate, which real
+    areas seldom fall below: such an area expects five more than the most.
+    """
+    return expected / 4 > most + 5
+
+
+def bound_absent(records: Records, rule: GapRule, pool: Ints) -> Records:
+    """Give absent counts their range, and empty cells no cases.
+
+    Records in one `pool` share an age band, stratum and ``by`` value.
+    """
+    least, most = rule.absent or (0, np.inf)
+    believed = records.absent
+    if rule.missing == "impute" and not rule.asked and rule.absent and believed.any():
+        believed = believed & ~_out_of_question(records, believed, most, pool)
+    low = np.where(believed, least, records.low)
+    high = np.where(believed, most, records.high)
     nobody = (records.population == 0) & (low == 0)
     return replace(records, low=low, high=np.where(nobody, 0, high))
 
 
-def omitted_range(
-    records: Records, missing: Missing, suppressed: tuple[float, float], uneven: bool
-) -> tuple[float, float] | None:
-    """The counts for which the source seems to have left out rows, judged by those it shows."""
-    unseen = records.absent & (np.isnan(records.population) | np.isinf(records.high))
+def _out_of_question(records: Records, among: Bools, most: Floats | float, pool: Ints) -> Bools:
+    """The records that cannot be so small. Units with no rows stand or fall together."""
+    people = np.nan_to_num(_guess_people(records, records.population, pool))
+    listed = np.bincount(records.unit, ~records.absent)[records.unit] > 0
+    # Each count is taken at its least, so that the rate errs towards believing.
+    cases, among_people = np.bincount(pool, records.low), np.bincount(pool, people * listed)
+    wrong = among & are_implausible(people * (cases / np.maximum(among_people, 1e-300))[pool], most)
+    return wrong | ~listed if (wrong & ~listed).any() else wrong
+
+
+def _guess_people(records: Records, population: Floats, pool: Ints) -> Floats:
+    """The populations, with each unknown one guessed from its own other ages or years."""
+    if records.lot.any():  # the mix of races, say, differs too much between areas to be borrowed
+        population = estimate_population(population, crossed(records.unit, records.lot), pool)
+    return estimate_population(population, records.unit, pool)
+
+
+def omitted_range(records: Records, rule: GapRule, uneven: bool) -> Range | None:
+    """The counts for which the source left out rows, so that those shown were selected by size."""
+    unseen = records.absent & (np.isnan(records.population) | (rule.missing == "flag"))
+    unseen &= records.population != 0
     if not (unseen.any() or uneven):
         return None
+    if rule.missing != "zero":
+        return rule.suppression.omitted
     shown = ~records.absent & np.isfinite(records.high)
-    if missing == "zero" and (records.absent & ~unseen).any():
-        return None
-    has_zeros = (records.high[shown] == 0).any()
-    has_small = ((records.low[shown] <= suppressed[1]) & (records.high[shown] > 0)).any()
-    if has_small or missing == "zero":
-        return None if has_zeros or (records.low[shown] == 0).any() else (0, 0)
-    return (max(suppressed[0], 1) if has_zeros else 0), suppressed[1]
+    return None if (records.absent & ~unseen).any() or (records.low[shown] == 0).any() else (0, 0)
 
 
-def fill(records: Records, missing: Missing, pool: Ints) -> Filled:
-    """Apply ``missing=``. Records in one `pool` share an age band, stratum and ``by`` value."""
+def fill(records: Records, pool: Ints, *, impute: bool, absent_are_nobody: bool = False) -> Filled:
+    """Each count as a number. With `impute`, one in a range gets its expected value."""
     exact = records.low == records.high
     cases, variance = np.where(exact, records.low, np.nan), np.zeros(len(exact))
     population = records.population.copy()
+    if absent_are_nobody:
+        population[records.absent & np.isnan(population)] = 0
     lost = np.isnan(population)
     imputed = np.zeros(len(exact), dtype=bool)
-    if missing == "zero":
-        population[records.absent & lost] = 0
-    elif missing == "impute" and (ranged := ~exact & np.isfinite(records.high)).any():
+    ranged = np.isfinite(records.high) & (~exact | (records.absent & lost))
+    if impute and ranged.any():
         # A guessed population hardly moves an adjusted rate, but a crude one is no better than it.
         if (ranged & lost).any() and not records.age.any():
-            population[ranged] = estimate_population(population, records.unit, pool)[ranged]
+            population[ranged] = _guess_people(records, population, pool)[ranged]
         used = (exact | ranged) & ~np.isnan(population)
-        if (imputed := ranged & used).any():
+        imputed = ranged & used
+        if (imputed & ~exact).any():
             cases[used], variance[used] = impute_counts(
                 records.low[used], records.high[used], population[used], pool[used]
             )
+    if impute:
         # A member of a region with no rows at all cannot be sized, and is left out of it.
         has_rows = np.bincount(records.unit, ~records.absent) > 0
-        unsized = records.absent & ~used & ~has_rows[records.unit]
+        unsized = ranged & np.isnan(population) & ~has_rows[records.unit]
         cases[unsized] = population[unsized] = 0
     return Filled(cases, variance, population, imputed)
+
+
+def fill_for_overall(records: Records, rule: GapRule, pool: Ints) -> Filled:
+    """The counts for a rate of the whole map, which is too high without its small counts.
+
+    They are imputed whatever ``missing=`` says, but only as far as that is plausible: some cells
+    are suppressed to protect another, and may be large.
+    """
+    zero = rule.missing == "zero"
+    records = bound_absent(
+        records, rule if zero else GapRule("impute", rule.suppression, False), pool
+    )
+    ranged = (records.low < records.high) & np.isfinite(records.high)
+    if ranged.any():
+        large = ranged & _out_of_question(records, ranged, records.high, pool)
+        records = replace(records, high=np.where(large, np.inf, records.high))
+    return fill(records, pool, impute=True, absent_are_nobody=zero)

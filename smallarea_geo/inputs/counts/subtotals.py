@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo.inputs.values.periods import read_periods
 from smallarea_geo.inputs.values.text import fold, parse_number
 
 _NEARLY_ALL = 0.9
@@ -16,7 +17,6 @@ _ODDS_IF_ROUNDED = 100
 _ODDS = 2000  # against a coincidence; far less will do where the label hints at a total
 _ODDS_IF_HINTED = 20
 _HINT = re.compile(r"|t|tot|0+(\.0)?|9+(\.0)?|any|all\b.*|.*total.*|\d{4} ?(-|to) ?\d{2,4}")
-_ONE_TIME = re.compile(r"(19|20)\d\d(\.0|-\d\d-\d\d.*)?")
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,15 @@ def find_subtotals(summed: pd.DataFrame, counts: pd.DataFrame, group: Ints) -> I
         share, most_levels = spread[name]
         # A tract that happens to equal its neighbours is in one county only; a total is in most.
         common = np.flatnonzero((share > 0.5) & (most_levels > 2)).tolist()
-        suspects = [each for each in common if not _ONE_TIME.fullmatch(_text(levels.labels[each]))]
+        periods = read_periods(levels.labels[common].tolist())
+        suspects = [
+            each
+            for each, period in zip(common, periods, strict=True)
+            if not period or period.first < period.last
+        ]
         if not suspects:
             continue
-        numbers = numbers or [_numbers(column) for _, column in counts.items()]
+        numbers = numbers or [as_numbers(column) for _, column in counts.items()]
         for finer in _groupings(group, levels, classes):
             if (level := _summing_level(levels, suspects, finer, numbers)) is not None:
                 yield Subtotal(name, levels.labels[level], levels.code == level, finer)
@@ -115,7 +120,7 @@ def _spread(levels: Levels, group: Ints) -> tuple[Floats, int]:
     return groups / max((in_group > 1).sum(), 1), int(in_group.max())
 
 
-def _numbers(column: pd.Series) -> Floats:
+def as_numbers(column: pd.Series) -> Floats:
     """The counts that are given, with NaN for all else."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
@@ -128,7 +133,7 @@ def _groupings(group: Ints, own: Levels, classes: Mapping[Hashable, Levels]) -> 
 
     Columns with blanks come second: they may be remarks, or the margins that ROLLUP writes.
     """
-    others = [each for each in classes.values() if not _are_twins(own, each)]
+    others = [each for each in classes.values() if not are_twins(own, each)]
     finer = group
     for with_blanks in (False, True):
         dividers = [each for each in others if each.has_blank == with_blanks]
@@ -139,7 +144,8 @@ def _groupings(group: Ints, own: Levels, classes: Mapping[Hashable, Levels]) -> 
     yield group
 
 
-def _are_twins(first: Levels, second: Levels) -> bool:
+def are_twins(first: Levels, second: Levels) -> bool:
+    """Do two columns class the rows alike, as a label and its code do?"""
     size = len(first.labels)
     return size == len(second.labels) and size == crossed(first.code, second.code).max() + 1
 

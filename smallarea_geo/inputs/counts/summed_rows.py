@@ -1,7 +1,6 @@
-"""Guards for rows that are about to be added up: totals, repeated populations and gaps."""
+"""The gaps among rows that are added up: ages that a crude rate lacks, and uneven sums."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +9,15 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, count_of
 from smallarea_geo._notes import Gravity, note
+from smallarea_geo.inputs.counts import gaps
+from smallarea_geo.inputs.counts.entries import Entries
 from smallarea_geo.inputs.counts.records import Records
-from smallarea_geo.inputs.counts.totals import rows_counted_once
-from smallarea_geo.inputs.values.ages import read_ages
+from smallarea_geo.inputs.counts.subtotals import crossed, one_row_of
+from smallarea_geo.inputs.values.ages import AgeBand, read_ages
+from smallarea_geo.inputs.values.classes import is_age
 from smallarea_geo.inputs.values.periods import is_time
 
-_MOSTLY = 0.8
-_AGE_COLUMN = re.compile(r"(?<![a-z])(age|idade|edad|faixa)", re.IGNORECASE)
+_MOSTLY = 0.9  # not 1, as suppression and absent rows spoil the pattern in some cells
 
 
 def _slots(records: Records) -> Ints:
@@ -28,12 +29,7 @@ def are_summed(records: Records) -> bool:
     return bool(np.bincount(_slots(records)).max() > 1)
 
 
-def drop_totals(records: Records, table: pd.DataFrame, used: Collection[object]) -> Records:
-    """Where a column that is summed over has totals beside their parts, count only one of them."""
-    return records.take(rows_counted_once(table.iloc[records.source], _slots(records), used))
-
-
-def summed_labels(records: Records, table: pd.DataFrame, used: Collection[object]) -> pd.DataFrame:
+def summed_labels(records: Records, table: pd.DataFrame) -> pd.DataFrame:
     """Each record's values in the columns that class the rows of one cell, as a year or sex does.
 
     Such a column has about as many values as a cell has rows, since all the areas share them.
@@ -41,8 +37,6 @@ def summed_labels(records: Records, table: pd.DataFrame, used: Collection[object
     slots, labels = _slots(records), {}
     most_rows = np.bincount(slots).max()
     for name, column in table.items():
-        if name in used or column.dtype.name == "geometry":
-            continue
         codes, values = pd.factorize(column.iloc[records.source].astype(str), use_na_sentinel=False)
         if 1 < len(values) <= 2 * most_rows + 1:
             pairs = len(pd.unique(slots * len(values) + codes))
@@ -51,47 +45,15 @@ def summed_labels(records: Records, table: pd.DataFrame, used: Collection[object
     return pd.DataFrame(labels, index=range(len(slots)))
 
 
-def note_repeated_population(records: Records) -> None:
-    """A note if the rows of a cell mostly share one population, as rows by cause do."""
-    records = records.take(records.population > 0)
-    if not len(records.unit):
-        return
-    frame = pd.DataFrame({"slot": _slots(records), "population": records.population})
-    summed = frame["slot"].duplicated(keep=False)
-    if not summed.any() or frame[summed].duplicated(keep=False).mean() < _MOSTLY:
-        return
-    note(
-        "population-repeated",
-        "Rows that were added up have the same population. If they are causes or diagnoses, "
-        "the population was counted once for each and the rates are too low: use by= with that "
-        "column, or add up the cases yourself and keep one population. If they are years, all "
-        "is well.",
-        Gravity.MISLEADING,
-    )
-
-
-def note_several_periods(labels: pd.DataFrame, population: object) -> None:
-    """A note if the cases of several years are to be divided by one population."""
-    if times := list(filter(is_time, labels.columns)):
-        name = times[0]
-        note(
-            "periods-over-one-population",
-            f"The cases of {labels[name].nunique()} values of {name!r} were added up and divided "
-            f"by the layer's {population!r}, which must then be person-years. Otherwise use "
-            f"by={name!r}.",
-            Gravity.MISLEADING,
-        )
-
-
 def keep_ages_apart(records: Records, labels: pd.DataFrame, unit_by: Ints) -> Records:
     """If a crude rate sums over a column of ages, mark each record's age and add those absent.
 
     An export that withholds small counts keeps only a small area's oldest people, whose rate
     may be many times the area's.
     """
-    age = _age_numbers(labels)
-    if age is None:
+    if (found := find_ages(labels)) is None:
         return records
+    age = found[0]
     # People of no stated age have no population, so only a count that is given can join in.
     lost = (age == 0) & (records.low < records.high)
     population = np.where(age == 0, np.nan_to_num(records.population), records.population)
@@ -112,16 +74,18 @@ def keep_ages_apart(records: Records, labels: pd.DataFrame, unit_by: Ints) -> Re
     return records.extend(Records.lacking(*np.nonzero(absent)))
 
 
-def _age_numbers(labels: pd.DataFrame) -> Ints | None:
-    """Each row's age band, numbered from 1 with 0 for none, if some column holds ages."""
-    for name in filter(lambda name: _AGE_COLUMN.search(str(name)), labels.columns):
+def find_ages(labels: pd.DataFrame) -> tuple[Ints, list[AgeBand]] | None:
+    """If some column holds ages: each row's band, from 1 with 0 for none; and the bands."""
+    for name in filter(is_age, labels.columns):
         codes, values = pd.factorize(labels[name], use_na_sentinel=False)
         try:
             bands = read_ages(list(values))
         except InputError:
             continue
         ordered = sorted({band for band in bands if band is not None})
-        return np.array([0 if band is None else ordered.index(band) + 1 for band in bands])[codes]
+        return np.array([0 if band is None else ordered.index(band) + 1 for band in bands])[
+            codes
+        ], ordered
     return None
 
 
@@ -141,3 +105,82 @@ def uneven_units(records: Records, units: int, shared_labels: bool) -> Bools:
         if 2 * sizes[-1] >= sizes.sum():
             usual = np.full_like(usual, len(sizes) - 1)
     return ((rows > 0) & (rows < usual)).any(axis=1)
+
+
+def note_several_periods(entries: Entries, by: Sequence[str], population: object) -> None:
+    """Say so if the cases of several years are to be divided by one population."""
+    time, (_, labels, periods) = entries.cells.roles.time, entries.periods()
+    years = sum((period.years or 1) if period else 1 for period in periods)
+    if time in entries.cells.resolve(by):
+        years = max((period.years or 1) if period else 1 for period in periods)
+    elif all(period and period.years is None for period in periods):
+        years = len({period.first for period in periods if period})
+    if years > 1:
+        advice = f" Otherwise use by={time!r}." if len(labels) > 1 else ""
+        note(
+            "periods-over-one-population",
+            f"The cases of {years} years were added up and divided by the layer's {population!r}, "
+            f"which must then be person-years.{advice}",
+            Gravity.MISLEADING,
+        )
+
+
+def number_kinds(records: Records, labels: pd.DataFrame) -> tuple[Ints, list[str]]:
+    """Number the kinds of row by the fewest columns that tell a cell's rows apart.
+
+    A column that follows from the count, such as a mark of suppression, must not be one of them.
+    """
+    codes = {name: pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels}
+
+    def split(part: Ints, name: str) -> Ints:
+        return pd.factorize(part * (codes[name].max() + 1) + codes[name])[0]
+
+    def told_apart(part: Ints) -> int:
+        return len(pd.unique(records.unit * (part.max() + 1) + part))
+
+    def is_balanced(name: str) -> bool:
+        rows = pd.crosstab([records.unit, records.cell], codes[name])
+        return bool((rows.min(axis=1) == rows.max(axis=1)).mean() > _MOSTLY)
+
+    def choose(names: list[str]) -> tuple[Ints, list[str]]:
+        part, chosen = records.cell, list[str]()
+        for _ in names:
+            best = max(names, key=lambda name: told_apart(split(part, name)))
+            if told_apart(split(part, best)) == told_apart(part):
+                break
+            part, chosen = split(part, best), [*chosen, best]
+        return part, chosen
+
+    part, chosen = choose(list(codes))
+    if told_apart(part) > _MOSTLY * len(part):
+        return part, chosen
+    # Smaller areas are summed as well, so any column may seem to tell some rows apart.
+    return choose(list(filter(is_balanced, codes)))
+
+
+def add_absent_kinds(
+    records: Records, labels: pd.DataFrame, unit_by: Ints, rule: gaps.GapRule
+) -> tuple[Records, Bools]:
+    """Mark each record's kind, such as its year and sex, and add the rows that a unit lacks.
+
+    Those can then be imputed at the rate of their own kind. Also returns the units that lack rows
+    too large to have been suppressed, as for a year before they existed: their sums do without.
+    """
+    kind, names = number_kinds(records, labels)
+    lot = np.zeros(len(kind), dtype=int)
+    for name in (name for name in names if not is_time(name)):
+        lot = crossed(lot, pd.factorize(labels[name], use_na_sentinel=False)[0])
+    shape = (len(unit_by), kind.max() + 1)
+    present, usual = (
+        np.zeros(shape, dtype=bool),
+        np.zeros((unit_by.max() + 1, shape[1]), dtype=bool),
+    )
+    present[records.unit, kind] = True
+    usual[unit_by[records.unit[records.population > 0]], kind[records.population > 0]] = True
+    unit, lacked = np.nonzero(usual[unit_by] & ~present & present.any(axis=1, keepdims=True))
+    like = one_row_of(kind)[lacked]
+    added = replace(Records.lacking(unit, records.cell[like]), kind=lacked, lot=lot[like])
+    records = replace(records, kind=kind, lot=lot).extend(added)
+    large = records.absent & np.isinf(gaps.bound_absent(records, rule, records.pools(unit_by)).high)
+    large &= records.source < 0
+    return records.take(~large), np.bincount(records.unit[large], minlength=len(unit_by)) > 0

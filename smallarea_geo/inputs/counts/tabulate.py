@@ -1,19 +1,26 @@
 """Adding records up to the checked arrays of areas by cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import Missing
+from smallarea_geo._notes import Gravity, note
+from smallarea_geo.inputs.counts import gaps
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
-from smallarea_geo.inputs.counts.gaps import Filled
+from smallarea_geo.inputs.counts.gaps import Filled, GapRule
+from smallarea_geo.inputs.counts.placement import Placement
 from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.standards import CommonBands
+from smallarea_geo.inputs.counts.suppression import Range
+from smallarea_geo.inputs.values.ages import age_words
 from smallarea_geo.results.flags import (
     ABSENT,
     IMPUTED,
     MEMBER_ABSENT,
+    MOSTLY_IMPUTED,
     NO_DATA,
     NO_POPULATION,
     POPULATION_RAISED,
@@ -23,6 +30,7 @@ from smallarea_geo.results.flags import (
     UNKNOWN_POPULATION,
     add_flag,
 )
+from smallarea_geo.stats.intervals import divide
 
 
 @dataclass(frozen=True)
@@ -44,50 +52,123 @@ class AreaCells:
         return np.bincount(self.area[marked], minlength=self.shape[0]) > 0
 
 
-def assemble(
+def tabulate(
+    records: Records,
+    place: Placement,
+    common: CommonBands,
+    cell_band: Ints,
+    cell_strata: pd.DataFrame,
+    uneven: Bools,
+    rule: GapRule,
+    overall: bool,
+) -> CountArrays:
+    """Fill the gaps in the table's own bands, then merge those to the standard's."""
+    given = records.take(common.position[cell_band[records.cell]] >= 0)
+    pool = given.pools(place.unit_by)
+    records, impute = gaps.bound_absent(given, rule, pool), rule.missing == "impute"
+    filled = gaps.fill(records, pool, impute=impute, absent_are_nobody=rule.missing == "zero")
+    whole = filled
+    if overall and not impute and np.isnan(filled.cases).any():
+        whole = gaps.fill_for_overall(given, rule, pool)
+
+    cells = cell_strata.set_axis(range(cell_strata.shape[1]), axis=1)
+    cells["band"] = common.position[cell_band]
+    merged = cells[cells["band"] >= 0].drop_duplicates()
+    cell = pd.MultiIndex.from_frame(merged).get_indexer(pd.MultiIndex.from_frame(cells))
+    grid = AreaCells(
+        place.unit_row[records.unit], cell[records.cell], (len(place.layer), len(merged))
+    )
+    counts = _assemble(
+        records, filled, whole, grid, common, merged["band"].to_numpy(),
+        cell_strata.loc[merged.index].reset_index(drop=True), uneven[records.unit],
+        gaps.omitted_range(records, rule, bool(uneven.any())),
+    )  # fmt: skip
+    _note_gaps(counts, records, filled, grid, rule.missing, common)
+    if rule.asked or not counts.imputed.any():
+        return counts
+    weighted = divide(counts.weights[counts.band], counts.population)
+    imputed = (weighted * grid.total(np.where(filled.imputed, filled.cases, 0))).sum(axis=1)
+    mostly = counts.usable & (2 * imputed > (weighted * counts.cases).sum(axis=1))
+    return replace(counts, flags=add_flag(counts.flags, mostly, MOSTLY_IMPUTED))
+
+
+def _assemble(
     records: Records,
     filled: Filled,
+    whole: Filled,
     grid: AreaCells,
-    *,
     common: CommonBands,
     band: Ints,
     strata: pd.DataFrame,
     uneven: Bools,
-    omitted: tuple[float, float] | None,
+    omitted: Range | None,
 ) -> CountArrays:
-    """The counts by area and cell, with each area's flags. `uneven` marks records."""
-    known = ~np.isnan(filled.cases) & ~np.isnan(filled.population)
+    """The counts by area and cell, with each area's flags. Overall rates use those of `whole`."""
     cases, population = grid.total(filled.cases), grid.total(filled.population)
     peopled = grid.any_in_area(filled.population > 0)
-    known &= peopled[grid.area]
-    known_cases = grid.total(np.where(known, filled.cases, 0))
-    known_population = grid.total(np.where(known, filled.population, 0))
+    known = ~np.isnan(whole.cases + whole.population) & peopled[grid.area]
+    known_cases = grid.total(np.where(known, whole.cases, 0))
+    known_population = grid.total(np.where(known, whole.population, 0))
 
     # As SEER*Stat does, so that no case is lost and no rate is infinite.
     raised = (known_population == 0) & (known_cases > 0)
     known_population[raised] = known_cases[raised]
     population[raised & (population == 0)] = known_cases[raised & (population == 0)]
 
-    flags = _flags(records, filled, grid, peopled, uneven)
     weights = common.weights
     if weights is None:
         pooled = np.bincount(band, grid.total(np.nan_to_num(filled.population)).sum(axis=0))
         weights = pooled / pooled.sum() if pooled.any() else np.full(len(pooled), 1 / len(pooled))
+    flags = _flags(records, filled, grid, peopled, uneven)
     return CountArrays(
         cases=cases,
         population=population,
-        imputed_variance=grid.total(filled.variance),
+        imputed_variance=grid.total(whole.variance),
         known_cases=known_cases,
         known_population=known_population,
-        usable=peopled & ~grid.any_in_area(~known),
+        usable=peopled & ~grid.any_in_area(np.isnan(filled.cases + filled.population)),
         imputed=grid.any_in_area(filled.imputed),
         flags=add_flag(flags, raised.any(axis=1), POPULATION_RAISED),
         bands=common.bands,
         band=band,
         weights=weights,
         strata=strata,
-        observations=_observations(records, grid, raised, omitted),
+        observations=observe(records, grid, raised, omitted),
     )
+
+
+def _note_gaps(
+    counts: CountArrays,
+    records: Records,
+    filled: Filled,
+    grid: AreaCells,
+    missing: Missing,
+    common: CommonBands,
+) -> None:
+    unsized = records.absent & np.isnan(records.population) & counts.usable[grid.area]
+    if missing == "zero" and unsized.any():
+        note(
+            "absent-people-unknown",
+            "Absent rows were read as no cases, but their people are unknown, so crude rates, "
+            "overall rates and expected counts leave them out. Add the populations with "
+            "sa.read_counts(table, populations) to mend that.",
+            Gravity.MISLEADING,
+        )
+    if missing == "impute" and records.age.any() and np.isnan(filled.population).any():
+        note(
+            "crude-rate-not-imputed",
+            "A crude rate cannot be imputed where ages are absent with their people. Give age= "
+            "for an adjusted rate, or add the populations with sa.read_counts(table, populations).",
+        )
+    ages = age_words(common.bands)
+    if ages and ages.endswith("+") and counts.observations.omitted and common.weights is not None:
+        note(
+            "young-ages-omitted",
+            f"The table leaves out small counts and has rows for ages {ages} only, so the rates "
+            "are for those ages, and higher than rates for all ages. For all ages, give the "
+            "populations too: sa.read_counts(table, populations).",
+            Gravity.MISLEADING,
+        )
 
 
 def _flags(
@@ -112,7 +193,7 @@ def _flags(
     return flags
 
 
-def _observations(
+def observe(
     records: Records, grid: AreaCells, raised: Bools, omitted: tuple[float, float] | None
 ) -> Observations:
     """Exact counts are summed within a cell, unless each was selected for its size."""

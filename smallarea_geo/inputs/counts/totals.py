@@ -1,6 +1,6 @@
 """Rows that add up other rows, and how to avoid counting their people twice."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Hashable
 from numbers import Real
 
 import numpy as np
@@ -10,8 +10,8 @@ from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.subtotals import find_subtotals
-from smallarea_geo.inputs.values.periods import is_time, years_in
-from smallarea_geo.inputs.values.text import fold
+from smallarea_geo.inputs.values.classes import is_cause, is_measure
+from smallarea_geo.inputs.values.periods import is_time, read_periods
 from smallarea_geo.inputs.values.totals import MAYBE_ALL, NAMED_TOTAL, TOTAL, is_total, label_test
 
 
@@ -41,31 +41,31 @@ def drop_redundant_totals(table: pd.DataFrame) -> pd.DataFrame:
     return table[~dropped] if dropped.any() else table
 
 
-def rows_counted_once(table: pd.DataFrame, group: Ints, used: Collection[object]) -> Bools:
+def rows_counted_once(summed: pd.DataFrame, counts: pd.DataFrame, group: Ints) -> Bools:
     """Which rows to sum, where a column that is summed over has rows such as ``Both sexes``.
 
     Such a row is used in place of its parts, as it also covers what they omit or suppress. Rows
-    of one `group` are summed; the `used` columns are not searched, and those of them that hold
-    counts show up the totals that have other labels.
+    of one `group` are summed over the columns of `summed`, and their `counts` show up the totals
+    that have other labels.
     """
-    summed = table.loc[:, ~table.columns.duplicated() & ~table.columns.isin(list(used))]
     labels = [name for name in summed if _holds_labels(summed[name])]
     times = [name for name in summed if is_time(name)]
+    causes = [name for name in labels if is_cause(name)]  # one may be of one sex only
     totals = {name: rows for name in labels if (rows := _where(summed[name], is_total)).any()}
-    kept = np.ones(len(table), dtype=bool)
+    classes = [name for name in dict.fromkeys(labels + times) if not is_measure(name)]
+    kept = np.ones(len(summed), dtype=bool)
     for name, total in totals.items():
         column = summed[name]
         if column[~total].isna().all():  # a mark in a column of notes, which may be a subtotal
             dropped, counted = total & _shares_group(group, ~total), "parts"
         else:
-            finer = _split(group, summed, name, list(dict.fromkeys(labels + times)))
+            finer = _split(group, summed, name, classes)
             dropped, counted = ~total & _shares_group(finer, total & kept), "totals"
         if (dropped & kept).any():
             kept &= ~dropped
             _note_totals(name, name_some(map(repr, column[total].unique())), counted)
     for name, total in totals.items():
-        _refuse_overlap(summed[name], total, kept, _split(group, summed, name, times))
-    counts = table.loc[:, table.columns.isin(list(used))]
+        _refuse_overlap(summed[name], total, kept, _split(group, summed, name, times + causes))
     rest = slice(None) if kept.all() else kept.copy()
     kept[rest] = _without_parts(summed[rest], counts[rest], group[rest], times)
     for name in labels:
@@ -104,9 +104,11 @@ def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -
     rows = pd.DataFrame({"group": group, "label": pd.factorize(column)[0]})[kept]
     mixed = rows.groupby("group")["label"].transform("nunique").to_numpy() > 1
     if (mixed & total[kept]).any():
+        label = column[kept & total].tolist()[0]
         raise InputError(
-            f"Column {column.name!r} mixes totals ({column[kept & total].iloc[0]!r}) with other "
-            "rows, so a sum might count people twice. Keep either one kind of total or the parts."
+            f"Column {column.name!r} mixes totals ({label!r}) with other rows, so a sum might "
+            "count people twice. Keep either one kind of total or the parts, by a filter or with "
+            f"where={{{column.name!r}: {label!r}}} in sa.read_counts."
         )
 
 
@@ -127,13 +129,15 @@ def _note_possible_totals(column: pd.Series, group: Ints, kept: Bools) -> None:
 
 def _spans_of_listed_years(column: pd.Series, kept: Bools) -> Bools:
     """The rows such as ``2019-2020`` in a column that also has 2019."""
-    listed = {fold(str(label)) for label in column[kept].drop_duplicates()}
-
-    def is_span(label: object) -> bool:
-        years = years_in(label)
-        return len(years) > 1 and any(str(year) in listed for year in years)
-
-    return _where(column, is_span) & kept
+    labels = column[kept].drop_duplicates().tolist()
+    periods = dict(zip(labels, read_periods(labels), strict=True))
+    years = {period.first for period in periods.values() if period and period.first == period.last}
+    spans = [
+        label
+        for label, p in periods.items()
+        if p and p.first < p.last and not years.isdisjoint(p.calendar)
+    ]
+    return column.isin(spans).to_numpy(dtype=bool) & kept
 
 
 def _holds_labels(column: pd.Series) -> bool:
@@ -161,15 +165,16 @@ def _adds_up(table: pd.DataFrame, total: Bools, parts: Bools) -> bool:
 
 
 def _split(group: Ints, table: pd.DataFrame, name: Hashable, columns: list[Hashable]) -> Ints:
-    """Divide the groups by the columns that classify rows, except this one and its twin.
+    """Divide the groups by the columns that classify rows, except those that follow from this one.
 
-    Sex Code is the twin of Sex. A column with blanks, or different in most rows, is no class.
+    Sex Code follows from Sex. A column with blanks, or different in most rows, is no class.
     """
     own, levels = pd.factorize(table[name], use_na_sentinel=False)
+    rows = table.index.nunique()  # a row with ages across the columns stands here once for each
     for other in columns:
         codes, values = pd.factorize(table[other].astype(str))
-        is_twin = len(values) == len(levels) == len(np.unique(own * len(values) + codes))
-        if not is_twin and len(values) <= len(table) / 2 + 1 and table[other].notna().all():
+        follows = len(levels) == len(np.unique(own * len(values) + codes))
+        if not follows and len(values) <= rows / 2 + 1 and table[other].notna().all():
             group = pd.factorize(group * len(values) + codes)[0]
     return group
 

@@ -1,27 +1,38 @@
 """`join_counts`: cases and populations from two tables to the one long table that verbs take.
 
-In order: `tables` reads each, `bands` and `areas` find what they share, `summed_columns` checks
-what is added up, and `sums` adds it.
+In order: `tables` lists each one's counts; `periods`, `bands` and `areas` find what they share;
+`summed_columns` checks what is added up, and `sums` adds it. `pairing` does the same for a
+`Counts`.
 """
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
+from smallarea_geo._arrays import Floats, Texts
 from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import warns_once
 from smallarea_geo._options import as_names, check_choice
-from smallarea_geo.inputs.counts.subtotals import one_row_of
-from smallarea_geo.inputs.join.areas import match_units
-from smallarea_geo.inputs.join.bands import ALL_AGES, common_bands
-from smallarea_geo.inputs.join.summed_columns import (
-    has_years,
-    note_unmatched_columns,
-    summed_columns,
+from smallarea_geo.inputs.counts.additivity import find_sums, settle
+from smallarea_geo.inputs.counts.cells import Cells
+from smallarea_geo.inputs.counts.entries import read_entries
+from smallarea_geo.inputs.counts.gaps import GapRule
+from smallarea_geo.inputs.counts.roles import Columns
+from smallarea_geo.inputs.join.bands import ALL_AGES
+from smallarea_geo.inputs.join.sums import Joined, exact_counts, join_tables
+from smallarea_geo.inputs.join.tables import JoinTable, named_cells
+from smallarea_geo.inputs.sources import On, Table, as_source
+from smallarea_geo.inputs.values.joined_keys import key_names, key_pair
+from smallarea_geo.inputs.values.numbers import (
+    ABSENT_MARK,
+    USUAL_RANGE,
+    check_suppressed,
+    write_range,
 )
-from smallarea_geo.inputs.join.sums import add_up, case_cells, population_cells
-from smallarea_geo.inputs.join.tables import Columns, read_side
-from smallarea_geo.inputs.sources import Table, as_table
-from smallarea_geo.inputs.values.numbers import check_suppressed
+
+__all__ = ["pairing"]
 
 Pair = str | tuple[str, str]
 
@@ -31,13 +42,13 @@ def join_counts(
     case_table: Table,
     population_table: Table,
     *,
-    on: Pair,
+    on: On,
     cases: Columns | None = "cases",
     population: Columns = "population",
     age: Pair | None = None,
     by: Pair | list[Pair] | None = None,
     missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    suppressed: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Join a table of cases to a table of populations, for a verb's ``data=``.
 
@@ -86,40 +97,73 @@ def join_counts(
     """
     check_choice("missing", missing, Missing)
     check_suppressed(suppressed)
-    case_rows = as_table(case_table, "case_table")
-    people_rows = as_table(population_table, "population_table")
-    shared, cases_only = [_pair(on, "on")], []
-    for ours, theirs in (_pair(each, "by") for each in _as_list(by, case_rows)):
-        if ours == theirs and theirs not in people_rows:
+    sources = as_source(case_table, "case_table"), as_source(population_table, "population_table")
+    our_age, their_age = (None, None) if age is None else _pair(age, "age")
+    ill = named_cells(sources[0], "cases", cases, our_age)
+    people = named_cells(sources[1], "population", population, their_age)
+    ill, people = _with_keys(ill, people, on)
+    shared, cases_only = [(str(ill.roles.key[0]), str(people.roles.key[0]))], []
+    for ours, theirs in (_pair(each, "by") for each in _as_list(by, sources[0].frame)):
+        if ours == theirs and not people.has(theirs):
             cases_only.append(ours)
         else:
             shared.append((ours, theirs))
-    names, their_names = [pair[0] for pair in shared] + cases_only, [pair[1] for pair in shared]
+    names = [pair[0] for pair in shared] + cases_only
     _check_names(names)
-    our_age, their_age = (None, None) if age is None else _pair(age, "age")
-    ill = read_side(case_rows, "cases", cases, our_age, names, suppressed)
-    people = read_side(people_rows, "population", population, their_age, their_names, suppressed)
 
-    missing = "zero" if cases is None else missing
-    bands = common_bands(ill, people, missing == "zero")
-    units = match_units(ill.table, people.table, shared, cases_only)
-    ill_summed, people_summed = (
-        summed_columns(ill, units.of_cases),
-        summed_columns(people, units.of_people),
+    left = _read(ill, names, suppressed)
+    right = _read(people, [pair[1] for pair in shared], suppressed)
+    rule = GapRule("zero" if cases is None else missing, left.entries.suppression, asked=True)
+    joined = join_tables(left, right, shared, cases_only, rule)
+    labels = joined.units.labels
+    table = labels.loc[labels.index.repeat(len(joined.bands))].reset_index(drop=True)
+    if joined.bands != ALL_AGES or age is not None:
+        table["age"] = [band.label for band in joined.bands] * len(labels)
+    return table.assign(cases=_as_cells(joined, left), population=joined.population)
+
+
+def _with_keys(cases: Cells, people: Cells, on: On) -> tuple[Cells, Cells]:
+    """Both tables, each with its key as one column."""
+    frames = cases.source.frame, people.source.frame
+    keys = key_pair(*frames, key_names(on, *frames), (cases.roles.noun, people.roles.noun))
+    first, second = (
+        replace(
+            cells,
+            source=replace(cells.source, frame=cells.source.frame.assign(**{str(key.name): key})),
+            roles=replace(cells.roles, key=(str(key.name),)),
+        )
+        for cells, key in zip((cases, people), keys, strict=True)
     )
-    note_unmatched_columns(ill_summed, people_summed, has_years(people.table, their_names[1:]))
+    return first, second
 
-    joined = units.labels.loc[units.labels.index.repeat(len(bands))].reset_index(drop=True)
-    if bands != ALL_AGES or age is not None:
-        joined["age"] = [band.label for band in bands] * len(units.labels)
-    case_peers = units.peers(len(names) - 1)
-    people_peers = units.peers(len(shared) - 1)[one_row_of(units.people)]
-    complete = missing == "zero"
-    case_sums = add_up(ill, [] if complete else ill_summed, units.of_cases, case_peers, bands)
-    people_sums = add_up(people, people_summed, units.of_people, people_peers, bands)
-    joined["cases"] = case_cells(case_sums, missing, suppressed)
-    joined["population"] = population_cells(people_sums, units.people)
-    return joined
+
+def _read(
+    cells: Cells, named: list[str], suppressed: tuple[float, float] | None | None
+) -> JoinTable:
+    area = pd.factorize(cells.source.frame[named[0]], use_na_sentinel=False)[0]
+    entries = read_entries(cells, area, named[1:], suppressed, to_join=True)
+    settle(entries, find_sums(entries, named[1:]), ask=False)
+    return JoinTable.of(entries, named)
+
+
+def _as_cells(joined: Joined, cases: JoinTable) -> Floats | Texts:
+    """The column of cases: numbers, bounds such as ``12-21``, ``Absent`` or null."""
+    counts, sums = joined.cases, joined.sums
+    low, high, bounded = counts.low, counts.high, counts.ranged
+    numbers = exact_counts(low, high)
+    if not (bounded.any() or counts.absent.any()):
+        return numbers
+    cells = numbers.astype(object)
+    whole = (low == high) & (low == np.floor(low))
+    cells[whole] = low[whole].astype(int)
+    cells[bounded] = list(map(write_range, np.floor(low[bounded]), np.ceil(high[bounded])))
+    # A mark stays as it was written if it stands alone, and a verb would read it alike.
+    row, rule = sums.row.ravel(), cases.entries.suppression
+    alone = bounded & (sums.rows.ravel() == 1) & (sums.lacking.ravel() == 0)
+    alone &= rule.given or rule.bounds == USUAL_RANGE or ~cases.counts.signed[row]
+    cells[alone] = cases.written()[row[alone]]
+    cells[counts.absent] = ABSENT_MARK
+    return cells
 
 
 def _pair(names: Pair, option: str) -> tuple[str, str]:
@@ -133,7 +177,7 @@ def _as_list(by: Pair | list[Pair] | None, case_table: pd.DataFrame) -> list[Pai
     """A tuple is a pair of names for one thing, unless the cases have both columns."""
     if isinstance(by, tuple) and not all(name in case_table for name in by):
         return [by]
-    return list(as_names(by))  # type: ignore[arg-type]
+    return list(as_names(by))
 
 
 def _check_names(names: list[str]) -> None:

@@ -1,6 +1,6 @@
 """The areas and ``by`` values that a table of cases and a table of populations share."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo._notes import note
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.counts.subtotals import crossed
+from smallarea_geo.inputs.values.classes import is_cause
 from smallarea_geo.inputs.values.keys import look_up
 
 
@@ -38,12 +39,18 @@ class Units:
 def match_units(
     cases: pd.DataFrame,
     people: pd.DataFrame,
-    shared: Sequence[tuple[str, str]],
-    cases_only: Sequence[str],
+    shared: Sequence[tuple[Hashable, Hashable]],
+    cases_only: Sequence[Hashable],
+    time: Hashable | None,
 ) -> Units:
-    """Every unit of the population, once for each value of the columns that only cases have."""
+    """Every unit of the population, once for each value of the columns that only cases have.
+
+    The periods in the column `time` are already those of the cases, and stay even if one has none.
+    """
     columns = [
-        _match_column(cases, people, pair, "by" if position else "on")
+        _match_column(
+            cases, people, pair, "time" if pair[0] == time else "by" if position else "on"
+        )
         for position, pair in enumerate(shared)
     ]
     case_codes, people_codes, values = zip(*columns, strict=True)
@@ -67,6 +74,7 @@ def match_units(
         note(
             "population-given-to-each",
             f"The population has no column {name!r}: each value was given all of it.",
+            Gravity.ROUTINE if is_cause(name) else Gravity.CAVEAT,
         )
     return Units(labels, of_cases, of_people, position)
 
@@ -81,7 +89,7 @@ def _factorize(column: pd.Series, side: str) -> tuple[Ints, pd.Index]:
 
 
 def _match_column(
-    cases: pd.DataFrame, people: pd.DataFrame, pair: tuple[str, str], option: str
+    cases: pd.DataFrame, people: pd.DataFrame, pair: tuple[Hashable, Hashable], option: str
 ) -> tuple[Ints, Ints, pd.Index]:
     """Each row's position among the population's values of one column, and those values."""
     ours, wanted = _factorize(get_column(cases, pair[0], option), "cases")

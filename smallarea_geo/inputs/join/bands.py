@@ -10,10 +10,14 @@ from smallarea_geo.inputs.values.ages import AgeBand, join_bands
 ALL_AGES = [AgeBand(0)]
 
 
-def common_bands(cases: JoinTable, people: JoinTable, complete: bool) -> list[AgeBand]:
+def common_bands(
+    cases: JoinTable, people: JoinTable, complete: bool, omitted: bool
+) -> list[AgeBand]:
     """The population's bands, joined wherever one band of cases reaches into two of them.
 
     Ages beyond those of the cases stay only if the cases are `complete`: no row means no case.
+    They also stay if small counts are `omitted`, and so few areas have a row in the nearest band
+    that the next may well have none.
     """
     if ALL_AGES in (cases.bands, people.bands):
         if cases.bands != people.bands:
@@ -23,9 +27,16 @@ def common_bands(cases: JoinTable, people: JoinTable, complete: bool) -> list[Ag
     bands = join_bands(people.bands, cases.bands)
     span = [AgeBand(cases.bands[0].start, cases.bands[-1].stop)]
     beyond = [band for band in bands if not is_covered(band, span)]
-    if cases.exact_ages:  # nobody needs a row for each single year up to 100
+    if cases.entries.single_years:  # nobody needs a row for each single year up to 100
         beyond = [band for band in beyond if not years_covered(band, span)]
         _note_heaped_ages(cases, [band for band in bands if years_covered(band, span)])
+    if omitted and not complete and (vanished := _vanished(cases, beyond)):
+        beyond = [band for band in beyond if band not in vanished]
+        note(
+            "ages-vanished",
+            f"No area has a row of cases at ages {_labels(vanished)}, which were read as small "
+            "counts left out. If those ages were not studied, drop them from the population.",
+        )
     if beyond and not complete:
         bands = [band for band in bands if band not in beyond]
         note(
@@ -33,7 +44,7 @@ def common_bands(cases: JoinTable, people: JoinTable, complete: bool) -> list[Ag
             f"Left out, as the table of cases does not cover them: ages {_labels(beyond)}. If "
             "there were no cases at those ages, give missing='zero'.",
         )
-    elif beyond and not cases.exact_ages:
+    elif beyond and not cases.entries.single_years:
         note(
             "ages-read-as-no-cases",
             f"The cases do not cover ages {_labels(beyond)}, which were read as having none. If "
@@ -46,6 +57,15 @@ def common_bands(cases: JoinTable, people: JoinTable, complete: bool) -> list[Ag
             f"{_labels(people.bands)}) have no age band in common. Check age=."
         )
     return bands
+
+
+def _vanished(cases: JoinTable, beyond: Sequence[AgeBand]) -> list[AgeBand]:
+    area = cases.entries.area[cases.entry]
+    sparse = [
+        2 * len(set(area[cases.band == edge])) < len(set(area))
+        for edge in (0, len(cases.bands) - 1)
+    ]
+    return [band for band in beyond if sparse[band.start >= cases.bands[0].start]]
 
 
 def years_covered(band: AgeBand, others: Sequence[AgeBand]) -> float:
@@ -78,7 +98,7 @@ def _check_cover(cases: list[AgeBand], people: list[AgeBand]) -> None:
 def _note_heaped_ages(cases: JoinTable, bands: list[AgeBand]) -> None:
     """A note if many cases have a few ages far apart, with whole bands empty between them."""
     span = cases.bands[-1].stop - cases.bands[0].start
-    heaped = len(cases.row) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)
+    heaped = len(cases.entry) >= 10 * len(cases.bands) and span > 4 * len(cases.bands)
     if not heaped or all(years_covered(band, cases.bands) for band in bands):
         return
     note(

@@ -4,7 +4,7 @@ Either would put the cases of some years or people over the population of others
 """
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,27 +14,18 @@ import pandas as pd
 from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import name_some
 from smallarea_geo._notes import Gravity, note
+from smallarea_geo._options import name_words
 from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
 from smallarea_geo.inputs.join.tables import JoinTable
+from smallarea_geo.inputs.values.classes import class_key, is_place, is_sex
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.inputs.values.periods import is_time, years_in
-from smallarea_geo.inputs.values.text import fold, is_unknown, without_accents
+from smallarea_geo.inputs.values.periods import is_time, read_periods
+from smallarea_geo.inputs.values.text import is_unknown
 from smallarea_geo.inputs.values.totals import is_total
 
 _MOST_LEVELS = 200
 _FEW_LEVELS = 12
 _NEARLY_ALL = 0.8
-_YEAR = re.compile(r"year|yr\b|\btime\b|period|jahr|jaar|\b(annee|anno|anio)\b")
-_NOT_YEAR = re.compile(r"\bage|birth|born|\b[dy]ob\b|person|updat|vintage|extract|releas")
-_SEX = re.compile(r"\b(sex|gender|geschlecht|genero)")
-_PLACE = re.compile(
-    r"tract|block|\bzip|zcta|postcode|district|\bward|county|town|city|place|area|zone|munic"
-    r"|geoid|fips|[lm]soa|hospital|clinic|facility|\b(id|bg)\b|^name$"
-)
-_SEXES = {
-    **dict.fromkeys(("female", "females", "woman", "women"), "f"),
-    **dict.fromkeys(("male", "males", "man", "men"), "m"),
-}
 _NOT_STATED = ("u", "unk", "notstated", "unspecified")
 
 
@@ -50,7 +41,7 @@ class SummedColumn:
     @cached_property
     def words(self) -> str:
         """The name, in a form for comparing."""
-        return _words(self.name)
+        return name_words(self.name)
 
     @cached_property
     def totals(self) -> set[str]:
@@ -67,23 +58,23 @@ class SummedColumn:
     def keys(self) -> set[str]:
         """The labels in a form for comparing. People of unknown sex are in any population."""
         keys = {normal_key(label) for label in self.labels if not is_unknown(label)}
-        return {_SEXES.get(key, key) for key in keys if key not in _NOT_STATED}
+        return {class_key(key) for key in keys if key not in _NOT_STATED}
 
     @cached_property
     def years(self) -> set[range]:
         """The years or spans of years, if that is what the column holds."""
-        return _years(self.name, self.labels) if _may_be_years(self.name, self.levels) else set()
+        return _years(self.name, self.labels)
 
     @property
     def is_sex(self) -> bool:
         """Does the name, or do the labels, speak of sex?"""
         is_small = len(self.levels.labels) < _FEW_LEVELS
-        return is_small and bool(_SEX.search(self.words) or self.keys == {"f", "m"})
+        return is_small and bool(is_sex(self.name) or self.keys == {"f", "m"})
 
     @property
     def is_class(self) -> bool:
         """Could every area have the same labels, as it could not have the same tracts?"""
-        return len(self.levels.labels) <= _MOST_LEVELS and not _PLACE.search(self.words)
+        return len(self.levels.labels) <= _MOST_LEVELS and not is_place(self.name)
 
 
 def summed_columns(side: JoinTable, unit_of_row: Ints) -> list[SummedColumn]:
@@ -92,7 +83,7 @@ def summed_columns(side: JoinTable, unit_of_row: Ints) -> list[SummedColumn]:
     for name in side.table.columns.drop_duplicates(keep=False):
         if name not in side.named and (levels := levels_of(side.table[name])):
             varies = ((levels.code != levels.code[one_row_of(unit)][unit]) & (unit > 0)).any()
-            parts = frozenset(_texts(side.parts[name].drop_duplicates()))
+            parts = frozenset(_texts(side.parts(name).drop_duplicates()))
             columns.append(SummedColumn(name, levels, parts, bool(varies)))
     return columns
 
@@ -101,30 +92,21 @@ def _texts(labels: pd.Index | pd.Series) -> set[str]:
     return {"" if pd.isna(label) else str(label).removesuffix(".0") for label in labels.tolist()}
 
 
-def _words(name: Hashable) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    return " ".join(re.findall(r"[^\W_]+", without_accents(fold(spaced))))
-
-
-def _is_named_time(name: Hashable) -> bool:
-    return is_time(name) or bool(_YEAR.search(_words(name)))
-
-
-def _may_be_years(name: Hashable, levels: Levels) -> bool:
-    if _NOT_YEAR.search(_words(name)):
-        return False
-    return _is_named_time(name) or len(levels.labels) <= _MOST_LEVELS
-
-
 def _years(name: Hashable, labels: set[str]) -> set[range]:
     """Under a name that says nothing, only a run of plain years is taken for one."""
-    spans = [years_in(label) for label in labels]
-    if _is_named_time(name):
-        return set(filter(None, spans)) if 2 * sum(map(bool, spans)) > len(spans) else set()
-    if len(labels) < 2 or not all(spans) or any(len(label) != 4 for label in labels):
+    if not is_time(name) and not (
+        1 < len(labels) <= _MOST_LEVELS and all(len(x) == 4 for x in labels)
+    ):
         return set()
-    is_run = int(max(labels)) - int(min(labels)) < len(labels)
-    return set(spans) if is_run and not _PLACE.search(_words(name)) else set()
+    periods = read_periods(list(labels))
+    spans = {range(p.first, p.first + (p.years or 1)) for p in periods if p}
+    if is_time(name):
+        return spans if 2 * sum(map(bool, periods)) > len(periods) else set()
+    is_run = all(periods) and int(max(labels)) - int(min(labels)) < len(labels)
+    is_other = is_place(name) or re.search(
+        r"age|birth|born|[dy]ob|person|vintage", name_words(name)
+    )
+    return spans if is_run and not is_other else set()
 
 
 def absent_rows(
@@ -190,9 +172,11 @@ def note_unmatched_columns(
             _note_difference(ours, alike[0])
 
 
-def has_years(table: pd.DataFrame, names: list[str]) -> bool:
+def has_years(table: pd.DataFrame, names: Sequence[Hashable]) -> bool:
     """Does one of these columns hold years?"""
-    return any(_years(name, _texts(table[name].drop_duplicates())) for name in names)
+    return any(
+        is_time(name) or _years(name, _texts(table[name].drop_duplicates())) for name in names
+    )
 
 
 def _note_unmatched_years(cases: list[SummedColumn], people: list[SummedColumn]) -> None:
@@ -213,10 +197,10 @@ def _note_unmatched_years(cases: list[SummedColumn], people: list[SummedColumn])
             "population has no years. For yearly rates it must be in person-years.",
             Gravity.MISLEADING,
         )
-    elif theirs and len(theirs[0].years) > 1 and theirs[0].varies:
+    elif summed := [each for each in people if each.varies and (each.years or is_time(each.name))]:
         note(
             "years-only-in-population",
-            f"The population was summed over {len(theirs[0].years)} years in {theirs[0].name!r}, "
+            f"The population was summed over {len(summed[0].labels)} years in {summed[0].name!r}, "
             "but the cases have no years to match. Unless they cover just those years, filter it.",
             Gravity.MISLEADING,
         )

@@ -118,10 +118,10 @@ def _with_years(source: Source, name: str | None) -> Source:
     refusal = (
         f"YEAR holds the Census Bureau's codes {codes.min():g} to {codes.max():g}, whose years "
         "depend on the vintage. Give the path of the file under its published name, such as "
-        "cc-est2023-alldata.csv, or keep one code: table[table['YEAR'] == code]. In the vintages "
+        "cc-est2023-alldata.csv, or keep one code with where={'YEAR': code}. In the vintages "
         "from 2021, code 2 is July 2020; in those from 2011 to 2019, code 3 is July 2010."
     )
-    return replace(source, time="YEAR", refusal=refusal)
+    return replace(source, time="YEAR", refusal=refusal, coded_time=True)
 
 
 def _year_of(code: float, years: dict[int, int]) -> int:

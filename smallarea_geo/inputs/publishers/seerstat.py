@@ -18,10 +18,9 @@ from smallarea_geo.inputs.publishers.publisher import (
     Page,
     Publisher,
     leaving_out,
-    rows_where,
 )
 from smallarea_geo.inputs.publishers.source import Source
-from smallarea_geo.inputs.values.periods import years_in
+from smallarea_geo.inputs.values.periods import read_periods
 
 _DELIMITERS = {"tab": "\t", "comma": ",", "semi-colon": ";", "semicolon": ";", "space": " "}
 _VARIABLE = re.compile(r"\b[Rr]ecode\b|^Year of (diagnosis|death)$|^State-county$")
@@ -103,13 +102,11 @@ def _describe(page: Page) -> Source:
     if time is None:
         return source
     # The variable starts with the whole span, as in 2000-2020, before its single years.
-    spans = [years_in(label) for label in page.frame[time].dropna().unique()]
-    single = {years[0] for years in spans if len(years) == 1}
-
-    def is_sum(label: str) -> bool:
-        return len(years_in(label)) > 1 and single.issuperset(years_in(label))
-
-    return leaving_out(source, {TOTAL_ROW: rows_where(page.frame[time], is_sum)})
+    labels = page.frame[time].dropna().unique().tolist()
+    spans = {label: p.calendar for label, p in zip(labels, read_periods(labels), strict=True) if p}
+    single = {years[0] for years in spans.values() if len(years) == 1}
+    sums = [label for label, years in spans.items() if len(years) > 1 and single.issuperset(years)]
+    return leaving_out(source, {TOTAL_ROW: page.frame[time].isin(sums).to_numpy()})
 
 
 PUBLISHER = Publisher("SEER*Stat", _recognises, _describe, read=_read)

@@ -59,6 +59,8 @@ class Source:
         What it means that a row is not there: no cases, or a count in that range.
     refusal
         Why the table holds no counts, and what to do, for a reading that names no column itself.
+    coded_time
+        The refusal is about codes in `time`, and so ends when one of them is chosen.
     """
 
     frame: pd.DataFrame
@@ -78,3 +80,4 @@ class Source:
     stated: Stated | None = None
     absent: Literal["zero", "suppressed"] | None = None
     refusal: str | None = None
+    coded_time: bool = False

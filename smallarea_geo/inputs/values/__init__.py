@@ -4,4 +4,15 @@
 `headers` reads the names of columns. `age_codes`, `age_dates` and `nested_ages` serve `ages`.
 """
 
-__all__ = ["ages", "headers", "keys", "nested_ages", "numbers", "periods", "text", "totals"]
+__all__ = [
+    "ages",
+    "classes",
+    "headers",
+    "joined_keys",
+    "keys",
+    "nested_ages",
+    "numbers",
+    "periods",
+    "text",
+    "totals",
+]

@@ -287,3 +287,18 @@ def refuse_age_codes(
             "If they are years, write them as '1 year', '2 years' and so on."
         )
     note("ages-may-be-codes", f"{found}, read as years of age. Are they codes for groups? {fix}")
+
+
+def age_words(bands: Sequence[AgeBand]) -> str | None:
+    """The ages that these bands, in order, cover between them; None if that is all ages.
+
+    >>> age_words([AgeBand(0, 1), AgeBand(25, 65), AgeBand(65)])
+    '0, 25+'
+    """
+    runs: list[AgeBand] = []
+    for band in bands:
+        if runs and runs[-1].stop == band.start:
+            runs[-1] = AgeBand(runs[-1].start, band.stop)
+        else:
+            runs.append(band)
+    return None if runs == [AgeBand(0)] else ", ".join(run.label for run in runs)

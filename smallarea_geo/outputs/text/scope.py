@@ -17,6 +17,7 @@ class Scope:
     ages: str
     period: str
     suppressed: str
+    summed: str
 
     @property
     def words(self) -> str:
@@ -25,8 +26,10 @@ class Scope:
 
     @property
     def sentences(self) -> list[str]:
-        """The same for a summary, with the range of any suppressed counts."""
+        """The same for a summary, with what was summed over and the range of suppressed counts."""
         sentences = [f"Scope: {self.words}."] if self.words else []
+        if self.summed:
+            sentences.append(f"The counts were summed over {self.summed}.")
         if self.suppressed:
             sentences.append(f"The range of a suppressed count was taken as {self.suppressed}.")
         return sentences
@@ -60,4 +63,4 @@ def read_scope(infos: Iterable[str], has_expected: bool) -> Scope:
     if at := phrase("at", "estimates for {}", ""):
         period = f"{at}, from the data of {period}" if period else at
     ranges = " or ".join(sorted(distinct("suppressed") - {""}))
-    return Scope(limited, ages, period, ranges)
+    return Scope(limited, ages, period, ranges, phrase("summed", "{}", ""))

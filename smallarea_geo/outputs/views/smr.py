@@ -30,8 +30,6 @@ def describe(part: ResultRows) -> Description:
         "Expected": "exp",
         "p": "p",
     }
-    source = "were given" if part.settings.get("expected") else "come from all areas' rates"
-    method = f"Expected counts {source}, and are taken as known. Exact Poisson limits."
     return Description(
         sentences=[
             verdict_sentence(counts, "expected"),
@@ -40,8 +38,23 @@ def describe(part: ResultRows) -> Description:
         table=area_table(part, extremes(rows, "value"), columns),
         figures={verdict.capitalize(): f"{number:,}" for verdict, number in counts.items()},
         cautions=["Each area is judged alone, so among many a few will differ by chance."],
-        method=[method] if part.settings else [],
+        method=_method(part) if part.settings else [],
     )
+
+
+def _method(part: ResultRows) -> list[str]:
+    origins = {"outside": "outside rates", "chosen": "the reference areas' rates"}
+    source = (
+        f"come from {origins.get(part.settings.get('reference', ''), 'the rates of all areas')}"
+    )
+    source = "were given" if part.settings.get("expected") else source
+    method = [f"Expected counts {source}, and are taken as known. Exact Poisson limits."]
+    if adjusted := part.settings.get("adjusted"):
+        crude = adjusted == "nothing"
+        method.append(
+            "They are not adjusted for age." if crude else f"They are adjusted for {adjusted}."
+        )
+    return method
 
 
 def themes(part: ResultRows) -> dict[str, Theme]:

@@ -18,6 +18,7 @@ from smallarea_geo._options import (
     check_choice,
     check_level,
     check_positive,
+    check_true_or_false,
     check_whole,
     get_column,
 )
@@ -25,7 +26,8 @@ from smallarea_geo.fitting.data.offsets import apply_row_offsets
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import Study, read_study
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.inputs.values.numbers import read_numbers
 from smallarea_geo.models.atlas.splines import DEGREES
 from smallarea_geo.results.flags import (
@@ -56,17 +58,17 @@ _BANDS_FOR_SLOPES = 4  # with fewer, slopes leave too little from which to estim
 @shared_options
 def atlas(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard = "us2000",
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     parent: str | None = None,
     spline: SplineKind = "auto",
     knots: float | Sequence[float] | None = None,
@@ -140,11 +142,12 @@ def atlas(
     """
     _check_options(spline, terms, reliability, level, per, seed)
     check_neighbors(neighbors)
+    check_true_or_false(slopes=slopes)
     study = read_study(
         gdf, cases, population, data=data, on=on, age=age, standard=standard,
-        within=within, by=by, missing=missing, suppressed=suppressed,
+        within=within, by=by, missing=missing, suppressed=suppressed, overall=True,
     )  # fmt: skip
-    study = apply_row_offsets(study, missing, suppressed)[0]
+    study = apply_row_offsets(study)[0]
     mapped = check_ages(at, study.counts.bands)
     ages = np.array([band.midpoint for band in study.counts.bands])
     degrees = list(DEGREES.values()) if spline == "auto" else [DEGREES[spline]]

@@ -66,7 +66,7 @@ def check_ages(at: int | Sequence[int] | None, bands: Sequence[AgeBand]) -> list
         usual = all(bands[0].midpoint <= age <= bands[-1].midpoint for age in _USUAL_AGES)
         thirds = (bands[(len(bands) - 1) // 3], bands[2 * len(bands) // 3])
         return list(_USUAL_AGES) if usual else sorted({round(band.midpoint) for band in thirds})
-    ages: list[Any] = as_names(at)  # type: ignore[arg-type]
+    ages = as_names(at)
     if not all(isinstance(age, Real) and age in range(ceil(first), int(last) + 1) for age in ages):
         raise InputError(
             f"at={at!r} must be whole years of age from {first:g} to {last:g}, the range that the "
@@ -81,7 +81,7 @@ def check_knots(
     """The spline with the user's knots, if there are any."""
     if knots is None:
         return None
-    years: list[Any] = as_names(knots)  # type: ignore[arg-type]
+    years = as_names(knots)
     if not all(isinstance(year, Real) and ages[0] < year < ages[-1] for year in years):
         raise InputError(
             f"knots={knots!r} must be ages in years between {ages[0]:g} and {ages[-1]:g}, the "

@@ -23,14 +23,16 @@ from smallarea_geo._options import (
     check_choice,
     check_level,
     check_positive,
+    check_true_or_false,
     check_whole,
     get_column,
 )
 from smallarea_geo.fitting.data.offsets import apply_row_offsets
 from smallarea_geo.inputs.counts.read import read_study, refuse_excess_cases
 from smallarea_geo.inputs.counts.standards import Standard
-from smallarea_geo.inputs.sources import Table
-from smallarea_geo.inputs.values.numbers import read_numbers
+from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.covariates import read_measurements
+from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.write import check_name
 from smallarea_geo.stats.variation.admissions import OBSERVED, Readmissions
 from smallarea_geo.verbs.admissions import Admissions
@@ -44,17 +46,17 @@ from smallarea_geo.verbs.shared.docstrings import shared_options
 @shared_options
 def chisq(
     gdf: gpd.GeoDataFrame,
-    cases: str | Sequence[str] = "cases",
+    cases: str | Sequence[str] | Counts = "cases",
     population: str | Sequence[str] = "population",
     *,
-    data: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    data: Table | Counts | None = None,
+    on: On | None = None,
     age: str | Sequence[object] | None = None,
     standard: Standard | None = None,
     within: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
-    missing: Missing = "flag",
-    suppressed: tuple[float, float] = (0, 9),
+    missing: Missing | None = None,
+    suppressed: tuple[float, float] | None = None,
     strata: str | Sequence[str] | None = None,
     family: CountFamily = "poisson",
     maf: float | Admissions | None = None,
@@ -136,6 +138,7 @@ def chisq(
     test = _check_test(test, continuity, simulations, level)
     check_choice("family", family, CountFamily)
     check_choice("adjust", adjust, Adjustment)
+    check_true_or_false(exclude_small=exclude_small, continuity=continuity)
     check_whole("seed", seed, least=0)
     model = _readmissions(maf, distribution, family)
     study = read_study(
@@ -144,9 +147,10 @@ def chisq(
     )  # fmt: skip
     if family == "binomial":
         refuse_excess_cases(study, np.nonzero(study.counts.cases > study.counts.population)[0])
-    study = apply_row_offsets(study, missing, suppressed)[0]
+    study = apply_row_offsets(study)[0]
     plan = ChisqOptions(
         binomial=family == "binomial",
+        suppression=study.rows.rule.suppression,
         model=model,
         test=test,
         exclude_small=bool(exclude_small),
@@ -218,4 +222,4 @@ def _readmissions(
 def _read_covariate(layer: gpd.GeoDataFrame, covariate: str | None) -> np.ndarray | None:
     if covariate is None:
         return None
-    return read_numbers(get_column(layer, covariate, "covariate"), "covariate")
+    return read_measurements(get_column(layer, covariate, "covariate"), "covariate")

@@ -10,6 +10,7 @@ from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._choices import Adjustment, VariationTest
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.suppression import Suppression
 from smallarea_geo.results.flags import (
     NO_CASES,
     NO_CASES_KEPT,
@@ -48,6 +49,7 @@ class ChisqOptions:
     """The checked options of a call. `covariate` has a value for each row of the layer."""
 
     binomial: bool
+    suppression: Suppression
     model: Readmissions
     test: VariationTest
     exclude_small: bool

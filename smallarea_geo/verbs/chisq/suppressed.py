@@ -13,6 +13,7 @@ import numpy as np
 from smallarea_geo._arrays import Bools
 from smallarea_geo._notes import note
 from smallarea_geo.inputs.counts.arrays import CountArrays, Observations
+from smallarea_geo.inputs.counts.suppression import Suppression
 from smallarea_geo.results.flags import (
     IMPUTED,
     NO_COMPARISON,
@@ -51,7 +52,7 @@ def _suppressed_counts(plan: ChisqOptions, counts: CountArrays) -> SuppressedCou
     ranged = seen.low < seen.high
     if not counts.usable.any() or not (ranged.any() or seen.omitted):
         return None
-    rule, follows = _suppression_rule(seen)
+    rule, follows = _suppression_rule(seen, plan.suppression)
     if rule is None and seen.omitted is None and not counts.imputed.any():
         return None
     low, high = (
@@ -72,28 +73,19 @@ def _suppressed_counts(plan: ChisqOptions, counts: CountArrays) -> SuppressedCou
     return table if selected or (table.low < table.high).any() or counts.imputed.any() else None
 
 
-def _suppression_rule(seen: Observations) -> tuple[Range | None, Bools]:
-    """The range in which counts are always suppressed, if there is one, and the counts in it.
-
-    It is the commonest range that starts at 0 or 1, less the counts that are shown in spite of it.
-    """
-    small = (seen.low < seen.high) & (seen.low <= 1)
-    if not small.any():
-        return None, small
-    tops, times = np.unique(seen.high[small], return_counts=True)
-    top = tops[times.argmax()]
-    follows, shown = small & (seen.high == top), seen.low[seen.low == seen.high]
-    least = max(seen.low[follows].min(), float((shown == 0).any()))
-    most = min(top, np.ceil(shown[shown > 0].min(initial=np.inf)) - 1)
-    if most < 1:
-        return None, np.zeros_like(small)
-    if most < top:
+def _suppression_rule(seen: Observations, rule: Suppression) -> tuple[Range | None, Bools]:
+    """The range in which counts are always suppressed, if there is one, and the counts in it."""
+    follows = (seen.low < seen.high) & (seen.low <= 1) & (seen.high == rule.top)
+    if rule.never_shown is None or not follows.any():
+        return None, np.zeros_like(follows)
+    least, most = rule.never_shown
+    if most < rule.top:
         note(
             "suppression-range-narrowed",
             f"Counts from {most + 1:g} up are shown, so suppressed ones were taken to be at most "
-            f"{most:g}, not {top:g}. Check suppressed=.",
+            f"{most:g}, not {rule.top:g}. Check suppressed=.",
         )
-    return (float(least), float(np.floor(most))), follows
+    return (max(least, float(seen.low[follows].min())), most), follows
 
 
 def _answer_suppressed(

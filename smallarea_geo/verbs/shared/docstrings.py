@@ -13,10 +13,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Only the options in a function's own signature go into its docstring.
 _OPTIONS = {
     "gdf": "The areas. It is not changed.",
-    "cases": "The column of counts, on the layer or in `data`; or a list, one for each age band.",
+    "cases": """
+        A `Counts`, from `read_counts`. Or the column of counts, on the layer or in `data`; or a
+        list of columns, one for each age band.""",
     "population": "The column of people or person-years at risk; or a list, as for `cases`.",
     "data": "A long table of counts, or its path. Rows that share an area and age are summed.",
-    "on": "The key column, or ``(layer_column, table_column)`` where the names differ.",
+    "on": """
+        The key column, or ``(layer_column, table_column)`` where the names differ; either may be
+        a list of columns to join. With a `Counts`, the layer's is found by matching.""",
     "age": "The table's column of age labels, or a label for each column in `cases`.",
     "standard": """
         ``"us2000"``, ``"us2000_11"``, ``"us2000_20"``, ``"us2000_million"``, ``"us1940"``,
@@ -26,8 +30,11 @@ _OPTIONS = {
     "by": "Repeat the analysis for each value of these columns: a row for each area and value.",
     "missing": """
         ``"flag"``: a suppressed or absent cell makes the area null. ``"zero"``: absent rows
-        mean no cases. ``"impute"``: use the cell's expected value and widen the interval.""",
-    "suppressed": "The smallest and largest count that a suppressed cell can hold.",
+        mean no cases. ``"impute"``: use the cell's expected value and widen the interval.
+        By default that of a `Counts`, and otherwise ``"flag"``.""",
+    "suppressed": """
+        The smallest and largest count that a suppressed cell can hold. By default it is read from
+        the file, its publisher or the counts that are shown.""",
     "level": "The confidence level of the intervals.",
     "per": "Rates are given per this many people.",
     "name": "Another stem for the new columns' names, best of up to 4 characters.",

@@ -1,0 +1,158 @@
+"""What the commands share: their options for files, and the reading and writing around a call."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+
+import smallarea_geo as sa
+from smallarea_geo._errors import InputError
+from smallarea_geo._notes import collect, tell
+from smallarea_geo.cli.options import add_parameters, given
+from smallarea_geo.inputs.publishers import open_source
+from smallarea_geo.inputs.publishers.source import Source
+from smallarea_geo.inputs.values.text import parse_number
+from smallarea_geo.outputs.files import FORMATS, check_target
+from smallarea_geo.outputs.formats.staging import as_target
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
+# Where the docstring speaks of Python objects.
+REWORDED = {
+    "cases": "The column of counts, on the layer or in --data; or one column for each age band.",
+    "population": "The column of people or person-years; or one column for each age band.",
+    "data": "A table of counts, as downloaded. Rows that share an area and age are summed.",
+    "on": "The key column; or two names, the layer's and then the table's.",
+    "standard": "us2000, us2000_11, us2000_20, us2000_million, us1940, esp1976, esp2013, who2000, "
+    "segi1960, canada2011 or internal.",
+    "variogram": "The model to fit to the ratios: exponential, spherical, gaussian or matern.",
+    "reference": "A column of the layer that is true for the areas to compare with. For smr "
+    "it may be a table of outside cases and people by age.",
+    "maf": "The multiple admission factor. By default 1: nobody is counted twice.",
+    "decimal": "The decimal mark, if nothing in the file shows what 1.234 means.",
+    "sheet": "The sheet's name. Needed only if several sheets hold numbers.",
+    "header_row": "The header's row, counted from 1, or two rows; 0 for none. Found by default.",
+}
+
+
+def refuse_overwriting(sources: Sequence[str | None], targets: Sequence[os.PathLike[str]]) -> None:
+    """Refuse to write over a file that is being read."""
+    for source in filter(None, sources):
+        for target in targets:
+            if (
+                os.path.exists(source)
+                and os.path.exists(target)
+                and os.path.samefile(source, target)
+            ):
+                raise InputError(f"{source} is an input. Give the output another name.")
+
+
+def draw(layer: gpd.GeoDataFrame, result: str, path: str | os.PathLike[str]) -> None:
+    """Save a result's map without opening a window."""
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    sa.plot(layer, result, path=path)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} has no '='")
+    return name, value
+
+
+def read_layer(arguments: argparse.Namespace) -> gpd.GeoDataFrame:
+    """Read LAYER. Here ``encoding=`` in a message means the layer's option, not the table's."""
+
+    def reworded(message: str) -> str:
+        return message.replace("encoding=", "layer_encoding=")
+
+    try:
+        with collect() as notes:
+            layer = sa.read_layer(
+                arguments.source,
+                arguments.layer,
+                encoding=arguments.layer_encoding,
+                crs=arguments.crs,
+            )
+    except InputError as error:
+        raise InputError(reworded(str(error))) from None
+    tell(replace(each, sentence=reworded(each.sentence)) for each in notes)
+    return layer
+
+
+def _meaning(text: str) -> str | float | None:
+    number = parse_number(text)
+    return number if number is not None else text or None
+
+
+def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
+    """The options for reading the layer and the table, and for the output."""
+    layer = parser.add_argument_group("reading LAYER")
+    layer.add_argument("--layer", help="The layer's name, if the file has several.")
+    layer.add_argument("--crs", help="The coordinate system, if it has none, such as EPSG:4269.")
+    layer.add_argument("--layer-encoding", metavar="ENCODING", help="The encoding of its text.")
+    table = parser.add_argument_group(f"reading {table_name}")
+    reading = add_parameters(table, sa.read_table, ["path", "signs", "totals"], REWORDED)
+    pairs: dict[str, Any] = {"nargs": "+", "action": "extend", "type": _pair}
+    table.add_argument(
+        "--signs",
+        metavar="SIGN=MEANING",
+        help="The file's own signs: --signs=-1=Suppressed",
+        **pairs,
+    )
+    table.add_argument(
+        "--where", metavar="COLUMN=VALUE", help="Use only these rows: Year=2015 Year=2016", **pairs
+    )
+    output = parser.add_argument_group("output")
+    output.add_argument("-o", "--output", metavar="OUT", required=True, help=" ".join(FORMATS))
+    output.add_argument("--output-layer", metavar="NAME", help="The layer's name in a GeoPackage.")
+    output.add_argument("--map", metavar="FILE", help="Also draw the map, as .png, .pdf or .svg.")
+    output.add_argument("--report", metavar="FILE", help="Also write an HTML report.")
+    output.add_argument("--quiet", action="store_true", help="Do not print the summary.")
+    parser.set_defaults(table_options=reading)
+
+
+def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -> None:
+    """Refuse outputs that cannot be written, before any long work."""
+    targets = [check_target(arguments.output, arguments.output_layer)]
+    targets += [as_target(path) for path in (arguments.map, arguments.report) if path]
+    # A GeoPackage may take its own results: its other layers and columns stay.
+    sources = [] if arguments.source.lower().endswith(".gpkg") else [arguments.source]
+    refuse_overwriting([*sources, *tables], targets)
+    if arguments.map and targets[1].suffix.lower() not in _PICTURES:
+        raise InputError(f"End the name in --map in one of {', '.join(_PICTURES)}.")
+
+
+def open_table(path: str, arguments: argparse.Namespace) -> Source:
+    """The table, read with the command's options for it."""
+    signs = {sign: _meaning(text) for sign, text in arguments.signs or ()}
+    with collect() as notes:
+        source = open_source(path, signs=signs, **given(arguments, arguments.table_options))
+    tell(notes)
+    return source
+
+
+def where(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """The values that ``--where`` gives for each column."""
+    wanted: dict[str, list[str]] = {}
+    for name, value in arguments.where or ():
+        wanted.setdefault(name, []).append(value)
+    return wanted
+
+
+def write(
+    result: gpd.GeoDataFrame, arguments: argparse.Namespace, shown: str, described: str | None
+) -> None:
+    """Write every output, styled and mapped by the result `shown`, and print the summary."""
+    written = [sa.to_file(result, arguments.output, arguments.output_layer, result=shown)]
+    if arguments.map:
+        draw(result, shown, arguments.map)
+        written.append(arguments.map)
+    if arguments.report:
+        written.append(sa.report(result, arguments.report))
+    if not arguments.quiet:
+        print(f"{sa.summary(result, described)}\n\nWrote {', '.join(map(str, written))}")

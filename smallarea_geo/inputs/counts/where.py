@@ -1,0 +1,83 @@
+"""``where=``: the rows that the user chose."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools
+from smallarea_geo._errors import InputError, suggest
+from smallarea_geo.inputs.counts.cells import Cells
+from smallarea_geo.inputs.values.ages import parse_age, read_ages
+from smallarea_geo.inputs.values.classes import class_key
+from smallarea_geo.inputs.values.periods import read_periods
+from smallarea_geo.inputs.values.totals import is_total
+
+Where = Mapping[str, object]
+
+
+def check_where(tables: Sequence[Cells], where: Where) -> None:
+    """Refuse anything but a mapping from columns that some table has."""
+    if not isinstance(where, Mapping):
+        raise InputError(
+            f"where={where!r} must map a column to a value or a list: {{'year': 2023}}."
+        )
+    for name in where:
+        if not any(cells.has(name) for cells in tables):
+            columns = [n for cells in tables for n in (*cells.source.frame, *cells.roles.across)]
+            raise InputError(
+                f"No table has a column {name!r} (for where=). {suggest(name, columns)}"
+            )
+
+
+def choose(cells: Cells, where: Where) -> Cells:
+    """The cells that meet every condition on a column that this table has."""
+    for name, wanted in where.items():
+        if cells.has(name):
+            own, roles = cells.resolve([name])[0], cells.roles
+            is_age = own == roles.age or (roles.ages is not None and name == "age")
+            kind = "time" if own == roles.time else "age" if is_age else None
+            chosen = matching(cells.label(name, "where"), wanted, kind)  # type: ignore[arg-type]
+            cells = cells.leave_out(~chosen, f"not chosen by where= on {own!r}")
+    return cells
+
+
+def matching(column: pd.Series, wanted: object, kind: Literal["time", "age"] | None) -> Bools:
+    """The rows with any of these values. A period or an age also takes those that lie within it."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    labels, chosen = list(distinct), np.zeros(len(distinct), dtype=bool)
+    values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]  # type: ignore[call-overload]
+    if not values:
+        raise InputError(f"where= gives no value for {column.name!r}.")
+    for value in values:
+        found = [class_key(label) == class_key(value) for label in labels]
+        if not any(found) and is_total(value):
+            found = [is_total(label) for label in labels]
+        if not any(found) and kind:
+            found = (_within_period if kind == "time" else _within_ages)(labels, value)
+        if not any(found):
+            raise InputError(
+                f"No row has {value!r} in {column.name!r}. "
+                f"{suggest(value, distinct.dropna().tolist())}"
+            )
+        chosen |= found
+    return chosen[codes]
+
+
+def _within_period(labels: list[object], value: object) -> list[bool]:
+    outer = read_periods([value])[0]
+    if outer is None:
+        return []
+    if outer.years is None:
+        return [period == outer for period in read_periods(labels)]
+    return [
+        bool(p and outer.first <= p.first and p.last <= outer.last) for p in read_periods(labels)
+    ]
+
+
+def _within_ages(labels: list[object], value: object) -> list[bool]:
+    outer = parse_age(value)
+    if outer is None:
+        return []
+    return [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in read_ages(labels)]

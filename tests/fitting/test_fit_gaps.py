@@ -127,7 +127,8 @@ def test_the_limit_below_which_rows_were_left_out_is_read_from_the_rest():
 @pytest.mark.parametrize("rule", [(1, 9), (0, 4), (1, 4), (0, 19)])
 def test_a_suppressed_range_that_the_other_counts_contradict_is_pointed_out(rule):
     table = hide(world([0.003])[0], *rule)
-    assert f"may be suppressed={rule}" in warning_of(table)
+    assert f"may be suppressed={rule}" in warning_of(table, suppressed=(0, 9))
+    assert f"read as {rule[0]} to {rule[1]}" in warning_of(table)
     assert "suppressed=" not in warning_of(table, suppressed=rule)
 
 

@@ -155,7 +155,7 @@ def test_limited_ages_are_never_shown_as_all_ages():
     old = table[table.age.isin(table.age.unique()[-2:])]
     whole, part = (layer.sa.rates(data=rows, on="FIPS", age="age") for rows in (table, old))
     assert "all ages" in theme_of(whole).subtitle and "ages" not in theme_of(whole).title
-    assert theme_of(layer.sa.smr(data=table, on="FIPS")).subtitle.endswith("all ages in the data")
+    assert theme_of(layer.sa.smr(data=table, on="FIPS")).subtitle.endswith("in the data; 2016-2019")
     ages = f"ages {old.age.iloc[0].split('-')[0]}+"
     assert theme_of(part).title == f"Age-adjusted rate, {ages}"
     assert theme_of(part.sa.headbang("rate")).title.endswith(ages)

@@ -126,7 +126,8 @@ def test_names_aliases_and_tiny_p_values_arrive(opened, name):
 def test_a_rewritten_layer_has_the_new_style_and_method(opened):
     _, found, picture = opened
     assert read_squares(picture("again.gpkg")) == plotted_squares(with_result(named_grid(), "smr"))
-    assert found["again.gpkg"]["abstract"].startswith("Standardised ratio. Method:")
+    abstract = found["again.gpkg"]["abstract"]
+    assert abstract.startswith("Standardised ratio.") and "Method: Expected counts" in abstract
 
 
 def test_points_are_drawn_in_the_same_colours(opened):

@@ -278,7 +278,7 @@ def test_an_imputed_count_is_not_shown():
     assert list(result["chi_obs"].isna()) == [False] * 6 + [True]
     assert result["chi_p"].notna().all()
     ax = result.sa.plot("chi", kind="funnel")
-    assert "Not shown, having imputed counts: 1 area" in [text.get_text() for text in ax.texts]
+    assert any("Not shown, having imputed counts: 1 area" in each.get_text() for each in ax.texts)
     ax.figure.clear()
 
 

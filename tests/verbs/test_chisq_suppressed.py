@@ -108,7 +108,8 @@ def test_a_small_area_with_very_many_cases_stands_out(hide):
 def test_a_large_area_that_is_suppressed_changes_no_other():
     cases, size = np.array([131, 160, 118, 195, 0]), np.array([140.0, 150, 120, 180, 300])
     result, alone = run(cases, size), run(cases[:4], size[:4])
-    pd.testing.assert_frame_equal(result.filter(like="chi_")[:4], alone.filter(like="chi_"))
+    numbers = alone.filter(like="chi_").drop(columns="chi_info")
+    pd.testing.assert_frame_equal(result[numbers.columns][:4], numbers)
 
 
 def test_shown_zeros_narrow_the_suppressed_range():

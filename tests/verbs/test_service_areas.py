@@ -116,7 +116,7 @@ def test_unlinked_idle_and_suppressed_areas_are_reported():
         found = sa.service_areas(flows, n_areas=1)
     assert found["service"].tolist() == [1, 1, 2, pd.NA]
     assert found["flag"].tolist() == ["", "counts imputed", "", "no stays"]
-    assert found["stays"][:3].tolist() == ["50", "0-9", "9"]
+    assert found["stays"][:3].tolist() == ["50", "1-9", "9"]  # a zero is shown
 
 
 def test_a_pair_of_keys_and_suppressed_flows_carry_through_to_regions():

@@ -27,6 +27,7 @@ _SAID_ELSEWHERE = {
     FLAG_COLUMN_NOTE,
     SUM_DOUBTED,
     flag_code(SMALL_IMPUTED),
+    "areas-borrowed",
     "omission-assumed",
     "suppressed-counts-simulated",
 }

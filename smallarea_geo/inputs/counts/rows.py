@@ -118,7 +118,7 @@ def read_rows(layer: pd.DataFrame, options: CountOptions) -> Rows:
         summed = summed_rows.summed_labels(
             records, entries.cells.labels(entries.cells.other_columns(apart))
         )
-    rule = GapRule(missing, entries.suppression, asked=not isinstance(data, Counts))
+    rule = GapRule(missing, entries.suppression, asked=options.missing is not None)
     doubtful = (
         np.bincount(
             place.unit_row[place.unit[namesakes & (place.unit >= 0)]], minlength=len(place.layer)

@@ -8,16 +8,17 @@ from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.ages import AgeBand, join_bands
 
 ALL_AGES = [AgeBand(0)]
+_STEEPEST = 4  # deaths from most causes change by less than this factor from one band to the next
 
 
 def common_bands(
-    cases: JoinTable, people: JoinTable, complete: bool, omitted: bool
+    cases: JoinTable, people: JoinTable, complete: bool, most: float | None
 ) -> list[AgeBand]:
     """The population's bands, joined wherever one band of cases reaches into two of them.
 
     Ages beyond those of the cases stay only if the cases are `complete`: no row means no case.
-    They also stay if small counts are `omitted`, and so few areas have a row in the nearest band
-    that the next may well have none.
+    They also stay if counts up to `most` were omitted, and the nearest band has so few rows, or
+    such small counts, that the next may well have none.
     """
     if ALL_AGES in (cases.bands, people.bands):
         if cases.bands != people.bands:
@@ -30,7 +31,7 @@ def common_bands(
     if cases.entries.single_years:  # nobody needs a row for each single year up to 100
         beyond = [band for band in beyond if not years_covered(band, span)]
         _note_heaped_ages(cases, [band for band in bands if years_covered(band, span)])
-    if omitted and not complete and (vanished := _vanished(cases, beyond)):
+    if most is not None and not complete and (vanished := _vanished(cases, beyond, most)):
         beyond = [band for band in beyond if band not in vanished]
         note(
             "ages-vanished",
@@ -59,10 +60,11 @@ def common_bands(
     return bands
 
 
-def _vanished(cases: JoinTable, beyond: Sequence[AgeBand]) -> list[AgeBand]:
+def _vanished(cases: JoinTable, beyond: Sequence[AgeBand], most: float) -> list[AgeBand]:
     area = cases.entries.area[cases.entry]
     sparse = [
         2 * len(set(area[cases.band == edge])) < len(set(area))
+        or cases.counts.low[cases.band == edge].max(initial=0) < _STEEPEST * most
         for edge in (0, len(cases.bands) - 1)
     ]
     return [band for band in beyond if sparse[band.start >= cases.bands[0].start]]

@@ -63,7 +63,9 @@ def join_tables(
     If their periods have been matched already, `time` names that column.
     """
     complete = rule.missing == "zero"
-    bands = common_bands(cases, people, complete, omitted=rule.absent is not None)
+    bands = common_bands(
+        cases, people, complete, most=None if rule.absent is None else rule.absent[1]
+    )
     units = match_units(cases.table, people.table, shared, cases_only, time)
     ours, theirs = summed_columns(cases, units.of_cases), summed_columns(people, units.of_people)
     dated = time is not None or has_years(people.table, [name for _, name in shared[1:]])
@@ -135,6 +137,7 @@ def _add_up(
     expected = np.maximum(rows.max(axis=1, keepdims=True), 1)
     absent = absent_rows(summed, np.flatnonzero(used), unit, band, peers, len(side.bands))
     lacking = np.maximum(expected - rows, absent) @ belongs + expected * _has_gap(side, bands)
+    lacking = lacking + expected * ~belongs.any(axis=0)  # ages at which no area has a row
     if side.own_period is not None:
         lacking = np.maximum(
             lacking,

@@ -11,7 +11,7 @@ from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.entries import Entries
-from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
+from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of, one_row_of
 from smallarea_geo.inputs.values.classes import (
     divides_people,
     is_age,
@@ -164,7 +164,7 @@ def _ask_unlabelled(entries: Entries, group: Ints) -> Sum:
         )
         return replace(found, doubt=doubt)
     several = np.bincount(entries.area, rows > 1) > 0
-    if 4 * several.sum() <= len(np.unique(entries.area)):  # too few for a column that was dropped
+    if 4 * several.sum() <= len(codes_in(entries.area)):  # too few for a column that was dropped
         keys = entries.cells.labels(entries.cells.roles.key)[rows > 1].drop_duplicates()
         names = keys.astype(str).agg(", ".join, axis=1)
         doubt = (

@@ -11,7 +11,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import find_column, get_column, name_words
 from smallarea_geo.inputs.counts.cells import Cells
-from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of
+from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of
 from smallarea_geo.inputs.values.classes import (
     divides_people,
     is_cause,
@@ -34,7 +34,7 @@ def key_options(cells: Cells) -> list[Key]:
     """The ways to tell a table's areas apart, best first; none if it has no areas."""
     if cells.source.keys:
         return list(cells.source.keys)
-    frame, rows = cells.source.frame, np.unique(cells.row)
+    frame, rows = cells.source.frame, codes_in(cells.row)
     tests = (is_time, divides_people, is_cause, is_measure)
     names = [n for n in cells.other_columns([cells.roles.time]) if n in frame]
     names = [name for name in names if is_place(name) or not any(test(name) for test in tests)]
@@ -139,7 +139,7 @@ def find_layer_key(
             scores[name, option] = (
                 keys[option].map(lambda key, owner=owner: owner.get(str(key), -1)).to_numpy()
             )
-    matched = {pair: len(np.unique(rows[rows >= 0])) for pair, rows in scores.items()}
+    matched = {pair: len(codes_in(rows[rows >= 0])) for pair, rows in scores.items()}
     # Row numbers match any small codes by chance, so they count only under the table's own name.
     sure = {
         pair: count

@@ -8,7 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._options import find_column, get_column, name_words
-from smallarea_geo.inputs.counts.subtotals import as_numbers
+from smallarea_geo.inputs.counts.subtotals import as_numbers, codes_in
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.classes import is_sex
 from smallarea_geo.inputs.values.joined_keys import Key
@@ -97,7 +97,7 @@ class Cells:
 
     def count_rows(self, which: Bools) -> int:
         """How many of the table's rows these cells are in."""
-        return len(np.unique(self.row[which]))
+        return len(codes_in(self.row[which]))
 
     def _own_name(self, name: Hashable) -> Hashable | None:
         """The column that a name means. Time, age and sex are found whatever they are called."""

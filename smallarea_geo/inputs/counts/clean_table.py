@@ -12,7 +12,7 @@ from smallarea_geo._notes import sentences_of
 from smallarea_geo.inputs.counts.entries import Entries
 from smallarea_geo.inputs.counts.gaps import GapRule
 from smallarea_geo.inputs.counts.recipe import Reading, Recipe, Side
-from smallarea_geo.inputs.counts.subtotals import levels_of
+from smallarea_geo.inputs.counts.subtotals import codes_in, levels_of
 from smallarea_geo.inputs.counts.suppression import range_words
 from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.classes import is_measure
@@ -58,7 +58,7 @@ def _whole(values: Floats) -> np.ndarray:
 def describe(recipe: Recipe, reading: Reading) -> str:
     """What was understood, the account, and every note."""
     entries, used = reading.entries, reading.account.iloc[0]
-    areas = count_of(len(np.unique(entries.area)), "area")
+    areas = count_of(len(codes_in(entries.area)), "area")
     lines = {
         "Read": "; ".join(map(_source_words, recipe.sides)),
         "Columns": "; ".join(map(_column_words, recipe.sides)),
@@ -136,8 +136,8 @@ def _suppression_words(recipe: Recipe, entries: Entries) -> str:
     if not any(side.roles.has_cases for side in recipe.sides):
         return ""
     rule, cases = entries.suppression, entries.cases
-    slots = len(np.unique(entries.area)) * len(entries.bands)
-    absent = slots - len(np.unique(entries.slots([]))) + int(cases.absent.sum())
+    slots = len(codes_in(entries.area)) * len(entries.bands)
+    absent = slots - len(codes_in(entries.slots([]))) + int(cases.absent.sum())
     parts = []
     if ranged := int(cases.ranged.sum()):
         parts.append(f"{count_of(ranged, 'count')} known only by a range")

@@ -170,7 +170,9 @@ def _holds_counts(column: pd.Series) -> bool:
     """Numbers, or text with some: most of a rare cause's cells may be suppressed."""
     if column.dtype.kind in "bMm":
         return False
-    return column.dtype.kind in "iuf" or bool(np.isfinite(as_numbers(column)).any())
+    if column.dtype.kind in "iuf" or np.isfinite(as_numbers(column.iloc[:100])).any():
+        return True  # the first rows spare the parsing of a column of many codes
+    return bool(np.isfinite(as_numbers(column)).any())
 
 
 def _refuse_several(

@@ -27,6 +27,7 @@ from smallarea_geo.inputs.counts.placement import Placement
 from smallarea_geo.inputs.counts.records import Records, drop_total_strata, split_strata
 from smallarea_geo.inputs.counts.roles import time_column
 from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.counts.subtotals import codes_in
 from smallarea_geo.inputs.counts.suppression import Range
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.sources import Table, as_source
@@ -174,7 +175,7 @@ def _from_table(
     elif only_on_layer(options.cases) and (options.age is None or options.rates is not None):
         roles = replace(roles, cases=())
     cells = Cells.of(source, roles)
-    rows = np.unique(cells.row)
+    rows = codes_in(cells.row)
     layer_keys, table_keys = key_pair(layer, frame.iloc[rows], names, ("layer", "table"))
     match = placement.match_layer(layer, layer_keys, table_keys, options.by)
     member = np.full(len(frame), -1)

@@ -70,6 +70,11 @@ def crossed(first: Ints, second: Ints) -> Ints:
     return (np.cumsum(np.bincount(pair) > 0) - 1)[pair]
 
 
+def codes_in(code: Ints) -> Ints:
+    """The codes that occur, in order. On millions of rows `np.unique` is far slower."""
+    return np.flatnonzero(np.bincount(code))
+
+
 def one_row_of(code: Ints) -> Ints:
     """For each code, the position of a row that has it."""
     row = np.zeros(code.max(initial=-1) + 1, dtype=int)

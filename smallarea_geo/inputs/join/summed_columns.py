@@ -15,7 +15,7 @@ from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import name_words
-from smallarea_geo.inputs.counts.subtotals import Levels, crossed, levels_of, one_row_of
+from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of, one_row_of
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.classes import class_key, is_place, is_sex
 from smallarea_geo.inputs.values.keys import normal_key
@@ -121,7 +121,7 @@ def absent_rows(
     if not len(row):
         return absent
     slot = unit * bands + band
-    listed = np.bincount(peers[np.unique(unit)], minlength=peers.max() + 1)
+    listed = np.bincount(peers[codes_in(unit)], minlength=peers.max() + 1)
     nearly_all = np.maximum(np.minimum(_NEARLY_ALL * listed, listed - 1), listed // 2 + 1)
     enough = {"years": np.ones(len(listed)), "sex": listed / 2, "other": nearly_all}
     for kind, label in _classifications(columns, row, slot):

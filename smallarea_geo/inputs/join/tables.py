@@ -71,7 +71,8 @@ class JoinTable:
 
     def account_for(self, unused: Bools, reason: str) -> None:
         """Account for the entries of which no row is used, unless that is done already."""
-        lost, cells = np.setdiff1d(self.entry[unused], self.entry[~unused]), self.entries.cells
+        rows, rows_unused = np.bincount(self.entry), np.bincount(self.entry, unused)
+        lost, cells = np.flatnonzero((rows > 0) & (rows == rows_unused)), self.entries.cells
         lost = lost[cells.ledger.reason[cells.column[lost], cells.row[lost]] == 0]
         if len(lost):
             cells.ledger.record(cells.column[lost], cells.row[lost], reason)

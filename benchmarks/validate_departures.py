@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from harness import PUBLIC_DATA
 from libpysal.graph import Graph
-from thinning.spatial import AGES, STANDS_OUT, Case, counties, direct, model_options
+from thinning.real_data import AGES, counties
+from thinning.spatial import STANDS_OUT, Case, direct, model_options
 
 import smallarea_geo as sa
 from smallarea_geo.spatial.neighbours import adjacency

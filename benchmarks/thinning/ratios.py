@@ -7,16 +7,15 @@ the intervals from what is left hold the full counts' result.
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from thinning.real_data import PUBLIC_DATA
 
 import smallarea_geo as sa
 
-PUBLIC_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 AGES = ["15-19", "20-24", "25-34", "35-44", "45-54", "55-64", "65-74", "75-84", "85+"]
 # Keeping more would flatter: thinning has 1 − KEPT of a Poisson count's variance.
 KEPT = 0.02
@@ -140,7 +139,3 @@ def study() -> pd.DataFrame:
             for (verb, call), rows in scores.groupby(["verb", "call"], sort=False):
                 table.append({"verb": verb, "call": call, "data": data, **summarise(rows, direct)})
     return pd.DataFrame(table)
-
-
-if __name__ == "__main__":
-    print(study().round(3).to_string(index=False))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from ratios import PUBLIC_DATA, read_deaths
+from thinning.real_data import counties
 
 import smallarea_geo as sa
 
@@ -51,23 +51,6 @@ WAYS = {
 CALLS = {"rates": ["rate", "rate_lo", "rate_hi"], "rank": ["rank_est", "rank_estlo", "rank_esthi"]}
 
 
-def complete_deaths() -> pd.DataFrame:
-    """The national file, with its few absent cells filled in at the nation's ages and rates."""
-    table = read_deaths("allcause_county_age_1999-2010.txt", "County Code").query("age != 'NS'")
-    table = table.assign(age=table["Age Group"]).dropna(subset="population")
-    cases, people = (
-        table.pivot(index="key", columns="age", values=name) for name in ("cases", "population")
-    )
-    enough = people.notna().sum(axis=1) >= 6
-    cases, people = cases[enough], people[enough]
-    mix = people.dropna().sum()
-    people = people.fillna(
-        people.sum(axis=1).div(people.notna() @ mix).to_frame() @ mix.to_frame().T
-    )
-    cases = cases.fillna((people * cases.sum() / people.sum()).clip(upper=9).round())
-    return pd.DataFrame({"cases": cases.stack(), "population": people.stack()}).reset_index()
-
-
 def score(layer: gpd.GeoDataFrame, full: pd.DataFrame, kept: float, seed: int) -> Iterator[dict]:
     """For each run, way and call: the share of intervals that held, and the mean rate's error."""
     random = np.random.default_rng(seed)
@@ -79,7 +62,7 @@ def score(layer: gpd.GeoDataFrame, full: pd.DataFrame, kept: float, seed: int) -
             counts = sa.read_counts(*tables)
             # Ages that vanish from the only table are named in the result, and leave the truth.
             ages = full[full["age"].isin(tables[-1]["age"])]
-            truth = layer.sa.rates(data=ages, on="key", age="age")["rate"]
+            truth = layer.sa.rates(data=ages, on="id", age="age")["rate"]
             for verb, (value, low, high) in CALLS.items():
                 out = getattr(sa, verb)(layer, counts, **({"draws": 400} if verb == "rank" else {}))
                 has = out[value].notna()
@@ -99,14 +82,12 @@ def study() -> pd.DataFrame:
     `worst` is the lowest coverage in any slice, and `worst_bias` the error farthest from zero.
     `areas` is the share of areas that have a result.
     """
-    counties = sa.read_layer(PUBLIC_DATA / "boundaries" / "us_counties.geojson")
-    deaths, rows = complete_deaths(), []
+    (layer, deaths), rows = counties(), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)
         for seed, (state, kept) in enumerate(SLICES):
-            full = deaths[deaths["key"].str.startswith(state)]
-            layer = counties.loc[counties["id"].isin(full["key"]), ["id", "geometry"]]
-            rows += score(layer.rename(columns={"id": "key"}), full, kept, seed)
+            full = deaths[deaths["id"].str.startswith(state)]
+            rows += score(layer[layer["STATE"] == state], full, kept, seed)
     slices = pd.DataFrame(rows).groupby(["verb", "data", "slice"], sort=False).mean()
     table = slices.groupby(["verb", "data"], sort=False).agg(
         coverage=("coverage", "mean"),
@@ -117,7 +98,3 @@ def study() -> pd.DataFrame:
     )
     table = table.reset_index().sort_values("verb", ascending=False, kind="stable")
     return table.assign(call=table["verb"] + "(counts)", runs=RUNS * len(SLICES))
-
-
-if __name__ == "__main__":
-    print(study().round(3).to_string(index=False))

@@ -4,26 +4,22 @@ The truth is each area's full value. ``worst`` is the lowest coverage among the 
 and largest third of the areas. ``bias`` is the mean error: a share of the mean truth for `smooth`
 of rates, proportions and means, and in the measure's own unit for `survey` and for changes.
 ``error_ratio`` is the root mean squared error over that of the areas' direct estimates.
-
-Run as ``python benchmarks/thinning/surveys.py [runs] [part of a row's data or call]``.
 """
 
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
+from thinning.real_data import PUBLIC_DATA
 
 import smallarea_geo as sa
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 DRAWS = 400
 Random = np.random.Generator
 
@@ -44,7 +40,9 @@ class Trial:
 
 @cache
 def counties() -> pd.DataFrame:
-    return sa.read_table(DATA / "rankings/chr2010_national.xlsx", sheet="Ranked Measure Data")
+    return sa.read_table(
+        PUBLIC_DATA / "rankings/chr2010_national.xlsx", sheet="Ranked Measure Data"
+    )
 
 
 @cache
@@ -56,7 +54,7 @@ def births() -> pd.DataFrame:
 
 @cache
 def deaths() -> pd.DataFrame:
-    table = sa.read_table(DATA / "wonder/allcause_county_age_1999-2010.txt")
+    table = sa.read_table(PUBLIC_DATA / "wonder/allcause_county_age_1999-2010.txt")
     table = table[table["Age Group Code"] == "45-54"]
     cases, people = (pd.to_numeric(table[n], errors="coerce") for n in ("Deaths", "Population"))
     return pd.DataFrame({"truth": cases / people, "people": people})[cases >= 100][::3]
@@ -64,7 +62,7 @@ def deaths() -> pd.DataFrame:
 
 @cache
 def schools() -> pd.DataFrame:
-    table = pd.read_csv(DATA / "survey/apipop.csv")
+    table = pd.read_csv(PUBLIC_DATA / "survey/apipop.csv")
     enrolled = table["enroll"].fillna(table["api.stu"])
     return table.assign(area=table["cname"], enroll=enrolled, gain=table["growth"] - 35)
 
@@ -235,15 +233,9 @@ def score(trial: Trial, runs: int) -> dict[str, object]:
     }
 
 
-def study(runs: int = 20, only: str = "") -> pd.DataFrame:
-    """A row for each trial whose verb, data or call mention `only`, from `runs` samples each."""
+def study(runs: int = 20) -> pd.DataFrame:
+    """A row for each trial, from `runs` samples each."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)
         trials = [*estimate_trials(), *survey_trials()]
-        chosen = (each for each in trials if only in f"{each.verb} {each.data} {each.call}")
-        return pd.DataFrame([score(each, runs) for each in chosen])
-
-
-if __name__ == "__main__":
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-    print(study(samples, "".join(sys.argv[2:3])).round(3).to_string(index=False))
+        return pd.DataFrame([score(each, runs) for each in trials])

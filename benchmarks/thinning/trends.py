@@ -6,23 +6,19 @@ that of the same verb on that period alone. ``worst`` is the lowest coverage of 
 
 A full count has chance of its own, which no thinned sample can show. Where the counts are small,
 the rows marked "full count" add that chance to each draw before taking the limits.
-
-Run as ``python benchmarks/thinning/trends.py [runs] [part of a row's data or call]``.
 """
 
-import sys
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from thinning.real_data import PUBLIC_DATA
 
 import smallarea_geo as sa
 
-WONDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "wonder"
 ADULTS = ["25-34", "35-44", "45-54", "55-64", "65-74", "75-84", "85+"]
 DRAWS = 600
 
@@ -57,7 +53,8 @@ def read(name: str, key: str) -> pd.DataFrame:
     """A WONDER export's counts that are shown, with their populations."""
     names = {key: "id", "Year Code": "year", "Age Group Code": "age"}
     names |= {"Deaths": "cases", "Population": "population"}
-    table = sa.read_table(WONDER / name).rename(columns=names).filter(names.values())
+    table = sa.read_table(PUBLIC_DATA / "wonder" / name).rename(columns=names)
+    table = table.filter(names.values())
     numbers = table[["year", "cases", "population"]].apply(pd.to_numeric, errors="coerce")
     return table.assign(**numbers).dropna().astype({"year": int, "cases": int})
 
@@ -180,12 +177,11 @@ def score(trial: Trial, runs: int) -> dict[str, object]:
     }
 
 
-def study(runs: int = 5, only: str = "") -> pd.DataFrame:
-    """A row for each trial whose data or call mention `only`, with `runs` thinnings a case."""
+def study(runs: int = 5) -> pd.DataFrame:
+    """A row for each trial, with `runs` thinnings a case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)
-        chosen = (each for each in trials() if only in f"{each.label} {each.call}")
-        return pd.DataFrame([score(each, runs) for each in chosen])
+        return pd.DataFrame([score(each, runs) for each in trials()])
 
 
 # The Census Bureau's divisions.
@@ -207,7 +203,3 @@ DIVISIONS = {
     )
     for state in states.split(",")
 }
-
-if __name__ == "__main__":
-    thinnings = int(sys.argv[1]) if len(sys.argv) > 1 else 5
-    print(study(thinnings, "".join(sys.argv[2:3])).round(3).to_string(index=False))

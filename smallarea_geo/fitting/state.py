@@ -99,6 +99,8 @@ class FitState:
             return True
         if option == "suppressed" and fitted is None:
             return tuple(value) == USUAL_RANGE
+        if option == "missing":
+            return bool(value == self.measured.missing)
         if option == "graph":
             return type(value) is type(fitted) and bool(value == fitted)
         if option == "standard" and not isinstance(value, str):

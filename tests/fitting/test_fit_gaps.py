@@ -164,3 +164,26 @@ def test_atlas_rates_are_not_moved_by_suppressing_unlike_rows():
 def crude_by_age(table):
     sums = table.groupby("age")[["cases", "population"]].transform("sum")
     return sums.cases / sums.population
+
+
+def test_a_large_area_that_is_absent_from_counts_is_not_taken_for_suppressed():
+    table = world([0.01])[0].drop(columns="race")
+    largest = table["population"].idxmax()
+    cases = table[["id"]].assign(
+        cases=table["cases"].astype(str).mask(table["cases"] < 10, "Suppressed")
+    )
+    counts = sa.read_counts(cases.drop(largest), table[["id", "population"]], key="id")
+    fit = LAYER.sa.fit(counts, per=1)
+    out = LAYER.sa.smooth(fit, missing="impute", draws=100).sa.rates(counts)
+    assert out["rate_flag"][largest] == "rows absent"
+    assert out["sm_flag"][largest] == "no data, estimated from the whole map"
+    assert out["sm"][largest] == pytest.approx(0.01, rel=0.15)
+
+
+def test_small_rows_that_were_left_out_are_flagged_as_modelled():
+    table = world([0.004, 0.03], "age", ["0-64", "65+"])[0]
+    counts = sa.read_counts(table[table["cases"] >= 10], key="id")
+    out = LAYER.sa.rank(counts, standard="internal", draws=40).sa.rates(counts, standard="internal")
+    imputed = out["rate_flag"].str.contains("counts imputed") & out["rate"].notna()
+    assert imputed.sum() > 50
+    assert out["rank_flag"][imputed].str.startswith("suppressed counts modelled").all()

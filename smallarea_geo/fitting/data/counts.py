@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names
 from smallarea_geo.fitting.data.count_notes import (
@@ -62,6 +63,8 @@ class Measurements:
         With ``estimate=``, every one that was read, used or not, as (rows, series).
     lacks_people
         Some of the counts have their people, and some do not.
+    missing
+        The ``missing=`` that the reader applied, whether given or by default.
     """
 
     layer: gpd.GeoDataFrame
@@ -81,6 +84,7 @@ class Measurements:
     key: Key
     estimates: Floats | None = None
     lacks_people: bool = False
+    missing: Missing = "flag"
 
 
 def series_labels(request: FitOptions, columns: Sequence[str]) -> list[object] | None:
@@ -139,6 +143,7 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
         empty=counts.flags == NO_POPULATION,
         key=study.rows.key,
         lacks_people=bool(unpeopled and (study.rows.records.population > 0).any()),
+        missing=study.rows.rule.missing,
     )
 
 
@@ -175,6 +180,8 @@ def _flags(counts: CountArrays, lacking: Bools) -> Texts:
     seen, size = counts.observations, len(counts.flags)
     flagged = partial(has_flag, counts.flags)
     suppressed = np.bincount(seen.area[seen.high > seen.low], minlength=size) > 0
+    if seen.omitted is not None:
+        suppressed |= flagged(IMPUTED)
     gaps = flagged(UNKNOWN, ABSENT, UNKNOWN_POPULATION, UNEVEN)
     gaps |= flagged(IMPUTED, SUPPRESSED) & ~suppressed
     flags = add_flag(np.full(size, "", dtype=object), suppressed, SUPPRESSED_MODELLED)

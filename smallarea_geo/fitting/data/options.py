@@ -107,13 +107,11 @@ class FitOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        """A `Counts` may come first, and brings its own ages and its own ``missing``."""
+        """A `Counts` may come first, and brings its own ages."""
         cases, data = counts_as_data(self.cases, self.data)
-        settled = {"cases": cases, "data": data, "missing": self.missing or "flag"}
-        if isinstance(data, Counts):
-            settled["missing"] = self.missing or data._recipe.missing
-            if self.age is None and data._reading.entries.has_ages:
-                settled["age"] = "age"
+        settled = {"cases": cases, "data": data}
+        if isinstance(data, Counts) and self.age is None and data._reading.entries.has_ages:
+            settled["age"] = "age"
         for name, value in settled.items():
             object.__setattr__(self, name, value)
 

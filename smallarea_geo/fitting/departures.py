@@ -5,12 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from smallarea_geo._arrays import Bools
+from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.fitting.findings import Finding, Subject
 from smallarea_geo.fitting.models import GroupModel
-from smallarea_geo.models.areas.outliers import fitted_mode, two_sided
+from smallarea_geo.models.areas.components import AreaModel
+from smallarea_geo.models.areas.outliers import (
+    area_levels,
+    fitted_mode,
+    smoothing,
+    surprise,
+    two_sided,
+)
 from smallarea_geo.models.bym2.fit import SpatialSolution
 from smallarea_geo.models.likelihoods import CountLikelihood
 
@@ -21,10 +28,23 @@ _MOST_PARTS = 50  # each costs one solve, and smaller ones are still tested area
 # A tenth more variance than the model's takes about a point off 95% coverage.
 _NOTABLE_EXCESS = 1.1
 _NOTABLE_MOVE = 0.5  # in sds: an estimate that is off by so much is covered 92% of the time
+_NOTABLE_SHIFT = 0.02  # a rate that is moved by under 2% tells the same story, however precise
+
+
+def score_areas(model: AreaModel, cells: Bools) -> Floats:
+    """Each area's leave-one-out normal score for these cells, if the model smooths it much.
+
+    An area with many cases overrules the model, so a level that was not expected does no harm:
+    its score counts as 1 at most.
+    """
+    scores = surprise(area_levels(model.solution, cells.astype(float)))
+    gap, se = smoothing(model.solution, model.observed_weights)
+    harmless = np.abs(gap) < np.maximum(_NOTABLE_MOVE * se, _NOTABLE_SHIFT)
+    return np.where(harmless, scores.clip(-1, 1), scores)
 
 
 def stands_out(group: GroupModel) -> Bools:
-    """The areas whose data the other areas do not predict."""
+    """The areas whose data the other areas do not predict, and which are drawn toward them."""
     if group.surprise is None:
         return np.zeros(len(group.rows), dtype=bool)
     return two_sided(group.surprise) < _STANDS_OUT
@@ -51,7 +71,9 @@ def warn_outlier(subject: Subject, findings: Sequence[Finding]) -> None:
     labels = state.measured.labels[
         group.rows[flagged[np.argsort(-np.abs(group.surprise[flagged]), kind="stable")]]
     ]
-    remedy = "use tails='heavy'" if state.request.allows_heavy_tails else "look at their own rates"
+    remedy = "compare with their unsmoothed values"
+    if state.request.allows_heavy_tails:
+        remedy = "run rank or smooth with tails='heavy'"
     note(
         "areas-stand-out",
         f"The model does not fit {count_of(len(flagged), 'area')} ({name_some(labels, most=3)}), "

@@ -17,7 +17,7 @@ from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
 from smallarea_geo.fitting.data.target import Target
-from smallarea_geo.fitting.departures import stands_out
+from smallarea_geo.fitting.departures import score_areas, stands_out
 from smallarea_geo.fitting.models import GroupData, GroupModel, ModelPlan, fit_group
 from smallarea_geo.inputs.covariates import (
     covariate_design,
@@ -26,7 +26,6 @@ from smallarea_geo.inputs.covariates import (
     read_parents,
 )
 from smallarea_geo.inputs.groups import split_groups
-from smallarea_geo.models.areas.outliers import area_levels, surprise
 from smallarea_geo.models.areas.tails import with_heavy_tails
 from smallarea_geo.models.bym2.fit import fit_bym2
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
@@ -94,7 +93,7 @@ def _fit(plan: ModelPlan, tails: Tails, data: GroupData) -> GroupModel:
         return replace(group, heavy=with_heavy_tails(model))
     # Every period bears on an area's level, but another outcome has a level of its own.
     cells = (model.weights != 0) | (plan.target.elapsed is not None)
-    return replace(group, surprise=surprise(area_levels(model.solution, cells.astype(float))))
+    return replace(group, surprise=score_areas(model, cells))
 
 
 def _group_data(

@@ -63,7 +63,7 @@ class GroupModel:
     components: Sequence[AreaModel]
     linked: AreaModel | None
     bend: Bend | None = None
-    surprise: Floats | None = None  # each area's leave-one-out normal score
+    surprise: Floats | None = None  # of each area, from `score_areas`
     heavy: AreaModel | None = None  # the model that is drawn from, with heavy tails
 
     @property

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smallarea_geo._choices import Posterior
 from smallarea_geo._errors import InputError
-from smallarea_geo._options import as_names, check_choice, check_whole
+from smallarea_geo._options import as_names, check_choice, check_true_or_false, check_whole
 from smallarea_geo.fitting.checks import check_rows
 from smallarea_geo.fitting.state import FitState
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
@@ -102,17 +102,18 @@ class Fit:
     def check(
         self, draws: int = 1000, *, by_age: bool = False, seed: int | None = None
     ) -> pd.DataFrame:
-        """Posterior predictive checks of the inter-quartile range and the skew of the data.
+        """Tests of the model against its data, a row for each.
 
-        New data are simulated `draws` times from the posterior. The table has each statistic of
+        For ``iqr`` and ``skew``, new data are simulated `draws` times. The table has each of
         the areas' direct estimates as ``observed``, its mean in the simulations as
         ``replicated``, and a two-sided ``p``: under 0.05, the model does not reproduce it. With
         `by_age`, each band's own rates are checked in place of the combined measure.
 
         Straight lines through three or more periods add the row ``trend``: the scatter about
         them, as a multiple of what chance would give. The row ``outlier`` has the largest normal
-        score of an area against what the others predict. A spatial model adds ``detached`` for
-        islands and ``age_pattern`` for age bands: mean squared scores, which should be near 1.
+        score of an area against what the others predict, among those that are smoothed much.
+        A spatial model adds ``detached`` for islands and ``age_pattern`` for age bands: mean
+        squared scores, which should be near 1. Published estimates add ``mean`` and ``zeros``.
 
         >>> import smallarea_geo as sa
         >>> checks = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").check()
@@ -122,6 +123,7 @@ class Fit:
         state = self._state
         seed = state.request.seed if seed is None else seed
         check_draws(state, "draws", draws, "joint", seed, least=20)
+        check_true_or_false(by_age=by_age)
         rows = list(check_rows(state, draws, seed, by_age))
         return _indexed(rows, ["statistic"], ["observed", "replicated", "p"])
 

@@ -195,7 +195,8 @@ _MODELS = "Models"
 SUPPRESSED_MODELLED = _flag(
     _MODELS,
     "suppressed counts modelled",
-    "The model used the probability of each suppressed count's range.",
+    "The model used the probability of each suppressed count's range, or allowed for the rows of "
+    "small counts having been left out.",
 )
 INCOMPLETE = _flag(
     _MODELS,
@@ -245,9 +246,9 @@ LINKED = _flag(
 STANDS_OUT = _flag(
     _MODELS,
     "stands out from the model",
-    "Its data are far from what the other areas predict (p < 0.001), so its estimate may be drawn "
-    "too far toward them.",
-    "Check its data, look at its own rate, and use tails='heavy'.",
+    "Its data are far from what the other areas predict (p < 0.001), and its estimate was drawn "
+    "toward them by over 2% and half a standard error, which may be too far.",
+    "Check its data, look at its own rate, and use tails='heavy' in rank or smooth.",
     hatch="Stands out: may be smoothed too far",
 )
 NOTHING_TO_FIT = _flag(

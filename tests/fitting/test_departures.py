@@ -174,7 +174,17 @@ def test_years_of_life_lost_follow_the_young_and_one_risk_for_all_ages_is_notice
     free = layer.sa.fit(**options)
     with pytest.warns(sa.SmallAreaWarning, match="differs by age.*Leave out joint="):
         shared = layer.sa.fit(**options, joint=True)
-    assert covered(layer.sa.smooth(free, draws=500)).mean() >= 0.92
+    out = layer.sa.smooth(free, draws=500)
+    assert covered(out).mean() >= 0.92 and "years of life lost" in str(out.sa.summary())
     assert covered(layer.sa.smooth(shared, draws=500)).mean() < 0.85
     assert shared.check(20).loc["age_pattern", "p"] < 0.01 < free.check(20).loc["age_pattern", "p"]
     assert sa.compare({"free": free, "shared": shared}, draws=40)["score"].idxmax() == "free"
+
+
+def test_an_unusual_area_that_keeps_its_own_rate_is_not_flagged():
+    layer = hot_spot(0, risk=1.0)
+    layer.loc[HOT, ["cases", "expected"]] = 200_000, 100_000
+    fit = layer.sa.fit(expected="expected")
+    out = layer.sa.smooth(fit, draws=200)
+    assert out["sm"][HOT] == pytest.approx(2, rel=0.001) and (out["sm_flag"] == "").all()
+    assert fit.check(20).loc["outlier", "p"] > 0.05

@@ -148,6 +148,23 @@ def surprise(levels: Levels) -> Floats:
     return scores
 
 
+def smoothing(solution: Solution, weights: Floats) -> tuple[Floats, Floats]:
+    """How far each area's own estimate of the cells' weighted sum lies from the fitted one, and its
+    standard error, to first order on the predictor's scale; NaN if it has no data on them."""
+    problem, predictor, _ = fitted_mode(solution)
+    assert problem.cell is not None
+    terms, share = problem.likelihood.evaluate(predictor), weights[problem.cell]
+    if isinstance(problem.likelihood, CountLikelihood):
+        slot = problem.area * len(weights) + problem.cell
+        share = share / np.bincount(slot, problem.likelihood.size)[slot]
+    gap, weight, variance = (
+        np.bincount(problem.area, each, problem.areas)
+        for each in (share * terms.score, share * terms.weight, share**2 * terms.weight)
+    )
+    known = np.where(weight > 0, weight, np.nan)
+    return gap / known, np.sqrt(variance.clip(0)) / known
+
+
 def two_sided(scores: Floats) -> Floats:
     """The p-values of normal scores."""
     return 2 * ndtr(-np.abs(scores))

@@ -12,7 +12,13 @@ from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo._choices import Estimator
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Gravity, concerning, note, warns_once
-from smallarea_geo._options import as_names, check_choice, check_level, check_whole
+from smallarea_geo._options import (
+    as_names,
+    check_choice,
+    check_level,
+    check_true_or_false,
+    check_whole,
+)
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
 from smallarea_geo.inputs.survey.domains import split_domains
@@ -142,11 +148,12 @@ def survey(
     """
     check_layer(gdf)
     check_name(gdf, "survey", name)
-    _check_options(estimator, unit_effect, trials, draws, level, seed)
-    if weighted not in (True, False):
+    if isinstance(weighted, str):
         raise InputError(
             f"weighted={weighted!r} must be True or False. Name the column in weight=."
         )
+    check_true_or_false(weighted=weighted, unit_effect=unit_effect)
+    _check_options(estimator, unit_effect, trials, draws, level, seed)
     units = as_table(sample, "sample")
     modelled = estimator != "direct"
     listed = as_table(frame, "frame") if modelled and frame is not None else None
@@ -160,7 +167,8 @@ def survey(
     chosen = list(dict.fromkeys(as_names(covariates))) if modelled else []
     keys = key_columns(on)
     names = Names(outcome, keys, weight, chosen, trials, size, count, strata, fpc, cluster)
-    plan = _Plan(names, estimator, bool(weighted), bool(unit_effect), draws, level, seed)
+    weighted = weighted is None or bool(weighted)
+    plan = _Plan(names, estimator, weighted, bool(unit_effect), draws, level, seed)
     layer, domains = split_domains(gdf, units, listed, keys, as_names(by))
     groups, answers = [], []
     for group, sampled, part in domains:

@@ -13,7 +13,14 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._choices import AreaEffects, Estimator, Noise
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import warns_once
-from smallarea_geo._options import as_names, check_choice, check_level, check_whole, get_column
+from smallarea_geo._options import (
+    as_names,
+    check_choice,
+    check_level,
+    check_true_or_false,
+    check_whole,
+    get_column,
+)
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.inputs.covariates import Encoded, encode, standardise
 from smallarea_geo.inputs.sources import Table, as_table
@@ -107,6 +114,7 @@ def survey_study(
     >>> study["rrmse"].idxmax()
     'synthetic'
     """
+    check_true_or_false(varying=varying, unit_effect=unit_effect)
     chosen = _check_options(estimators, simulations, draws, level, seed)
     world_seed, *run_seeds = np.random.SeedSequence(seed).spawn(simulations + 1)
     world = Superpopulation(omitted, effects, bool(varying), noise)

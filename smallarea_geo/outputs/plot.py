@@ -2,7 +2,6 @@
 
 import math
 import os
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -25,7 +24,7 @@ from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpilla
 from smallarea_geo.outputs.charts.micromap import draw_micromap
 from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.outputs.maps import colours
-from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain
+from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain, wrap_subtitle
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
 from smallarea_geo.outputs.maps.theme import Theme
 from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
@@ -35,7 +34,6 @@ from smallarea_geo.results.find import Result, find_results, pick_result
 
 MOST_PANELS = 36  # more would be too small to read, and slow to draw
 _LEGEND_INCHES = 2.7
-_LETTERS_PER_INCH = 14  # of a subtitle, at 9 points
 
 
 def plot(
@@ -202,6 +200,10 @@ def _maps(
         if ax is None:
             width, height = _map_inches(sheet, 7.3, 6.5)
             ax = new_figure(width + _LEGEND_INCHES, max(height, 2.4) + 0.7).add_subplot()
+            # The subtitle is wrapped before the layout runs, so it must know the map's width.
+            ax.set_position((0, 0, width / (width + _LEGEND_INCHES), 1))
+            ax.set_in_layout(True)
+            ax.set_anchor("NW")  # if centred, the layout leaves too little room for the title
             draw_map(ax, sheet, theme, rows=panels[0].rows, borders=regions, legend=None)
             add_legend(ax.figure, theme, panels[0].rows)  # type: ignore[arg-type]
         else:
@@ -235,7 +237,7 @@ def _grid(
 
 
 def _add_figure_title(figure: Figure, title: str, subtitle: str) -> None:
-    lines = textwrap.wrap(subtitle, int(_LETTERS_PER_INCH * figure.get_figwidth())) or [""]
+    lines = wrap_subtitle(subtitle, figure.get_figwidth()) or [""]
     subtitle = "\n".join(lines)
     # The title's empty lines keep the layout clear of the subtitle.
     heading = figure.suptitle(

@@ -17,7 +17,7 @@ from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result, find_results, pick_result
-from smallarea_geo.results.flags import SEPARATOR
+from smallarea_geo.results.flags import IMPUTED, SEPARATOR, SMALL_IMPUTED
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
@@ -188,6 +188,9 @@ def _flag_sentences(whole: ResultRows) -> list[str]:
     for outcome, chosen in outcomes.items():
         rows = values[chosen]
         reasons = rows["flag"].astype(str).str.split(SEPARATOR).explode()
+        if outcome == "with no result":  # imputing never costs an area its result
+            has_another = reasons.index.duplicated(keep=False)
+            reasons = reasons[~(reasons.isin([IMPUTED, SMALL_IMPUTED]) & has_another)]
         for reason, number in sorted(Counter(reasons).items(), key=lambda n: (-n[1], n[0])):
             if reason or outcome != "flagged":
                 names = values["area"][reasons.index[reasons == reason]].sort_values()

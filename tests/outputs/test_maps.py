@@ -386,3 +386,15 @@ def test_a_layer_with_nothing_to_draw_is_refused():
             sa.plot(bad)
     with pytest.raises(sa.InputError, match="pick one: by='sex f'"):
         by_sex().sa.plot(kind="micromap")
+
+
+def test_a_long_subtitle_does_not_shrink_the_map():
+    out = grid(6, cases=np.arange(36) + 20, population=1000).sa.rate_ratio(method="overlap")
+    widths = []
+    for more in "", "; standard=us2000; age_range=25-64; period=1999-2016":
+        ax = out.assign(rr_info=out["rr_info"] + more).sa.plot()
+        for _ in range(3):
+            ax.figure.canvas.draw()
+            assert ax.get_tightbbox().y1 <= ax.figure.bbox.y1
+        widths.append(ax.get_window_extent().width)
+    assert widths[1] > 0.95 * widths[0]

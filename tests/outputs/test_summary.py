@@ -134,3 +134,10 @@ def test_areas_that_share_a_name_are_all_counted():
     out = grid(2, 5, NAME=names, cases=[5, *[None] * 9], population=100).sa.rates()
     text = " ".join(str(out.sa.summary()).split())
     assert "9 areas with no result: count unknown (Clay, Lee, Polk and 6 more)" in text
+
+
+def test_an_area_with_no_result_is_listed_under_its_reason_alone(counts):
+    out = counts.sa.rates()
+    out.loc[0, ["rate", "rate_flag"]] = np.nan, "rows absent; counts imputed"
+    text = str(out.sa.summary())
+    assert "1 area with no result: rows absent" in text and "imputed" not in text

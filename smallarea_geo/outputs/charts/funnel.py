@@ -51,8 +51,8 @@ def draw_funnel(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     allowance = f"The limits allow for a MAF of {numbers.number(maf)}" if abs(maf - 1) > 0 else ""
     imputed = len(whole.known) - len(points)
     omission = f"Not shown, having imputed counts: {count_of(imputed, 'area')}" if imputed else ""
-    subtitle = ". ".join(filter(None, (allowance, omission)))
-    add_title(ax, whole.titled("Variation against chance"), whole.subtitled(subtitle))
+    subtitle = ". ".join(filter(None, (whole.subtitled(""), allowance, omission)))
+    add_title(ax, whole.titled("Variation against chance"), subtitle)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 

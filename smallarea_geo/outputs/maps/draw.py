@@ -21,6 +21,7 @@ from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 
 # Slanting lines lie closer than level ones of the same count.
 _HATCHES = {45: "/" * 5, 135: "\\" * 5, 0: "-" * 4, 90: "|" * 4}
+_LETTER_WIDTH = 0.57  # on average, as a share of the font's size
 _SHAPES_PER_PATH = 2000  # the renderer refuses one path of millions of vertices
 
 
@@ -176,19 +177,15 @@ def _outline_regions(ax: Axes, sheet: Sheet, rows: Bools, regions: Texts) -> Non
         ax.add_collection(PathCollection(paths, joinstyle="round", **lines), autolim=False)  # type: ignore[arg-type]
 
 
+def wrap_subtitle(subtitle: str, inches: float, font_size: float = 9) -> list[str]:
+    """Lines that fit this width. A longer one would make the layout shrink the map."""
+    return textwrap.wrap(subtitle, max(int(inches * 72 / (_LETTER_WIDTH * font_size)), 30))
+
+
 def add_title(ax: Axes, title: str, subtitle: str, font_size: float = 9) -> None:
     """A bold title above the left edge, with a quieter line under it."""
-    columns = max(
-        int(
-            ax.get_position(original=True).width
-            * ax.figure.bbox.width
-            / ax.figure.dpi
-            * 150
-            / font_size
-        ),
-        30,
-    )
-    lines = textwrap.wrap(subtitle, columns)
+    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    lines = wrap_subtitle(subtitle, inches, font_size)
     pad = 5 + 1.35 * font_size * len(lines)
     style: dict[str, Any] = {"size": 1.3 * font_size, "weight": "bold", "color": colours.INK}
     ax.set_title(plain(title), loc="left", pad=pad, **style)

@@ -20,7 +20,8 @@ def describe(part: ResultRows) -> Description:
     chances = rows["exceed"].dropna()
     above, below = int((chances >= _VERY_LIKELY).sum()), int((chances < 1 - _VERY_LIKELY).sum())
     threshold = _threshold(part)
-    sentences = [range_sentence(part, "value", "Smoothed estimates", part.unit)]
+    measure = " of years of life lost before 75" if settings.get("measure") == "ypll75" else ""
+    sentences = [range_sentence(part, "value", f"Smoothed estimates{measure}", part.unit)]
     if len(chances):
         sentences.append(
             f"Of {count_of(len(chances), 'area')}, {above:,} {'is' if above == 1 else 'are'} very "

@@ -3,7 +3,7 @@
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps.classes import by_percentile
 from smallarea_geo.outputs.maps.rules import between, equals
-from smallarea_geo.outputs.maps.theme import Hatch, Theme
+from smallarea_geo.outputs.maps.theme import Hatch, Theme, capitalised
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes, range_sentence
@@ -48,6 +48,8 @@ def describe(part: ResultRows) -> Description:
             f"{count_of(len(sampled), 'area')}, with a median of "
             f"{numbers.count(sampled.median())} an area."
         )
+    if clusters := part.settings.get("clusters"):
+        sentences.append(f"It was drawn in {count_of(int(clusters), 'cluster')}.")
     if unsampled := len(known) - len(sampled):
         sentences.append(f"The model alone estimates {count_of(unsampled, 'unsampled area')}.")
     sentences.append(f"A typical {interval} is {width} wide.")
@@ -87,17 +89,16 @@ def _design(part: ResultRows) -> list[str]:
     sentences = []
     if weights := part.settings.get("weights"):
         sentences.append(f"The estimates allow for the sampling weights ({weights}).")
-    if clusters := part.settings.get("clusters"):
-        sentences.append(
-            f"The intervals allow for sampling in {count_of(int(clusters), 'cluster')}."
-        )
+    if part.settings.get("clusters"):
+        sentences.append("The intervals allow for sampling in clusters.")
     return sentences
 
 
 def themes(part: ResultRows) -> dict[str, Theme]:
     """The proportions, hatched where no unit was sampled."""
-    estimator = part.settings.get("estimator")
-    subtitle = f"From the {estimator} estimator" if estimator else ""
+    estimator, outcome = part.settings.get("estimator"), part.settings.get("outcome")
+    words = outcome and f"share with {outcome}", estimator and f"from the {estimator} estimator"
+    subtitle = capitalised(", ".join(filter(None, words)))
     unsampled = equals(part, "n", 0) & between(part, "value")
     hatch = Hatch("Not sampled: from the model alone", unsampled)
     shades = by_percentile(part, "value", as_percent=True)

@@ -42,7 +42,9 @@ def in_command_words(text: str, flags: Collection[str]) -> str:
             value = value[1:-1].replace(", ", " ")
         return flag if value in ("", "True") else f"{flag} {value}"
 
-    return _OPTION_IN_TEXT.sub(rewrite, text)
+    return re.sub(
+        r" (in|to) sa\.read_(counts|table)(\(\))?", "", _OPTION_IN_TEXT.sub(rewrite, text)
+    )
 
 
 def add_parameters(

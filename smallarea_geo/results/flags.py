@@ -99,6 +99,8 @@ MOSTLY_IMPUTED = _flag(
     _COUNTS,
     "mostly imputed",
     "Over half of its result rests on suppressed counts, which were imputed or modelled.",
+    "Do not quote those alone.",
+    warned=True,
     hatch="Rests mostly on suppressed counts",
 )
 POPULATION_RAISED = _flag(

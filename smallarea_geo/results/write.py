@@ -164,7 +164,7 @@ def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str) -> None:
             outcome = "with no result" if null[rows].all() else "flagged"
             sentence = (
                 f"{count_of(int(rows.sum()), 'area')} {outcome}, {flag.text} "
-                f"({name_some(labels[rows], most=3)}). {flag.advice}".strip()
+                f"({name_some(dict.fromkeys(labels[rows]), most=3)}). {flag.advice}".strip()
             )
             notes.append(Note(flag_code(flag.text), sentence))
     if notes:

@@ -173,8 +173,8 @@ def test_age_codes_are_refused(name, first, cases, people, sign):
 @pytest.mark.parametrize(
     ("name", "labels", "cases", "people", "is_noted"),
     [
-        ("age", STEP, np.r_[90, np.full(17, 6)], EVEN, True),
-        ("age", STEP, np.where(STEP > 13, 80, 0), EVEN, True),  # teenage births
+        ("age", STEP, np.r_[90, np.full(17, 6)], EVEN, False),
+        ("age", STEP, np.where(STEP > 13, 80, 0), EVEN, False),  # teenage births
         ("age_group", STEP, np.full(18, 6), EVEN, True),
         ("age", STEP, np.full(18, 6), None, True),
         ("age_group", [f"{age} years" for age in STEP], DEATHS, PEOPLE, False),

@@ -98,3 +98,13 @@ def test_no_imputed_count_is_in_the_clean_table():
     hidden = table["cases"].between(1, 9)
     assert clean["cases"].isna().tolist() == hidden.tolist()
     assert set(map(tuple, clean.loc[hidden, ["cases_lo", "cases_hi"]].to_numpy())) == {(1, 9)}
+
+
+def test_an_area_whose_absent_old_are_far_fewer_than_usual_is_still_covered():
+    table = simulated(400_000)[:100]
+    odd = (table["id"] == "a00000") & (table["age"] == "75+")
+    table.loc[odd, ["cases", "population"]] = [6, 400]  # the true rate, among very few people
+    table = table[(table["cases"] > 9) | ~odd]
+    options = {"on": "id", "age": "age", "standard": STANDARD, "missing": "impute"}
+    out = LAYER[:20].sa.rates(data=table, **options)
+    assert out["rate_lo"][0] < TRUE_RATE < out["rate_hi"][0]

@@ -24,8 +24,9 @@ NATION = pd.DataFrame(
         NATION,
         sa.read_counts(NATION),
         pd.DataFrame({"age": list(RATES), "rate per 100,000": [200, 4000]}),
+        pd.DataFrame({"age": list(RATES), "rate_per_100k": [200, 4000]}),
     ],
-    ids=["mapping", "table", "counts", "printed rates"],
+    ids=["mapping", "table", "counts", "printed rates", "per 100k"],
 )
 def test_outside_rates_need_no_ages_of_the_cases(reference):
     by_age = PEOPLE.assign(cases=[27, 60, 15, 300])
@@ -71,3 +72,15 @@ def test_the_summary_says_what_was_adjusted_for(options, words):
     table = pd.concat([PEOPLE.assign(sex="f", cases=20), PEOPLE.assign(sex="m", cases=30)])
     summary = LAYER.sa.smr(data=table, on="id", **options).sa.summary()
     assert words in " ".join(str(summary).split())
+
+
+def test_a_reference_needs_only_the_ages_of_the_study_and_may_hide_small_counts():
+    table = pd.DataFrame({"age": ["0-64", "65+"], "deaths": [None, 800], "population": 2e4})
+    old = PEOPLE[PEOPLE["age"] == "65+"].assign(cases=[60, 300])
+    out = LAYER.sa.smr(data=old, on="id", age="age", reference=table)
+    assert out["smr_exp"].tolist() == pytest.approx([40, 200])
+    options = {"data": PEOPLE, "on": "id", "age": "age"}
+    with pytest.raises(sa.InputError, match="unknown cases or people at ages 0-64"):
+        LAYER.sa.smr("deaths", **options, reference=table)
+    out = LAYER.sa.smr("deaths", **options, reference=table.assign(deaths=["1-9", 800]))
+    assert 40 + 9000 * 1 / 2e4 < out["smr_exp"][0] < 40 + 9000 * 9 / 2e4

@@ -1,5 +1,6 @@
 """The columns that are summed over, each asked one question: do its levels add up?"""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,6 +11,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
+from smallarea_geo._options import name_words
 from smallarea_geo.inputs.counts.entries import Entries
 from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of, one_row_of
 from smallarea_geo.inputs.values.classes import (
@@ -19,10 +21,12 @@ from smallarea_geo.inputs.values.classes import (
     is_large_place,
     is_measure,
     is_place,
+    is_row_number,
 )
 from smallarea_geo.inputs.values.numbers import CountRanges
 from smallarea_geo.inputs.values.periods import is_time, read_periods
 
+_LAST = 9
 _MOSTLY = 0.8  # of the rows, so that a few empty or rounded cells do not hide a pattern
 
 
@@ -70,8 +74,10 @@ def find_sums(entries: Entries, apart: Sequence[Hashable]) -> list[Sum]:
 
 def _precedence(name: Hashable) -> int:
     """Columns whose names say what they class explain rows before those that merely differ."""
+    if re.search(r"all ages|total", name_words(name)):  # a sum beside the columns of ages
+        return _LAST
     tests = (is_time, divides_people, is_cause, is_large_place, is_place)
-    return next((place for place, test in enumerate(tests) if test(name)), len(tests))
+    return next((place for place, test in enumerate(tests) if test(name)), _LAST)
 
 
 def _ask(entries: Entries, name: Hashable, levels: Levels, slot: Ints, group: Ints) -> Sum:
@@ -88,18 +94,43 @@ def _ask(entries: Entries, name: Hashable, levels: Levels, slot: Ints, group: In
             "Added up, they count people more than once, and the rates are too low."
         )
         return replace(found, doubt=doubt)
+    roles = entries.cells.roles
+    if roles.per_row and is_cause(name):  # a case has one row, so under one cause
+        return found
+    if name in roles.listed and is_cause(name) and (repeats or not roles.population):
+        return replace(found, same_people=group if repeats else None)
+    if repeats and not is_cause(name) and (divides_people(name) or _is_any_place(name)):
+        if np.nanmin(entries.population) == np.nanmax(entries.population):
+            return found
+        doubt = (
+            f"The values of {name!r} ({shown}) have the same population. If that is the whole "
+            "area's, it was counted once for each and the rates are too low: give each its own "
+            "people, or the populations as a second table."
+        )
+        return replace(found, doubt=doubt)
     if divides_people(name):
         return found
-    if is_cause(name) or (repeats and not (is_place(name) or is_large_place(name))):
+    if is_cause(name) or repeats:
         said = "have the same population" if repeats else "may overlap, and are of the same people"
         doubt = f"The values of {name!r} ({shown}) {said}, as causes do."
         if repeats and is_cause(name):
-            doubt += " Their cases add up only if no case is under two of them."
+            doubt += " Their cases add up only if no case is under two of them: if so, list them."
             return replace(found, doubt=f"{doubt} {choose}", certain=True, same_people=group)
         if entries.cells.roles.population:
             doubt += " Added up, they count people more than once, and the rates are too low."
         return replace(found, doubt=f"{doubt} {choose}", certain=True)
     return _ask_place(entries, found, levels, slot, group)
+
+
+def _is_any_place(name: Hashable) -> bool:
+    return is_place(name) or is_large_place(name)
+
+
+def is_unexplained(found: Sum) -> bool:
+    """Does nothing in a column's name say that its few levels add up?"""
+    name = found.name
+    known = is_time(name) or divides_people(name) or is_cause(name) or _is_any_place(name)
+    return name is not None and found.doubt is None and not known and not is_row_number(name)
 
 
 def _ask_time(entries: Entries, found: Sum, levels: Levels, choose: str) -> Sum:
@@ -109,9 +140,12 @@ def _ask_time(entries: Entries, found: Sum, levels: Levels, choose: str) -> Sum:
             f"The periods in {found.name!r} overlap, so some cases count more than once and the "
             f"intervals are too narrow. {choose}"
         )
+        if all(period.years == 2 for period in periods):
+            doubt += " If they are financial years, write them as '2019/20'."
         return replace(found, doubt=doubt, certain=True)
     parts = [period.first for period in periods if period.years is None]
-    if entries.cells.roles.population and len(set(parts)) < len(parts):
+    are_parts = not periods and re.search(r"month|quarter|week", name_words(found.name))
+    if entries.cells.roles.population and (are_parts or len(set(parts)) < len(parts)):
         doubt = (
             f"{found.name!r} has several periods in one year, and their populations were added "
             "up, so the rates are for one such period and not for a year."
@@ -148,7 +182,8 @@ def _ask_place(entries: Entries, found: Sum, levels: Levels, slot: Ints, group: 
         "the table. If they are parts of one area, all is well once that column is dropped."
     )
     named = not any(name.replace(", ", "").isdecimal() for name in names)
-    if is_large_place(found.name) and (named or not is_rare):
+    # A county's three digits repeat in every state, while a longer code stands for one place.
+    if is_large_place(found.name) and (named or (not is_rare and names.str.len().max() <= 3)):
         return replace(found, doubt=doubt, namesakes=several[area])
     return replace(found, doubt=doubt)
 
@@ -183,18 +218,19 @@ def settle(entries: Entries, sums: Sequence[Sum], ask: bool) -> tuple[Entries, B
     """
     namesakes = np.zeros(len(entries.area), dtype=bool)
     for found in sums:
-        if found.doubt is None:
-            continue
         if ask and found.certain:
             raise InputError(found.doubt)
-        done = ""
-        if found.same_people is not None:
-            share = entries.population / np.bincount(found.same_people)[found.same_people]
-            entries, done = (
-                replace(entries, people=CountRanges.of(share)),
-                " The people were counted once.",
-            )
+        done = "" if found.same_people is None else " The people were counted once."
         if found.namesakes is not None:
             namesakes |= found.namesakes
-        note("levels-may-not-add", found.doubt + done, Gravity.MISLEADING)
-    return entries, namesakes
+        if found.doubt is not None:
+            note("levels-may-not-add", found.doubt + done, Gravity.MISLEADING)
+    return settle_people(entries, sums), namesakes
+
+
+def settle_people(entries: Entries, sums: Sequence[Sum]) -> Entries:
+    """The entries, with a population that several causes repeat shared out among them."""
+    for group in (found.same_people for found in sums if found.same_people is not None):
+        share = entries.population / np.bincount(group)[group]
+        entries = replace(entries, people=CountRanges.of(share))
+    return entries

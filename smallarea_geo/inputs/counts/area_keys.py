@@ -8,25 +8,23 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import find_column, get_column, name_words
 from smallarea_geo.inputs.counts.cells import Cells
 from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of
 from smallarea_geo.inputs.values.classes import (
+    are_unlike_places,
     divides_people,
     is_cause,
     is_large_place,
     is_measure,
     is_place,
+    is_row_number,
 )
 from smallarea_geo.inputs.values.joined_keys import Key, join_key
 from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR, look_up
 from smallarea_geo.inputs.values.periods import is_time
 from smallarea_geo.results.find import find_results
 
-_ROW_NUMBER = re.compile(
-    r"(o?fid|object ?id|row|index|unnamed)( \d+)?|(case|person|patient|record) ?(id|no|number)"
-)
 _NAMESAKES = 0.5  # names repeat between states, but most names do not
 
 
@@ -66,12 +64,14 @@ def key_options(cells: Cells) -> list[Key]:
     alike = [n for n in places if n != finest and len(columns[n].labels) >= _NAMESAKES * size]
     if joined and _is_code(columns[finest]):
         return [*joined, *((name,) for name in alike)]
-    return [*joined, (finest,), *((name,) for name in alike)]
+    # Even a name that the table has once may belong to another state's area in the layer.
+    within = [] if joined or _is_code(columns[finest]) else [n for n in large if n != finest]
+    return [*joined, (finest,), *((n,) for n in alike), *((n, finest) for n in within[:1])]
 
 
 def _numbers_rows(name: Hashable, levels: Levels, cells: Cells) -> bool:
     """Is it an id of rows: different in each, though other columns say that areas repeat?"""
-    if _ROW_NUMBER.fullmatch(name_words(name)):
+    if is_row_number(name):
         return True
     roles = cells.roles
     is_long = roles.per_row or roles.age is not None or roles.time in cells.source.frame
@@ -148,10 +148,13 @@ def find_layer_key(
         or not _counts_up(columns[pair[0]])
         or name_words(pair[0][0]) == name_words(pair[1])
     }
+    sure = {p: n for p, n in sure.items() if given or not are_unlike_places(p[1], p[0][-1])}
     if given and not sure:
         return given, keys.columns[0]  # matching them says what is wrong
     if not sure:
         raise _no_match(columns, keys, list(matched))
+    if whole := [pair for pair in sure if len(pair[0]) > 1 and not given]:
+        return max(whole, key=lambda pair: sure[pair])  # a name alone may be another state's
     best = max(sure, key=lambda pair: sure[pair])
     for pair, count in sure.items():
         differ = (scores[pair] != scores[best]) & (scores[pair] >= 0) & (scores[best] >= 0)
@@ -163,11 +166,10 @@ def find_layer_key(
                 f"keys, in different ways. Give the right one as on={best[0][0]!r}."
             )
     if not given and 2 * sure[best] < min(len(keys), columns[best[0]].nunique()):
-        note(
-            "key-guessed",
-            f"The layer's column {best[0][0]!r} was taken for the key, although only "
-            f"{sure[best]:,} of its values are in the table. If it is not, give on=.",
-            Gravity.MISLEADING,
+        raise InputError(
+            f"The layer's column {best[0][0]!r} matches the table best, but only {sure[best]:,} of "
+            f"its values are there. If it is the key, give on={best[0][0]!r}. If not, check that "
+            "the table and the layer are of the same kind of area."
         )
     return best
 
@@ -214,7 +216,7 @@ def _counts_up(column: pd.Series) -> bool:
 
 
 def _no_match(columns: dict[Key, pd.Series], keys: pd.DataFrame, doubtful: list) -> InputError:
-    hint = f" Only {doubtful[0][0][0]!r} does, and it looks like row numbers." if doubtful else ""
+    hint = f" Only {doubtful[0][0][0]!r} does, which looks like chance." if doubtful else ""
     return InputError(
         f"No column of the layer matches the table's keys ({name_some(keys.iloc[:, 0], 3)}).{hint} "
         "Its columns with a value for each area are "

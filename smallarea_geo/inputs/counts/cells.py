@@ -29,6 +29,8 @@ class Roles:
         For several columns: the age of each, and its other labels as a row for each.
     per_row
         There is no column of cases, since each row is one case.
+    listed
+        The columns whose values the user listed in ``where=``, and so means to add up.
     noun, exposure
         What messages call the table, and the option that named the `population`.
     """
@@ -41,6 +43,7 @@ class Roles:
     ages: Sequence[object] | None = None
     across: pd.DataFrame = field(default_factory=pd.DataFrame)
     per_row: bool = False
+    listed: tuple[Hashable, ...] = ()
     noun: str = "table"
     exposure: str = "population"
 

@@ -9,6 +9,7 @@ import pandas as pd
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._notes import sentences_of
+from smallarea_geo.inputs.counts.additivity import settle_people
 from smallarea_geo.inputs.counts.entries import Entries
 from smallarea_geo.inputs.counts.gaps import GapRule
 from smallarea_geo.inputs.counts.recipe import Reading, Recipe, Side
@@ -74,9 +75,10 @@ def describe(recipe: Recipe, reading: Reading) -> str:
         "cases": any(s.roles.has_cases for s in recipe.sides),
         "people": any(s.roles.population for s in recipe.sides),
     }
+    people = settle_people(entries, reading.sums).population
     totals = {
         "cases": f"{used['cases']:,.0f} cases",
-        "people": f"{used['population']:,.0f} people or person-years",
+        "people": f"{np.nansum(people):,.0f} people or person-years",
     }
     heading = f"Counts: {' and '.join(totals[part] for part in totals if shown[part])}"
     account = reading.account.rename_axis(None).map(lambda value: f"{value:,.0f}").to_string()
@@ -153,6 +155,10 @@ def _suppression_words(recipe: Recipe, entries: Entries) -> str:
         parts.append(
             "areas differ in their number of rows, so those with small counts may be absent"
         )
+    blank = int((np.isinf(cases.high) & ~cases.absent).sum())
+    unknown = f" {count_of(blank, 'count')} unknown." if blank else ""
     if not parts:
-        return "no count is suppressed"
-    return f"{'; '.join(parts)}. A suppressed count is {rule.words}, from {rule.known_from}."
+        return f"no count is suppressed.{unknown}"
+    return (
+        f"{'; '.join(parts)}. A suppressed count is {rule.words}, from {rule.known_from}.{unknown}"
+    )

@@ -32,6 +32,7 @@ from smallarea_geo.inputs.values.ages import (
     refuse_age_codes,
     with_open_end,
 )
+from smallarea_geo.inputs.values.classes import is_row_number
 from smallarea_geo.inputs.values.numbers import CountRanges, read_count_ranges
 from smallarea_geo.inputs.values.periods import Period, period_words, read_periods
 
@@ -273,7 +274,8 @@ def _without_copies(entries: Entries, apart: Sequence[Hashable]) -> Entries:
     """
     cells, same = entries.cells, entries.slots(apart)
     same = crossed(same, cells.column)
-    for _, column in cells.labels(cells.other_columns(apart)).items():
+    names = [name for name in cells.other_columns(apart) if not is_row_number(name)]
+    for _, column in cells.labels(names).items():
         if same.max() + 1 == len(same):
             return entries
         same = crossed(same, pd.factorize(column.astype(str), use_na_sentinel=False)[0])

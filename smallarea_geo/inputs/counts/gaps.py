@@ -17,12 +17,14 @@ class GapRule:
     """What the gaps of one table mean.
 
     With `asked`, the user's own ``missing=`` says that absent rows were suppressed. Otherwise
-    that is believed only as far as the counts that are shown bear it out.
+    that is believed only as far as the counts that are shown bear it out. A `Counts` also
+    `marks_mostly` the areas that rest mostly on imputation.
     """
 
     missing: Missing
     suppression: Suppression
     asked: bool
+    marks_mostly: bool = False
 
     @property
     def absent(self) -> Range | None:
@@ -124,6 +126,12 @@ def fill(records: Records, pool: Ints, *, impute: bool, absent_are_nobody: bool 
             cases[used], variance[used] = impute_counts(
                 records.low[used], records.high[used], population[used], pool[used]
             )
+            # A guessed population that expects far more than the range allows may be the error,
+            # and the cell's rate then as high as any. The shortfall is counted as uncertainty.
+            ill, well = (np.bincount(pool, np.where(used, x, 0)) for x in (cases, population))
+            rate = ill / np.maximum(well, 1e-300)
+            guessed = imputed & lost
+            variance[guessed] += np.maximum(rate[pool] * population - cases, 0)[guessed] ** 2
     if impute:
         # A member of a region with no rows at all cannot be sized, and is left out of it.
         has_rows = np.bincount(records.unit, ~records.absent) > 0

@@ -13,6 +13,7 @@ from smallarea_geo.inputs.values.ages import AgeBand, read_ages
 from smallarea_geo.inputs.values.classes import class_key
 from smallarea_geo.inputs.values.numbers import CountRanges, read_numbers
 from smallarea_geo.inputs.values.totals import is_total
+from smallarea_geo.stats.imputation import impute_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,12 @@ class OutsideRates:
     def from_entries(cls, entries: Entries, classes: Sequence[Hashable]) -> "OutsideRates":
         """From a table of cases and people, all of whose areas are pooled."""
         cases, people = entries.cases.exact, entries.population
-        if (unknown := np.isnan(cases + people)).any():
-            ages = name_some(entries.bands[band].label for band in np.unique(entries.band[unknown]))
-            raise InputError(
-                f"reference= lacks cases or people, or has suppressed ones, at ages {ages}. Give a "
-                "table of the whole reference population, or its rates by age as a mapping."
-            )
+        low, high = entries.cases.low, entries.cases.high
+        if (entries.cases.ranged & (known := np.isfinite(high + people))).any():
+            cases = cases.copy()
+            cases[known] = impute_counts(
+                low[known], high[known], people[known], entries.band[known]
+            )[0]
         return cls(entries.bands, entries.band, entries.cells.labels(classes), cases, people)
 
     def expect(self, entries: Entries) -> Entries:
@@ -77,14 +78,20 @@ class OutsideRates:
         rows = np.isin(self.band, touching) & of_kind
         found = [self.bands[each] for each in np.unique(self.band[rows])]
         years = sum(min(each.stop, band.stop, 200) - max(each.start, band.start) for each in found)
-        if years < min(band.stop, 200) - band.start:
+        nobody = self.people is not None and not self.people[rows].any()
+        if nobody or years < min(band.stop, 200) - band.start:
             raise InputError(
                 "reference= has no rate for all of ages "
                 f"{band.label}{f' ({kind})' if kind else ''}. "
                 "Give rates for every age of the population, and populations by age with age=."
             )
         if self.people is not None:
-            return float(self.cases[rows].sum() / max(self.people[rows].sum(), 1e-300))
+            if np.isnan(self.cases[rows] + self.people[rows]).any():
+                raise InputError(
+                    f"reference= has unknown cases or people at ages {band.label}. Give a table "
+                    "of the whole reference population, or its rates by age as a mapping."
+                )
+            return float(self.cases[rows].sum() / self.people[rows].sum())
         if len(found) > 1:
             raise InputError(
                 f"Ages {band.label} span several bands of reference= "

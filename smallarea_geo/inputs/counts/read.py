@@ -10,7 +10,7 @@ from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, collect, note, tell
-from smallarea_geo._options import as_names, check_choice, get_column
+from smallarea_geo._options import as_names, check_choice, find_column, get_column
 from smallarea_geo.inputs.counts import gaps, summed_rows
 from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.outside_rates import OutsideRates
@@ -89,6 +89,7 @@ def read_study(
     roles, bands = rows.entries.cells.roles, rows.entries.bands
     crude = roles.age is None and roles.ages is None
     records, uneven = _find_gaps(rows, crude and not columns_apart)
+    has_gaps = bool(records.has_gap.any() or uneven.any())
     place, cell_band, cell_strata = rows.place, rows.cell_band, rows.cell_strata
     if rows.from_layer or not roles.has_cases:
         records, place, uneven = _with_layer_column(records, uneven, rows, options)
@@ -118,7 +119,7 @@ def read_study(
         order=order,
         groups=split_groups(place.layer, order, within, by),
         labels=area_labels(place.layer, key, named=isinstance(data, Counts)),
-        info={**_info(rows, counts, standard, common.position), "label": key},
+        info={**_info(rows, counts, standard, common.position, has_gaps), "label": key},
         rows=rows,
     )
 
@@ -135,7 +136,7 @@ def counts_as_data(
 
 
 def _info(
-    rows: Rows, counts: CountArrays, standard: Standard | None, position: Ints
+    rows: Rows, counts: CountArrays, standard: Standard | None, position: Ints, has_gaps: bool
 ) -> dict[str, object]:
     """What the counts are of, for the result's `info` column."""
     entries, seen = rows.entries, counts.observations
@@ -145,7 +146,9 @@ def _info(
         else [band for band, place in zip(entries.bands, position, strict=True) if place >= 0]
     )
     rule, summed = entries.suppression, [str(each.name) for each in rows.sums if each.name]
-    hidden = rule.bounds if entries.cases.ranged.any() else seen.omitted
+    # With every age shown in each area that is listed, an area that is not is just not covered.
+    omitted = seen.omitted if has_gaps or not entries.has_ages else None
+    hidden = rule.bounds if entries.cases.ranged.any() else omitted
     standard_name = standard if standard is None or isinstance(standard, str) else "custom"
     return {
         "standard": standard_name if len(counts.bands) > 1 else None,
@@ -207,6 +210,11 @@ def _with_layer_column(
         if rows.from_layer
         else ("cases", options.cases[0])
     )
+    if isinstance(options.data, Counts) and find_column(place.layer, name) is None:
+        raise InputError(
+            f"The table has no {option}, and the layer no column {name!r}. Give both tables, as in "
+            f"sa.read_counts(cases, populations), or name the layer's column as {option}=."
+        )
     own = read_count_ranges(
         get_column(place.layer, name, option), option, rows.rule.suppression.bounds
     )
@@ -216,10 +224,10 @@ def _with_layer_column(
         )
         absent = np.bincount(row, ~records.absent, size) == 0
         low, people = np.bincount(row, records.low, size).astype(float), own.exact
-        summed_rows.note_several_periods(rows.entries, options.by, name)
     else:
         low, high, absent = own.low, own.high, own.absent
         people = np.bincount(row, records.population, size).astype(float)
+    summed_rows.note_several_periods(rows.entries, options.by, name)
     if size > place.source.max() + 1:
         note(
             "population-given-to-each",

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._choices import Missing
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, Note, note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.counts.additivity import Sum, find_sums
+from smallarea_geo.inputs.counts.area_keys import key_column
 from smallarea_geo.inputs.counts.cells import USED, Cells, Roles
 from smallarea_geo.inputs.counts.entries import (
     AGES_UNPEOPLED,
@@ -19,6 +20,7 @@ from smallarea_geo.inputs.counts.entries import (
     unpeopled_ages,
 )
 from smallarea_geo.inputs.counts.outside_rates import OutsideRates
+from smallarea_geo.inputs.counts.subtotals import codes_in
 from smallarea_geo.inputs.counts.suppression import Range
 from smallarea_geo.inputs.counts.where import Where, choose
 from smallarea_geo.inputs.join.pairing import pair_tables
@@ -81,6 +83,7 @@ class Recipe:
             entries, summed = pair_tables(
                 tables[0], tables[1], apart, self.missing, entries_of, chosen
             )
+        _note_unknown_periods(entries)
         sums = [*find_sums(entries, apart), *(Sum(name, 0, joined=True) for name in summed)]
         return Reading(entries, _account(tables), sums)
 
@@ -91,11 +94,11 @@ class Recipe:
         names = pd.DataFrame({own: keys})
         for side in self.sides:
             frame, key = side.source.frame, side.roles.key[0]
-            others = [ways[0] for ways in side.keys if len(ways) == 1 and ways[0] not in names]
             rows = frame.drop_duplicates(key).dropna(subset=[key])
             found = look_up(list(map(str, rows[key].tolist())), list(map(str, keys.tolist())))[0]
-            for name in others:
-                names[name] = np.array([*get_column(rows, name, "key"), None], dtype=object)[found]
+            for column in (key_column(rows, way) for way in side.keys):
+                if column.name not in names:
+                    names[column.name] = np.array([*column, None], dtype=object)[found]
         return names
 
 
@@ -109,6 +112,18 @@ def _without_unpeopled_ages(entries: Entries) -> Entries:
             Gravity.MISLEADING,
         )
     return entries.leave_out(which, "no population at its age")
+
+
+def _note_unknown_periods(entries: Entries) -> None:
+    """One period with blanks, often the latest, takes the result from every area that has one."""
+    codes, labels, _ = entries.periods()
+    unknown = np.isinf(entries.cases.high) & ~entries.cases.absent & (entries.people.high > 0)
+    if 0 < len(gappy := codes_in(codes[unknown])) < len(labels):
+        note(
+            "periods-with-blanks",
+            f"Some counts of {name_some(labels[each] for each in gappy)} are not available, so "
+            "their areas get no rate. To keep those areas, choose other periods with where=.",
+        )
 
 
 def _account(tables: Sequence[Cells]) -> pd.DataFrame:

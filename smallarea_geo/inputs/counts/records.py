@@ -56,6 +56,11 @@ class Records:
         none = np.zeros(len(unit), dtype=int)
         return cls(none - 1, unit, cell, age, low, high, absent, people, none, none)
 
+    @property
+    def has_gap(self) -> Bools:
+        """The absent records of units that have other rows, and so are in the table."""
+        return self.absent & (np.bincount(self.unit, ~self.absent) > 0)[self.unit]
+
     def pools(self, unit_by: Ints) -> Ints:
         """Number the sets of records that share a rate: one ``by`` value, cell, age and kind."""
         return crossed(crossed(crossed(unit_by[self.unit], self.cell), self.age), self.kind)

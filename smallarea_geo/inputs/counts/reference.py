@@ -16,6 +16,8 @@ from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.sources import as_source
 from smallarea_geo.inputs.values.numbers import read_numbers
 
+_MULTIPLES = {"k": 1e3, "thousand": 1e3, "million": 1e6, "cent": 100}
+
 
 def read_outside_rates(
     reference: Any, classes: Sequence[str], needed: Sequence[str]
@@ -52,9 +54,22 @@ def _reference_table(source: Source) -> Counts | pd.Series:
     frame = source.frame
     rate = [name for name in frame if "rate" in name_words(name).split()]
     if len(rate) == 1 and frame.shape[1] == 2:
-        stated = re.search(r"per ?([\d, ]+)", str(rate[0]).replace("_", " "))
-        per = float(re.sub(r"\D", "", stated[1]) or 1) if stated else 1.0
+        per = _unit_of(rate[0])
         ages = frame.drop(columns=rate).iloc[:, 0]
         if ages.is_unique:
             return pd.Series(read_numbers(frame[rate[0]], "reference") / per, ages)
     return read_counts(source)  # type: ignore[arg-type]
+
+
+def _unit_of(name: object) -> float:
+    """The people to whom a column's rates refer, as in ``rate per 100k``; 1 if it names none."""
+    _, per, words = str(name).lower().replace("_", " ").partition("per")
+    if not per or words.startswith((" person", " capita")):
+        return 1.0
+    found = re.fullmatch(r" ?(\d[\d, ]*)?(k|thousand|million|cent)?\b[a-z )\]-]*", words)
+    if found is None or not any(found.groups()):
+        raise InputError(
+            f"The unit of {name!r} in reference= is not known. Name the column 'rate per 100,000', "
+            "or give rates per person as a mapping."
+        )
+    return float(re.sub(r"\D", "", found[1] or "1")) * _MULTIPLES.get(found[2], 1)

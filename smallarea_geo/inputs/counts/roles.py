@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -21,9 +22,10 @@ from smallarea_geo.inputs.values.classes import (
     is_large_place,
     is_measure,
     is_place,
+    is_row_number,
 )
 from smallarea_geo.inputs.values.headers import Across, find_across
-from smallarea_geo.inputs.values.periods import is_time, read_periods
+from smallarea_geo.inputs.values.periods import is_run_of_years, is_time, read_periods
 
 Kind = Literal["cases", "population"]
 Columns = str | Sequence[str] | Mapping[str, object]
@@ -45,17 +47,25 @@ _NAMES: dict[Kind, tuple[re.Pattern[str], ...]] = {
         re.compile(r"\b(live )?births\b"),
     ),
 }
+# Such as "age at death" and "death year": a trait of one case, and no count of them.
+_TRAIT = re.compile(
+    r"(?<!number)(?<!count)(?<!\bno) (of|at) (death|case|event|admission|visit)$"
+    r"|\b(death|case|event|admission|visit) (year|yr|date|month|age|cause|place|type|county|state)"
+)
 _FEW_LABELS = 150  # more distinct values than there are single years of age
 
 
-def time_column(source: Source) -> Hashable | None:
-    """The column of periods: the publisher's, else the one with such a name, a year by choice."""
+def time_column(source: Source, taken: Sequence[Hashable]) -> Hashable | None:
+    """The column of periods: the publisher's, else one so named, else one with a run of years."""
     if source.time is not None or source.period is not None:
         return source.time
-    named = [name for name in _free(source) if is_time(name) and not is_measure(name)]
+    roles = {find_column(source.frame, name) for name in taken if isinstance(name, Hashable)}
+    free = [name for name in _free(source, list(roles)) if not is_measure(name)]
+    named = [name for name in free if is_time(name) and levels_of(source.frame[name])]
     read = [name for name in named if _share_of_periods(source.frame[name]) > 0.5]
     years = [name for name in read or named if re.search(r"year|\byr\b", name_words(name))]
-    return next(iter(years or read), None)
+    runs = (n for n in free if not is_place(n) and is_run_of_years(n, _labels(source.frame[n])))
+    return next(chain(years or read, runs), None)
 
 
 def _free(source: Source, taken: Sequence[Hashable] = ()) -> list[Hashable]:
@@ -140,6 +150,7 @@ def find_counts(
     if source.across or source.value is not None:
         return {}
     numbers = [n for n in _free(source) if not is_measure(n) and _holds_counts(source.frame[n])]
+    numbers = [name for name in numbers if not _is_serial(name, source.frame[name])]
     other = _NAMES["population" if kind == "cases" else "cases"][0]
     for tier, pattern in enumerate(_NAMES[kind]):
         named = [name for name in numbers if pattern.search(name_words(name))]
@@ -159,11 +170,19 @@ def find_counts(
 
 def _is_label(name: Hashable) -> bool:
     words = name_words(name)
-    if re.search(r"\b(id|code|number|no|fips|geoid)$|^(id|code)\b", words):
+    if re.search(r"\b(id|code|number|no|fips|geoid)$|^(id|code)\b", words) or _TRAIT.search(words):
         return True
     counted = any(tiers[0].search(words) for tiers in _NAMES.values())
     tests = (is_time, divides_people, is_cause, is_large_place, is_place)
     return not counted and any(test(name) for test in tests)
+
+
+def _is_serial(name: Hashable, column: pd.Series) -> bool:
+    """Does it number the rows, or hold their years? A few counts may run 1, 2, 3 by chance."""
+    if name_words(name) in ("case", "obs", "event") or is_row_number(name):
+        return is_row_number(name) or (len(column) > 1 and all(np.diff(as_numbers(column)) == 1))
+    is_counted = any(tier.search(name_words(name)) for tiers in _NAMES.values() for tier in tiers)
+    return not is_counted and is_run_of_years(name, _labels(column))
 
 
 def _holds_counts(column: pd.Series) -> bool:
@@ -264,7 +283,7 @@ def find_roles(
     when = (
         "time"
         if "time" in across["across"]
-        else pick(source, time, "time", lambda: time_column(source))
+        else pick(source, time, "time", lambda: time_column(source, taken))
     )
     ages = (
         None

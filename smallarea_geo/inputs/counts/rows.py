@@ -119,7 +119,9 @@ def read_rows(layer: pd.DataFrame, options: CountOptions) -> Rows:
         summed = summed_rows.summed_labels(
             records, entries.cells.labels(entries.cells.other_columns(apart))
         )
-    rule = GapRule(missing, entries.suppression, asked=options.missing is not None)
+    rule = GapRule(
+        missing, entries.suppression, options.missing is not None, isinstance(data, Counts)
+    )
     doubtful = (
         np.bincount(
             place.unit_row[place.unit[namesakes & (place.unit >= 0)]], minlength=len(place.layer)
@@ -160,7 +162,9 @@ def _from_table(
     layer: pd.DataFrame, source: Source, options: CountOptions
 ) -> tuple[Entries, Placement, Key]:
     frame, names = source.frame, key_names(options.on, layer, source.frame)
-    roles = replace(_named_roles(options), key=names[1], time=time_column(source))
+    roles = replace(_named_roles(options), key=names[1])
+    taken = [*roles.key, *roles.cases, *roles.population, roles.age]
+    roles = replace(roles, time=time_column(source, taken))
 
     def only_on_layer(columns: Sequence[str]) -> bool:
         lone = len(columns) == 1 and not options.columns_apart
@@ -274,11 +278,6 @@ def _check_beside_counts(counts: Counts, options: CountOptions) -> None:
             raise InputError(
                 f"The Counts already has its columns, so give {option}= to sa.read_counts()."
             )
-    if not any(side.keys for side in counts._recipe.sides) and len(as_names(options.on)) < 2:
-        raise InputError(
-            "The Counts has no column that looks like areas, so it cannot be put on a layer. Name "
-            "one with key= in sa.read_counts()."
-        )
 
 
 def _keys(
@@ -290,6 +289,13 @@ def _keys(
 ) -> tuple[Key, pd.Series, pd.Series]:
     """The layer's key columns, its key, and each entry's key that goes with it."""
     on = as_names(options.on)
+    if not any(side.keys for side in counts._recipe.sides) and len(on) < 2:
+        if len(layer) > 1:
+            raise InputError(
+                "The Counts has no column that looks like areas, so it fits only a layer of one "
+                "row. If it has areas, name their column with key= in sa.read_counts()."
+            )
+        return (), names.iloc[:1, 0].set_axis(layer.index), names.iloc[:, 0].loc[entries.area]
     is_pair = len(on) == 2 and (
         isinstance(options.on, tuple) or not all(isinstance(n, Hashable) and n in layer for n in on)
     )
@@ -299,7 +305,7 @@ def _keys(
             table = entries.cells.labels(theirs, "on")
             return key, *key_pair(layer, table, (key, tuple(theirs)), ("layer", "table"))
     key = tuple(as_names(on[0]) if is_pair else on)
-    key, option = find_layer_key(layer, names, options.by, key, counts._recipe.sides[0].keys[:1])
+    key, option = find_layer_key(layer, names, options.by, key, counts._recipe.sides[0].keys)
     table_keys = get_column(names, option, "on").loc[entries.area]
     return key, key_column(layer, key, table_keys), table_keys
 

@@ -1,5 +1,6 @@
 """`read_counts` and `Counts`: a table of counts, understood once and given to any verb."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,11 +18,13 @@ from smallarea_geo.inputs.counts.entries import AGES_IN_DOUBT
 from smallarea_geo.inputs.counts.outside_rates import OutsideRates
 from smallarea_geo.inputs.counts.recipe import Reading, Recipe, Side
 from smallarea_geo.inputs.counts.roles import Columns
-from smallarea_geo.inputs.counts.where import Where, check_where, choose
+from smallarea_geo.inputs.counts.subtotals import as_numbers
+from smallarea_geo.inputs.counts.where import Where, check_where, choose, note_one_sided
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.sources import Table, as_source
 from smallarea_geo.inputs.values.joined_keys import Key
 from smallarea_geo.inputs.values.numbers import check_suppressed
+from smallarea_geo.inputs.values.periods import is_time, with_parts
 
 SUM_DOUBTED = "sum-doubted"  # a verb says so again if it does sum over that column
 
@@ -147,8 +150,12 @@ def read_counts(
         for option, given in {"age": age, "time": time}.items():
             recognise.refuse_unknown(sources, given, option)
         roles = _find_roles(sources, table is None, cases, population, age, time)
+        for source, own in zip(sources, roles, strict=True) if len(sources) == 2 else ():
+            _join_parts_to_years(source, own)
+        _multiply_thousands(sources[-1], roles[-1])
         tables = [Cells.of(*each) for each in zip(sources, roles, strict=True)]
         check_where(tables, where := {} if where is None else where)
+        note_one_sided(tables, where)
         sides = _with_keys([choose(cells, where) for cells in tables], key)
         recipe = Recipe(sides, dict(where), missing, suppressed)
         reading = recipe.read()
@@ -168,7 +175,30 @@ def _open(table: Table | None, populations: Table | None) -> list[Source]:
     if not sources:
         raise InputError("Give a table of counts, a table of populations, or both.")
     # A copy, so that later changes to the user's frame cannot reach the counts.
-    return [replace(source, frame=pd.DataFrame(source.frame).copy()) for source in sources]
+    return [replace(source, frame=_own_copy(source.frame)) for source in sources]
+
+
+def _own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the levels of a named index, as `groupby` leaves them, among the columns."""
+    copy = pd.DataFrame(frame).copy()
+    named = [name for name in copy.index.names if name is not None and name not in copy]
+    return copy.reset_index(named) if named else copy
+
+
+def _join_parts_to_years(source: Source, roles: Roles) -> None:
+    """Months, quarters or weeks in a column of their own join their years, as one period."""
+    frame = source.frame
+    for name in frame.columns.drop_duplicates(keep=False) if roles.time in frame else ():
+        is_part = name != roles.time and is_time(name)
+        if is_part and (periods := with_parts(frame[roles.time], frame[name])) is not None:
+            frame[roles.time] = periods
+
+
+def _multiply_thousands(source: Source, roles: Roles) -> None:
+    for name in roles.population if source.publisher is None else ():
+        if re.search(r"thousand|(?<![\d,])(1,?)?000s\b|\W000\W*$|\bin 1,?000", str(name).lower()):
+            source.frame[name] = 1000 * as_numbers(source.frame[name])
+            note("thousands", f"{name!r} was read as thousands of people.")
 
 
 def _with_code_chosen(source: Source, where: Where | None) -> Source:

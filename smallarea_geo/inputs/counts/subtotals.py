@@ -112,8 +112,9 @@ def find_subtotals(summed: pd.DataFrame, counts: pd.DataFrame, group: Ints) -> I
                 break
 
 
-def _text(label: object) -> str:
-    return "" if label is None else fold(str(label))
+def hints_at_total(label: object) -> bool:
+    """Is it a label that totals often have, such as a blank, ``T`` or the code 0?"""
+    return bool(_HINT.fullmatch("" if label is None else fold(str(label))))
 
 
 def _spread(levels: Levels, group: Ints) -> tuple[Floats, int]:
@@ -181,5 +182,5 @@ def _summing_level(
             distinct = np.unique((odds + 1j * squares)[telling]).real
             log_odds[each] += np.log(np.maximum(distinct, 1)).sum()
     best = int(log_odds.argmax())
-    needed = _ODDS_IF_HINTED if _HINT.fullmatch(_text(levels.labels[best])) else _ODDS
+    needed = _ODDS_IF_HINTED if hints_at_total(levels.labels[best]) else _ODDS
     return best if log_odds[best] >= np.log(needed) else None

@@ -107,8 +107,8 @@ def uneven_units(records: Records, units: int, shared_labels: bool) -> Bools:
     return ((rows > 0) & (rows < usual)).any(axis=1)
 
 
-def note_several_periods(entries: Entries, by: Sequence[str], population: object) -> None:
-    """Say so if the cases of several years are to be divided by one population."""
+def note_several_periods(entries: Entries, by: Sequence[str], column: object) -> None:
+    """Say so if the table's cases or people of several years meet one `column` of the layer."""
     time, (_, labels, periods) = entries.cells.roles.time, entries.periods()
     years = sum((period.years or 1) if period else 1 for period in periods)
     if time in entries.cells.resolve(by):
@@ -117,12 +117,14 @@ def note_several_periods(entries: Entries, by: Sequence[str], population: object
         years = len({period.first for period in periods if period})
     if years > 1:
         advice = f" Otherwise use by={time!r}." if len(labels) > 1 else ""
-        note(
-            "periods-over-one-population",
-            f"The cases of {years} years were added up and divided by the layer's {population!r}, "
-            f"which must then be person-years.{advice}",
-            Gravity.MISLEADING,
+        done = (
+            f"The cases of {years} years were added up and divided by the layer's {column!r}, "
+            f"which must then be person-years.{advice}"
+            if entries.cells.roles.has_cases
+            else f"The people of {years} years were added up, so the layer's {column!r} must be "
+            "the cases of all those years. Otherwise choose the year of the people."
         )
+        note("periods-over-one-population", done, Gravity.MISLEADING)
 
 
 def number_kinds(records: Records, labels: pd.DataFrame) -> tuple[Ints, list[str]]:

@@ -84,12 +84,21 @@ def tabulate(
         gaps.omitted_range(records, rule, bool(uneven.any())),
     )  # fmt: skip
     _note_gaps(counts, records, filled, grid, rule.missing, common)
-    if rule.asked or not counts.imputed.any():
+    if not (rule.marks_mostly and counts.imputed.any()):
         return counts
-    weighted = divide(counts.weights[counts.band], counts.population)
-    imputed = (weighted * grid.total(np.where(filled.imputed, filled.cases, 0))).sum(axis=1)
-    mostly = counts.usable & (2 * imputed > (weighted * counts.cases).sum(axis=1))
+    mostly = counts.usable & _are_mostly_imputed(counts, filled, grid)
     return replace(counts, flags=add_flag(counts.flags, mostly, MOSTLY_IMPUTED))
+
+
+def _are_mostly_imputed(counts: CountArrays, filled: Filled, grid: AreaCells) -> Bools:
+    """Is over half of an area's rate imputed, or the ages that give over half of the map's?"""
+    weighted = divide(counts.weights[counts.band], counts.population)
+    usual = divide(counts.known_cases.sum(axis=0), counts.known_population.sum(axis=0))
+    mostly = np.zeros(len(weighted), dtype=bool)
+    for values, weights in ((filled.cases, weighted), (filled.population, weighted * usual)):
+        imputed, whole = (grid.total(np.where(rows, values, 0)) for rows in (filled.imputed, True))
+        mostly |= 2 * (weights * imputed).sum(axis=1) > (weights * whole).sum(axis=1)
+    return mostly
 
 
 def _assemble(
@@ -161,7 +170,8 @@ def _note_gaps(
             "for an adjusted rate, or add the populations with sa.read_counts(table, populations).",
         )
     ages = age_words(common.bands)
-    if ages and ages.endswith("+") and counts.observations.omitted and common.weights is not None:
+    is_cut = counts.observations.omitted and (records.has_gap & np.isnan(records.population)).any()
+    if ages and ages.endswith("+") and is_cut and common.weights is not None:
         note(
             "young-ages-omitted",
             f"The table leaves out small counts and has rows for ages {ages} only, so the rates "

@@ -9,7 +9,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
-from smallarea_geo.inputs.counts.subtotals import find_subtotals
+from smallarea_geo.inputs.counts.subtotals import find_subtotals, levels_of
 from smallarea_geo.inputs.values.classes import is_cause, is_measure
 from smallarea_geo.inputs.values.periods import is_time, read_periods
 from smallarea_geo.inputs.values.totals import MAYBE_ALL, NAMED_TOTAL, TOTAL, is_total, label_test
@@ -115,7 +115,7 @@ def _refuse_overlap(column: pd.Series, total: Bools, kept: Bools, group: Ints) -
 def _note_possible_totals(column: pd.Series, group: Ints, kept: Bools) -> None:
     """A note on labels such as ``All malignant neoplasms``, which may or may not be totals."""
     maybe = _where(column, label_test(NAMED_TOTAL, MAYBE_ALL)) & kept
-    if is_time(column.name):
+    if is_time(column.name) and levels_of(column):
         maybe |= _spans_of_listed_years(column, kept)
     if not (maybe.any() and (kept & ~maybe & _shares_group(group, maybe)).any()):
         return

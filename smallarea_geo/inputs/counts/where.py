@@ -1,6 +1,8 @@
 """``where=``: the rows that the user chose."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -8,10 +10,11 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools
 from smallarea_geo._errors import InputError, suggest
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.cells import Cells
 from smallarea_geo.inputs.values.ages import parse_age, read_ages
-from smallarea_geo.inputs.values.classes import class_key
-from smallarea_geo.inputs.values.periods import read_periods
+from smallarea_geo.inputs.values.classes import class_key, divides_people
+from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 Where = Mapping[str, object]
@@ -31,6 +34,20 @@ def check_where(tables: Sequence[Cells], where: Where) -> None:
             )
 
 
+def note_one_sided(tables: Sequence[Cells], where: Where) -> None:
+    """Say so if people of one sex, age or race are chosen in only one of two tables."""
+    for name, wanted in where.items():
+        having = [cells for cells in tables if cells.has(name)]
+        if len(having) < len(tables) and divides_people(name) and not is_total(wanted):
+            lacking = "population has" if having[0].roles.has_cases else "cases have"
+            note(
+                "where-in-one-table",
+                f"The {lacking} no column {name!r}, so where= chose rows of the other table only. "
+                "Unless both are now of the same people, the rates are wrong.",
+                Gravity.MISLEADING,
+            )
+
+
 def choose(cells: Cells, where: Where) -> Cells:
     """The cells that meet every condition on a column that this table has."""
     for name, wanted in where.items():
@@ -38,12 +55,16 @@ def choose(cells: Cells, where: Where) -> Cells:
             own, roles = cells.resolve([name])[0], cells.roles
             is_age = own == roles.age or (roles.ages is not None and name == "age")
             kind = "time" if own == roles.time else "age" if is_age else None
-            chosen = matching(cells.label(name, "where"), wanted, kind)  # type: ignore[arg-type]
+            chosen = matching(cells.label(name, "where"), wanted, kind, cells.source.name)  # type: ignore[arg-type]
             cells = cells.leave_out(~chosen, f"not chosen by where= on {own!r}")
+            if pd.api.types.is_list_like(wanted):
+                cells = replace(cells, roles=replace(roles, listed=(*roles.listed, own)))
     return cells
 
 
-def matching(column: pd.Series, wanted: object, kind: Literal["time", "age"] | None) -> Bools:
+def matching(
+    column: pd.Series, wanted: object, kind: Literal["time", "age"] | None, table: str | None = None
+) -> Bools:
     """The rows with any of these values. A period or an age also takes those that lie within it."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     labels, chosen = list(distinct), np.zeros(len(distinct), dtype=bool)
@@ -58,7 +79,7 @@ def matching(column: pd.Series, wanted: object, kind: Literal["time", "age"] | N
             found = (_within_period if kind == "time" else _within_ages)(labels, value)
         if not any(found):
             raise InputError(
-                f"No row has {value!r} in {column.name!r}. "
+                f"No row{f' of {table}' if table else ''} has {value!r} in {column.name!r}. "
                 f"{suggest(value, distinct.dropna().tolist())}"
             )
         chosen |= found
@@ -71,13 +92,24 @@ def _within_period(labels: list[object], value: object) -> list[bool]:
         return []
     if outer.years is None:
         return [period == outer for period in read_periods(labels)]
-    return [
-        bool(p and outer.first <= p.first and p.last <= outer.last) for p in read_periods(labels)
-    ]
+    periods = read_periods(labels)
+    inside = [bool(p and outer.first <= p.first and p.last <= outer.last) for p in periods]
+    found = period_words(filter(None, compress(periods, inside)))
+    if found not in (None, period_words([outer])):
+        note("where-span-not-filled", f"Of the years {value} in where=, a table has only {found}.")
+    return inside
 
 
 def _within_ages(labels: list[object], value: object) -> list[bool]:
     outer = parse_age(value)
     if outer is None:
         return []
-    return [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in read_ages(labels)]
+    bands = read_ages(labels)
+    inside = [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in bands]
+    for band, whole in zip(bands, inside, strict=True):
+        if band and not whole and band.overlaps(outer):
+            raise InputError(
+                f"The ages {value} in where= cut through the band {band.label}, whose counts "
+                "cannot be split. Give a span that ends where bands do."
+            )
+    return inside

@@ -90,7 +90,7 @@ def note_legacy_text(name: str, text: str, start: int = 0) -> None:
     note(
         "encoding-guessed",
         f"{name} is not UTF-8 and was read as Windows-1252, which gives "
-        f"{word!r}. If that is misspelt, give encoding=, such as 'cp1250'.",
+        f"{word!r}. If that is misspelt, give encoding= to sa.read_table, such as 'cp1250'.",
     )
 
 

@@ -60,7 +60,8 @@ def _only_table(name: str, book: Any) -> Any:
     if len(tables) > 1:
         titles = name_some((repr(sheet.name) for sheet in tables), 15)
         raise InputError(
-            f"{name} has tables on {len(tables)} sheets: {titles}. Read one with sheet=."
+            f"{name} has tables on {len(tables)} sheets: {titles}. Read one with sheet= in "
+            "sa.read_table."
         )
     return tables[0]
 

@@ -10,11 +10,11 @@ from smallarea_geo._choices import Missing
 from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import name_words
-from smallarea_geo.inputs.counts.additivity import find_sums, settle
+from smallarea_geo.inputs.counts.additivity import find_sums, is_unexplained, settle
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.entries import GAVE_WAY, Entries
 from smallarea_geo.inputs.counts.gaps import GapRule, are_implausible
-from smallarea_geo.inputs.counts.subtotals import levels_of
+from smallarea_geo.inputs.counts.subtotals import hints_at_total, levels_of
 from smallarea_geo.inputs.join.periods import match_periods
 from smallarea_geo.inputs.join.sums import Joined, join_tables
 from smallarea_geo.inputs.join.tables import JoinTable
@@ -49,7 +49,8 @@ def pair_tables(
     population's periods.
     """
     time = cases.roles.time
-    wanted = [name for name in cases.resolve(apart) if name != time]
+    ages = cases.resolve(["age"])[0]
+    wanted = [name for name in cases.resolve(apart) if name not in (time, ages)]
     shared = _shared_classes(cases, people, wanted)
     for ours, theirs in shared.items():
         if ours not in wanted:
@@ -61,12 +62,15 @@ def pair_tables(
         for n in ill.cells.other_columns()
         if is_cause(n) and ill.cells.label(n, "by").nunique() > 1
     ]
+    causes = [] if cases.roles.per_row else [n for n in causes if n not in cases.roles.listed]
     cases_only = [name for name in dict.fromkeys([*wanted, *causes]) if name not in shared]
 
     summed: list[Hashable] = []
     for entries, kept in ((ill, [*shared, *cases_only]), (well, list(shared.values()))):
         sums = find_sums(entries, [*kept, *filter(None, [entries.cells.roles.time])])
         settle(entries, sums, ask=True)
+        for each in filter(is_unexplained, () if entries.cells.roles.per_row else sums):
+            _note_unexplained(each.name, entries)
         summed += [each.name for each in sums if each.name is not None]
 
     key, their_key = cases.roles.key[0], people.roles.key[0]
@@ -81,6 +85,18 @@ def pair_tables(
 
     joined = join_tables(left, right, pairs, cases_only, rule, time=time)
     return _as_entries(joined, left, right, rule, time), list(dict.fromkeys(summed))
+
+
+def _note_unexplained(name: Hashable, entries: Entries) -> None:
+    """With cases and people apart, no repeated population can show that levels overlap."""
+    labels = entries.cells.label(name, "by").unique().tolist()
+    if len(labels) <= _MOST_CLASSES:
+        what = "cases" if entries.cells.roles.has_cases else "people"
+        note(
+            "levels-may-not-add",
+            f"The {what} were summed over {name!r} ({name_some(labels, 3)}). If some are under two "
+            f"of its values, choose with where={{{name!r}: {labels[0]!r}}}.",
+        )
 
 
 def _meaning(cases: Entries, missing: Missing) -> Missing:
@@ -118,6 +134,12 @@ def _shared_classes(
             our_keys, their_keys = _keys(cases.label(ours, "by")), _keys(people.label(other, "by"))
             parts = our_keys - {_TOTAL}
             fits = parts and parts <= their_keys and _TOTAL not in our_keys & their_keys
+            # A code such as 0 may be a total, which shows only when its column is summed.
+            fits = fits and not (len(parts) > 2 and any(map(hints_at_total, parts)))
+            # Where no row means no case, a race that has none still has its people.
+            fits = fits and not (
+                cases.roles.per_row and 1 < len(parts) < len(their_keys - {_TOTAL})
+            )
             if other not in shared.values() and (ours in wanted or (fits and len(their_keys) > 1)):
                 shared[ours] = other
                 break
@@ -141,7 +163,7 @@ def _as_entries(
     bands, labels = len(joined.bands), joined.units.labels
     frame = labels.loc[labels.index.repeat(bands)].reset_index(drop=True).infer_objects()
     key, own = labels.columns[0], left.entries.cells
-    age = None if joined.bands == [AgeBand(0)] else "age"
+    age = None if joined.bands == [AgeBand(0)] else own.roles.age or "age"
     if age:
         frame[age] = [band.label for band in joined.bands] * len(labels)
     roles = Roles(

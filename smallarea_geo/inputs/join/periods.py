@@ -1,9 +1,11 @@
 """Giving each period of cases the person-years of that same period."""
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
@@ -37,7 +39,7 @@ def match_periods(
         note(
             "period-without-population",
             "Left out, having no population: the cases of "
-            f"{name_some(labels[p] for p in lacking)}.",
+            f"{name_some(labels[p] if pd.notna(labels[p]) else 'no period' for p in lacking)}.",  # type: ignore[call-overload]
         )
     unused = np.isin(codes, lacking)
     cases.account_for(unused, "no population for its period")
@@ -114,6 +116,14 @@ def _weights(
     people: JoinTable,
 ) -> list[Weights]:
     """For each period of cases, how much of each population makes its person-years."""
+    spans = [label for label, p in zip(labels, periods, strict=True) if p and p.years == 2]
+    if short := [label for label in spans if re.search(r"\d{4} ?- ?\d\d\b", str(label))]:
+        note(
+            "span-of-two-years",
+            f"{short[0]!r} was read as two whole years. If it is a financial year, write it with "
+            "a slash, as in '2019/20': the rates are then twice as high.",
+            Gravity.MISLEADING,
+        )
     if not any(periods) or not any(theirs):
         return _undated_weights(labels, periods, their_labels, people)
     by_year: dict[int, list[int]] = defaultdict(list)
@@ -158,6 +168,8 @@ def _undated_weights(
             {places[key]: 1.0} if (key := normal_key(each)) in places else {} for each in labels
         ]
     lengths = [period.years or 1 if period else 1 for period in periods]
+    if len(labels) > 1:  # cases with a blank are not a year of their own
+        lengths = [n * pd.notna(label) for n, label in zip(lengths, labels, strict=True)]  # type: ignore[call-overload]
     if sum(lengths) > 1:
         note(
             "one-population-for-all-years",
@@ -166,7 +178,7 @@ def _undated_weights(
             f"{sum(lengths)} times too low: use sa.join_counts(), which adds nothing.",
             Gravity.MISLEADING,
         )
-    return [{0: float(length)} for length in lengths]
+    return [{0: float(length)} if length else {} for length in lengths]
 
 
 def _person_years(

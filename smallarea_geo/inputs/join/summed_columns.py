@@ -3,7 +3,6 @@
 Either would put the cases of some years or people over the population of others.
 """
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +18,7 @@ from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, lev
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.classes import class_key, is_place, is_sex
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.inputs.values.periods import is_time, read_periods
+from smallarea_geo.inputs.values.periods import is_run_of_years, is_time, read_periods
 from smallarea_geo.inputs.values.text import is_unknown
 from smallarea_geo.inputs.values.totals import is_total
 
@@ -94,19 +93,11 @@ def _texts(labels: pd.Index | pd.Series) -> set[str]:
 
 def _years(name: Hashable, labels: set[str]) -> set[range]:
     """Under a name that says nothing, only a run of plain years is taken for one."""
-    if not is_time(name) and not (
-        1 < len(labels) <= _MOST_LEVELS and all(len(x) == 4 for x in labels)
-    ):
+    if not is_time(name) and (is_place(name) or not is_run_of_years(name, list(labels))):
         return set()
     periods = read_periods(list(labels))
     spans = {range(p.first, p.first + (p.years or 1)) for p in periods if p}
-    if is_time(name):
-        return spans if 2 * sum(map(bool, periods)) > len(periods) else set()
-    is_run = all(periods) and int(max(labels)) - int(min(labels)) < len(labels)
-    is_other = is_place(name) or re.search(
-        r"age|birth|born|[dy]ob|person|vintage", name_words(name)
-    )
-    return spans if is_run and not is_other else set()
+    return spans if 2 * sum(map(bool, periods)) > len(periods) else set()
 
 
 def absent_rows(

@@ -112,7 +112,7 @@ def named_cells(source: Source, kind: Kind, columns: Columns | None, age: str | 
             )
     names = tuple(across) or (() if columns is None else (columns,))
     labels = across_roles(across)
-    time = "time" if "time" in labels["across"] else time_column(source)
+    time = "time" if "time" in labels["across"] else time_column(source, [*names, age])
     roles = Roles(
         age=None if labels["ages"] else age, time=time, per_row=columns is None, noun=noun, **labels
     )

@@ -286,7 +286,11 @@ def refuse_age_codes(
             f"{found}, which look like codes for age groups, not years of age: {sign}. {fix} "
             "If they are years, write them as '1 year', '2 years' and so on."
         )
-    note("ages-may-be-codes", f"{found}, read as years of age. Are they codes for groups? {fix}")
+    # Under a plain name and counted from 0, the people would have shown it.
+    if people is None or codes[0] > 0 or not re.search(r"^age$|year", str(name).lower()):
+        note(
+            "ages-may-be-codes", f"{found}, read as years of age. Are they codes for groups? {fix}"
+        )
 
 
 def age_words(bands: Sequence[AgeBand]) -> str | None:

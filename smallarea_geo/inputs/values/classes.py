@@ -7,19 +7,23 @@ from smallarea_geo.inputs.values.headers import sex_of
 from smallarea_geo.inputs.values.keys import normal_key
 
 _LARGE_PLACE = re.compile(
-    r"\b(states?|st|stname|statefp\w*|provinces?|country|nation|region|land|bundesland|uf|estado)\b"
+    r"\b(states?|st|stname|statefp\w*|provinces?|country|nation|region|bundesland|uf|estado)\b|^land$"
 )
 _PLACE = re.compile(
     r"tract|block|\bzip|zcta|postcode|district|\bward|county|cty|town|city|place|area|zone|munic"
     r"|geo(?!m)|fips|[lm]soa|nuts|kreis|gemeinde|commune|borough|parish|board|authority|location"
     r"|hospital|clinic|facility|\b(id|bg|hb|key|lad\d*\w*)\b|^(name|code)$"
 )
+_SMALL_PLACE = re.compile(r"county|cty|tract|block|\bzip|zcta|\bward|munic|[lm]soa|kreis")
 _SEX = re.compile(r"\b(sex|gender|geschlecht|genero)")
 _AGE = re.compile(r"\b(age|idade|edad|faixa|alter)(?!n)")
 _PEOPLE = re.compile(r"\b(race|ethnic|origin|hispanic|marital|educat|depriv|urban|rural|cor\b)")
 _CAUSE = re.compile(
     r"cause|diagnos|\bicd|\bsites?\b|cancer|disease|condition|indicator|outcome|measure|\bucd\b"
-    r"|\bmcd\b|\bcid\b|causa|ursache|characteristic|procedure|\bdrg\b"
+    r"|\bmcd\b|\bcid\b|causa|ursache|characteristic|procedure|\bdrg\b|statistic\b|variant|scenario"
+)
+_ROW_NUMBER = re.compile(
+    r"(o?fid|object ?id|row|index|unnamed)( \d+)?|(case|person|patient|record) ?(id|no|number)"
 )
 _MEASURE = re.compile(
     r"\b(rates?|ratio|per|pct|percent\w*|share|prop\w*|mean|median|average|avg|se|sd|ci|moe|error"
@@ -35,6 +39,12 @@ def is_large_place(name: object) -> bool:
 def is_place(name: object) -> bool:
     """Is it named as a place that is smaller than a state, or as a key?"""
     return bool(_PLACE.search(name_words(name)))
+
+
+def are_unlike_places(large: object, small: object) -> bool:
+    """Is the first named as a state or the like, and the second as a county or less?"""
+    is_small = [bool(_SMALL_PLACE.search(name_words(name))) for name in (large, small)]
+    return is_large_place(large) and is_small == [False, True]
 
 
 def is_sex(name: object) -> bool:
@@ -60,6 +70,11 @@ def is_cause(name: object) -> bool:
 def is_measure(name: object) -> bool:
     """Is it named as a figure that was worked out, such as a rate or a limit?"""
     return bool(_MEASURE.search(name_words(name))) or "%" in str(name)
+
+
+def is_row_number(name: object) -> bool:
+    """Is it named as the number of a row or a record, which tells nothing of its count?"""
+    return bool(_ROW_NUMBER.fullmatch(name_words(name)))
 
 
 def class_key(label: object) -> str:

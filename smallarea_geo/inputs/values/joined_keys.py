@@ -29,7 +29,8 @@ def key_names(on: object, first: pd.DataFrame, second: pd.DataFrame) -> tuple[Ke
         for name in names
         for frame in (first, second)
     )
-    if in_both and (len(names) > 2 or (len(names) == 2 and _are_unlike(names, first, second))):
+    is_list = not isinstance(on, tuple)
+    if in_both and len(names) > 1 and (names[2:] or _are_unlike(names, first, second, is_list)):
         return tuple(names), tuple(names)
     if len(names) not in (1, 2) or not all(map(as_names, names)):
         raise InputError(
@@ -40,9 +41,13 @@ def key_names(on: object, first: pd.DataFrame, second: pd.DataFrame) -> tuple[Ke
     return tuple(as_names(names[0])), tuple(as_names(names[-1]))
 
 
-def _are_unlike(names: Sequence[Hashable], first: pd.DataFrame, second: pd.DataFrame) -> bool:
+def _are_unlike(
+    names: Sequence[Hashable], first: pd.DataFrame, second: pd.DataFrame, is_list: bool
+) -> bool:
     ours, theirs = get_column(first, names[0], "on"), get_column(second, names[1], "on")
-    return ours.duplicated().any() or normal_keys(ours).isdisjoint(normal_keys(theirs))
+    return (is_list and ours.duplicated().any()) or normal_keys(ours).isdisjoint(
+        normal_keys(theirs)
+    )
 
 
 def normal_keys(column: pd.Series) -> set[str]:

@@ -19,6 +19,7 @@ _TIME_NAME = re.compile(
 )
 _NOT_TIME_NAME = re.compile(
     r"\bage|birth|born|\b[dy]ob\b|person|updat|vintage|extract|releas|\blost|\blife|\d"
+    r"|\bpop|\bdeaths|\bcases"
 )
 _YEAR = r"((?:18|19|20|21)\d\d)"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -66,6 +67,37 @@ def is_time(name: object) -> bool:
     """Does this column's name speak of when its counts happened?"""
     words = name_words(name)
     return bool(_TIME_NAME.search(words)) and not _NOT_TIME_NAME.search(words)
+
+
+def is_run_of_years(name: object, labels: Sequence[object]) -> bool:
+    """Are these distinct labels consecutive years, under a name that does not say otherwise?
+
+    >>> is_run_of_years("FY", [2018, 2019, 2020]), is_run_of_years("born", [1950, 1951])
+    (True, False)
+    """
+    if len(labels) < 2 or not all(re.fullmatch(_YEAR, _as_text(label)) for label in labels):
+        return False
+    texts = [_as_text(label) for label in labels]
+    is_other = re.search(r"age|birth|born|[dy]ob|person|vintage|cohort", name_words(name))
+    return int(max(texts)) - int(min(texts)) < len(texts) and not is_other
+
+
+def with_parts(years: pd.Series, parts: pd.Series) -> pd.Series | None:
+    """Labels such as ``2020-m3`` from years and their months, quarters or weeks; else None."""
+    unit = re.search(r"\b(?:(m)onth|(q)(?:uarter|tr)|(w)eek)", name_words(parts.name))
+    if unit is None:
+        return None
+    letter, (codes, labels) = unit[unit.lastindex or 0], pd.factorize(parts)
+    texts = [_as_text(label).removeprefix("q") for label in labels]
+    numbers = [str(_MONTHS.index(t[:3]) + 1) if t[:3] in _MONTHS else t for t in texts]
+    year_codes, year_labels = pd.factorize(years)
+    first = [_as_text(label) for label in year_labels]
+    is_plain = all(re.fullmatch(_YEAR, text) for text in first)
+    if not is_plain or not all(re.fullmatch(r"\d\d?", text) for text in numbers):
+        return None
+    ends = np.array([*(f"-{letter}{number}" for number in numbers), ""], dtype=object)[codes]
+    joined = pd.Series(np.array([*first, ""], dtype=object)[year_codes] + ends, years.index)
+    return joined.mask(year_codes < 0)
 
 
 def read_periods(labels: Sequence[object]) -> list[Period | None]:

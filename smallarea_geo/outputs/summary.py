@@ -155,7 +155,7 @@ def _moran(layer: pd.DataFrame, part: ResultRows, seed: int) -> tuple[float, flo
         return None
     shapes = layer.geometry.iloc[known.index]
     usable = np.isfinite(values) & ~(shapes.isna() | shapes.is_empty).to_numpy()
-    if usable.sum() < _FEWEST_FOR_MORAN or is_flat(values[usable]):
+    if usable.sum() < _FEWEST_FOR_MORAN or is_flat(part, part.estimate):
         return None
     areas, values = gpd.GeoDataFrame(geometry=shapes[usable]), values[usable]
     order = stable_order(areas, values)

@@ -398,3 +398,11 @@ def test_a_long_subtitle_does_not_shrink_the_map():
             assert ax.get_tightbbox().y1 <= ax.figure.bbox.y1
         widths.append(ax.get_window_extent().width)
     assert widths[1] > 0.95 * widths[0]
+
+
+def test_estimates_that_differ_by_a_trifle_of_their_intervals_get_one_colour():
+    out = grid(6, cases=np.arange(36) + 20, population=1000).sa.smooth(draws=40)
+    out = out.assign(sm=83.4 + np.arange(36) / 1000, sm_lo=70.0, sm_hi=95.0)
+    (legend,) = out.sa.plot().figure.legends
+    assert [text.get_text() for text in legend.get_texts()] == ["All about 83.4"]
+    assert "Moran" not in str(out.sa.summary())

@@ -17,6 +17,7 @@ from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
 PERCENTILES = (10, 20, 40, 60, 80, 90)  # those of the NCHS Atlas of United States Mortality
 VERDICT_LABELS = {HIGHER: "Higher", NOT_DIFFERENT: "Not clearly different", LOWER: "Lower"}
+_TRIFLING = 0.1  # of an interval's width, which is under half a standard error
 _RATIO_STEPS = (
     (1.02, 1.05, 1.1),
     (1.05, 1.1, 1.25),
@@ -120,9 +121,11 @@ def by_percentile(part: ResultRows, suffix: str, as_percent: bool = False) -> li
     values = np.sort(values[np.isfinite(values)])
     if not len(values):
         return []
-    printed = _percentile_breaks(values)
+    printed = [] if is_flat(part, suffix) else _percentile_breaks(values)
     if not printed:
-        label = numbers.percent(values[0]) if as_percent else numbers.number(values[0])
+        middle = float(np.median(values))
+        label = numbers.percent(middle) if as_percent else numbers.number(middle)
+        label = label if _are_equal(values) else f"All about {label}"
         return cut_at(part, suffix, [], [label], colours.SEQUENTIAL[:1])
     breaks = [float(value) for value in printed]
     words = [f"{value.scaleb(2):,f}%" if as_percent else f"{value:,f}" for value in printed]
@@ -137,16 +140,27 @@ def by_percentile(part: ResultRows, suffix: str, as_percent: bool = False) -> li
     return cut_at(part, suffix, breaks, labels, colours.ramp(colours.SEQUENTIAL, len(labels)))
 
 
-def is_flat(values: Floats) -> bool:
-    """Do the values differ by rounding error at most? A map of that would show a false pattern."""
+def is_flat(part: ResultRows, suffix: str) -> bool:
+    """Do the values differ by rounding error, or by next to nothing beside their own intervals?
+
+    A map of that would show a false pattern.
+    """
+    rows = part.values[np.isfinite(part.values[suffix])]
+    values, stem = rows[suffix].to_numpy(), "" if suffix == "value" else suffix
+    if f"{stem}lo" in rows and f"{stem}hi" in rows:
+        narrowest = (rows[f"{stem}hi"] - rows[f"{stem}lo"]).min()
+        if np.ptp(values) < _TRIFLING * narrowest:
+            return True
+    return _are_equal(values)
+
+
+def _are_equal(values: Floats) -> bool:
     # 1e-7 is about the precision of a 32-bit float.
     return bool(np.ptp(values) <= 1e-7 * np.abs(values).max())
 
 
 def _percentile_breaks(ordered: Floats) -> list[Decimal]:
     """The breaks as the legend prints them. Areas are sorted by these, so the legend is true."""
-    if is_flat(ordered):
-        return []
     exact = np.percentile(ordered, PERCENTILES)
     # Where a tenth or more share the lowest value, often zero, they make a class of their own.
     exact[exact <= ordered[0]] = ordered[ordered > ordered[0]][0]

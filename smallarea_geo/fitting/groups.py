@@ -167,4 +167,4 @@ def _note_estimated_areas(flags: Texts, labels: Texts) -> None:
         marked = has_flag(flags, *reasons)
         if marked.any():
             areas = count_of(int(marked.sum()), "area")
-            note(code, f"{areas} {words} ({name_some(labels[marked], most=3)}).")
+            note(code, f"{areas} {words} ({name_some(dict.fromkeys(labels[marked]), most=3)}).")

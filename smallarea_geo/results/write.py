@@ -119,7 +119,8 @@ def attach(
     by_suffix = {column.suffix: array for column, array in values.items()}
     if (flags := by_suffix.get("flag")) is not None:
         null = pd.isna(by_suffix[VERBS[verb].estimate])
-        _note_flags(flags, null, labels, column_name(stem, "flag"))
+        noun = "row" if any(group.by for group in groups) else "area"
+        _note_flags(flags, null, labels, column_name(stem, "flag"), noun)
     return result
 
 
@@ -155,7 +156,7 @@ def _typed(array: np.ndarray, column: Column) -> Any:
     return array if column.kind == "number" else pd.array(array, dtype=_DTYPES[column.kind])
 
 
-def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str) -> None:
+def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str, noun: str) -> None:
     """Count the areas with no result or with patched input, name a few, and say what to do."""
     notes = []
     for flag in reasons_in(flags):
@@ -163,7 +164,7 @@ def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str) -> None:
         if rows.any():
             outcome = "with no result" if null[rows].all() else "flagged"
             sentence = (
-                f"{count_of(int(rows.sum()), 'area')} {outcome}, {flag.text} "
+                f"{count_of(int(rows.sum()), noun)} {outcome}, {flag.text} "
                 f"({name_some(dict.fromkeys(labels[rows]), most=3)}). {flag.advice}".strip()
             )
             notes.append(Note(flag_code(flag.text), sentence))

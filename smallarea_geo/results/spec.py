@@ -6,6 +6,7 @@ from typing import Literal
 from smallarea_geo._choices import PlotKind
 
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
+Protection = Literal["withheld", "count", "shared", "total", "rank", "neighbours", "copied", "kept"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,14 @@ class Column:
         The interactive map shows it for each area.
     in_main_map
         The result's main map already shows it, so it has no map of its own.
+    protection
+        What `protect` does with it. ``withheld``: null in a withheld area, and on every row of
+        that area's group if it is a whole-map figure. ``count``: the same, and it is a count of
+        the area's cases, by which the area is judged. ``shared``: a figure of several areas, null
+        wherever a withheld area's value repeats. ``total``: it gives only the group's total, and
+        stays unless that is small. ``rank``: renumbered, as a gap would place a withheld area.
+        ``neighbours``: it gives back the areas next to it. ``copied``: it may be another area's
+        input. ``kept``: it owes nothing to the cases.
     """
 
     suffix: str
@@ -43,6 +52,7 @@ class Column:
     remark: str | None = None
     tooltip: bool = True
     in_main_map: bool = False
+    protection: Protection = "withheld"
 
     @property
     def description(self) -> str:

@@ -1,5 +1,6 @@
 """``to_file()``: write a layer, styled where the format allows, and lose nothing silently."""
 
+import errno
 import os
 from importlib import import_module
 from pathlib import Path
@@ -22,6 +23,7 @@ FORMATS = {
     ".csv": ("portable", "write_csv"),
     ".xlsx": ("workbook", "write_workbook"),
 }
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def to_file(
@@ -82,8 +84,15 @@ def to_file(
     if not ending.endswith("parquet"):
         export.keep_index()
     module, writer = FORMATS[ending]
+    write = getattr(import_module(f"smallarea_geo.outputs.formats.{module}"), writer)
     with collect() as notes:
-        getattr(import_module(f"smallarea_geo.outputs.formats.{module}"), writer)(export, target)
+        try:
+            write(export, target)
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            words = f"{error.strerror}. {target} is as it was: make room, or choose another drive."
+            raise OSError(error.errno, words) from error
     tell(notes, target.name)
     return target
 

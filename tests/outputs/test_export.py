@@ -1,6 +1,8 @@
 """to_file(): what comes back from each format, and what is left when a write fails."""
 
+import json
 import sqlite3
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -19,7 +21,7 @@ from support import grid
 import smallarea_geo as sa
 from smallarea_geo.results.find import find_results
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", r"ignore:[^ ]+ ArcGIS reads.*gpkg\)\.$")
 SPATIAL = ["gpkg", "shp", "parquet", "geojson"]
 ALL = [*SPATIAL, "csv", "xlsx"]
 
@@ -171,7 +173,7 @@ def test_a_geopackage_that_another_program_has_open_is_updated_safely(tmp_path, 
 
 
 def test_a_locked_geopackage_is_left_alone(tmp_path, ratios, monkeypatch):
-    monkeypatch.setattr("smallarea_geo.outputs.formats.geopackage._LOCK_SECONDS", 0)
+    monkeypatch.setattr("smallarea_geo.outputs.formats.staging.LOCK_SECONDS", 0)
     path = ratios.sa.to_file(tmp_path / "out.gpkg")
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN IMMEDIATE")
@@ -206,7 +208,7 @@ def test_a_shapefile_is_put_back_if_one_of_its_parts_cannot_move(tmp_path, ratio
     before, replace = contents(tmp_path), Path.replace
 
     def refuse_last_part(source, destination):
-        if source.suffix == ".shx" and source.parent.name == "new":
+        if source.suffix == ".shx" and source.parent.name.startswith(".smallarea-"):
             raise PermissionError("in use")
         return replace(source, destination)
 
@@ -239,12 +241,59 @@ def test_other_sheets_of_a_workbook_stay(tmp_path, ratios):
     assert "Per 1,000" in sheets["first notes"]["Meaning"].iloc[-1]
 
 
-def test_a_workbook_with_a_chart_is_not_rewritten(tmp_path, ratios):
+def test_a_sheet_with_a_chart_is_not_replaced(tmp_path, ratios):
     book = openpyxl.Workbook()
     book.active.add_chart(openpyxl.chart.BarChart())
     book.save(tmp_path / "out.xlsx")
     with pytest.raises(sa.InputError, match="holds charts"):
-        ratios.sa.to_file(tmp_path / "out.xlsx")
+        ratios.sa.to_file(tmp_path / "out.xlsx", "Sheet")
+
+
+@pytest.mark.parametrize("crs", [4326, 3832, None])
+def test_geojson_follows_rfc_7946(tmp_path, crs):
+    """Sections 3.1.6 (the right-hand rule), 3.1.9 (the antimeridian) and 4 (no crs member)."""
+    hole = shapely.box(171, 1, 172, 2).exterior
+    shapes = [shapely.Polygon(shapely.box(170, 0, 173, 3, ccw=False).exterior, [hole])]
+    layer = gpd.GeoDataFrame(geometry=[*shapes, shapely.box(179, 0, 181, 1)], crs=crs and 4326)
+    layer = layer.to_crs(crs) if crs else layer
+    written = json.loads(layer.sa.to_file(tmp_path / "out.geojson").read_text())
+    holed, cut = (shapely.geometry.shape(each["geometry"]) for each in written["features"])
+    assert "crs" not in written
+    assert holed.exterior.is_ccw and not holed.interiors[0].is_ccw
+    assert cut.area == pytest.approx(2) and cut.bounds[::2] == (-180, 180)
+    assert all(part.exterior.is_ccw for part in cut.geoms)
+
+
+def test_parquet_takes_quantile_groups_and_other_types_as_text(tmp_path):
+    layer = grid(2, people=[5, 20, 100, 1000], wave=1j, nothing=[{}] * 4)
+    layer["half"] = pd.qcut(layer["people"], 2)
+    layer["month"] = pd.period_range("2020-01", periods=4, freq="M")
+    layer.index = pd.CategoricalIndex(layer["half"], name="group")
+    with pytest.warns(sa.SmallAreaWarning, match="text in 'wave', 'nothing', 'half', 'group'"):
+        back = read(layer.sa.to_file(tmp_path / "out.parquet"))
+    assert list(back["half"]) == list(back.index) == [str(each) for each in layer["half"]]
+    assert back["half"].cat.ordered and list(back["month"]) == list(layer["month"])
+
+
+@pytest.mark.parametrize("ending", SPATIAL)
+def test_integers_and_booleans_with_nulls_are_read_back_as_such(tmp_path, ending):
+    columns = {
+        "code": pd.array([1001, None, 2**53 + 1, 0], "Int64"),
+        "count": pd.array([3, None, 0, 1], "Int64"),
+        "urban": pd.array([True, None, False, True], "boolean"),
+        "whole": [1.0, np.nan, 2.0, 3.0],
+    }
+    layer = grid(2, **columns)
+    back = sa.read_layer(layer.sa.to_file(tmp_path / f"out.{ending}"))
+    expected = layer.astype({"urban": "Int64"}) if ending == "shp" else layer
+    pd.testing.assert_frame_equal(back[list(columns)], expected[list(columns)], check_exact=True)
+
+
+def test_a_shapefile_warns_of_null_numbers_and_only_of_those(tmp_path, ratios):
+    with pytest.warns(sa.SmallAreaWarning, match="ArcGIS reads.*'rr'.*by 'rr_flag'"):
+        ratios.sa.to_file(tmp_path / "out.shp")
+    with warnings.catch_warnings(action="error"):
+        grid(2, cases=0, note=None).sa.to_file(tmp_path / "out.shp")
 
 
 def test_geojson_is_in_degrees_and_in_the_same_place(tmp_path, ratios):

@@ -2,9 +2,10 @@
 
 import os
 import re
+import sqlite3
 import warnings
 import zipfile
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path, PurePosixPath
@@ -106,6 +107,7 @@ def _read_geoparquet(path: Path) -> gpd.GeoDataFrame:
 def _list_layers(path: Path) -> list[_Layer]:
     """Every layer in the file, or in the files of an archive, except QGIS's table of styles."""
     layers, failure = [], "it holds no layer"
+    _undo_killed_write(path)
     sources = _sources(path)
     for place, member in sources.items():
         try:
@@ -124,6 +126,16 @@ def _list_layers(path: Path) -> list[_Layer]:
             advice = "A shapefile needs its .shp, .shx and .dbf files together, each of them whole."
         raise InputError(f"{path.name} cannot be read as a layer: {failure}. {advice}")
     return layers
+
+
+def _undo_killed_write(path: Path) -> None:
+    """GDAL opens a GeoPackage read-only, and so cannot roll back a write that was cut off.
+
+    SQLite does that on the first reading, and leaves alone a write that is still going on.
+    """
+    if path.suffix.lower() == ".gpkg" and Path(f"{path.resolve()}-journal").exists():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+            database.execute("SELECT count(*) FROM sqlite_master").fetchone()
 
 
 def _sources(path: Path) -> dict[str, str]:
@@ -159,6 +171,7 @@ def _read(layer: _Layer, encoding: str | None, **options: bool) -> pd.DataFrame:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             frame = _decoded(layer, encoding, options)
+            _restore_types(layer, encoding, frame)
     except UnicodeDecodeError:
         raise InputError(
             f"The text in {layer.title} is not {encoding or 'UTF-8'}. Give the right encoding=, "
@@ -198,6 +211,28 @@ def _decoded(layer: _Layer, encoding: str | None, options: dict[str, bool]) -> p
     frame = read("cp1252")
     note_legacy_text(layer.title, _words(frame))
     return frame
+
+
+def _restore_types(layer: _Layer, encoding: str | None, frame: pd.DataFrame) -> None:
+    """Give back the integers and booleans that pyogrio makes floats of if any is null."""
+    holed = [name for name in frame if frame[name].dtype.kind == "f" and frame[name].isna().any()]
+    if not any((frame[name].dropna() % 1 == 0).all() for name in holed):
+        return
+    name = None if isinstance(layer.source, bytes) else layer.name
+    try:
+        info = pyogrio.read_info(layer.source, layer=name, encoding=encoding)
+    except UnicodeDecodeError:
+        info = pyogrio.read_info(layer.source, layer=name, encoding=(encoding := "cp1252"))
+    # By position, since the names may have been decoded otherwise.
+    for column, field, stored in zip(frame, info["fields"], info["dtypes"], strict=False):
+        if column not in holed or not stored.startswith(("int", "bool")):
+            continue
+        if frame[column].abs().max() >= 2**53:  # a float has lost the last digits
+            only = {"columns": [field], "read_geometry": False, "encoding": encoding}
+            exact = pyogrio.read_arrow(layer.source, layer=name, **only)[1][field]
+            frame[column] = pd.array(exact.to_pylist(), dtype="Int64")
+        else:
+            frame[column] = frame[column].astype("boolean" if stored == "bool" else "Int64")
 
 
 def _words(frame: pd.DataFrame) -> str:

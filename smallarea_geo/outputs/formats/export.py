@@ -168,12 +168,20 @@ class Export:
             try:
                 pyogrio.write_dataframe(self.table, path, driver=driver, **options)
             except (pyogrio.errors.DataLayerError, pyogrio.errors.DataSourceError) as error:
-                raise InputError(f"{path.name} could not be written: {error}") from error
+                raise InputError(
+                    f"{path.name} could not be written, and is as it was: {error}"
+                ) from error
         from_gdal = (
             str(c.message) for c in complaints if c.category in (RuntimeWarning, UserWarning)
         )
         for remark in list(dict.fromkeys(from_gdal))[:5]:
             note("gdal-remark", remark)
+
+
+def check_whole(target: Path, is_whole: bool) -> None:
+    """Stop if a file was cut short. GDAL does not report a write that fails as it closes a file."""
+    if not is_whole:
+        raise OSError(f"{target} could not be written whole, and is as it was. Is the disk full?")
 
 
 def note_columns(code: str, names: list[str], words: str) -> None:

@@ -1,17 +1,16 @@
 """GeoPackage: one layer among any others, with its styles and its methods."""
 
 import sqlite3
-import time
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 from smallarea_geo._errors import InputError
+from smallarea_geo.outputs.formats.database import change_database, not_a_geopackage
 from smallarea_geo.outputs.formats.export import Export
 from smallarea_geo.outputs.formats.qml import Style
-from smallarea_geo.outputs.formats.staging import staged
+from smallarea_geo.outputs.formats.staging import until_undisturbed
 
-_LOCK_SECONDS = 5.0  # outlasts another program's brief write, without seeming to hang
 _RESERVED = ("gpkg", "sqlite_", "rtree_", "layer_styles")
 # The table in which QGIS looks for a layer's styles.
 _STYLE_TABLE = """
@@ -35,6 +34,21 @@ def write_geopackage(export: Export, target: Path) -> None:
         raise InputError(f"A GeoPackage cannot hold a layer called {name!r}. Give another layer=.")
     export.fit_names(fold=str.lower)
     export.plain_types()
+
+    def change(path: Path) -> None:
+        order = _layer_names(path, target) if path.exists() else []
+        _write_layer(export, name, path)
+        with closing(sqlite3.connect(path)) as database:
+            with database:
+                _restore_order(database, [*order, name.lower()])
+            if name.lower() in order:  # the old rows could still be read in the freed pages
+                database.execute("VACUUM")
+
+    until_undisturbed(target, lambda: change_database(target, change))
+
+
+def _write_layer(export: Export, name: str, path: Path) -> None:
+    """Write a layer and its styles into the working copy, which no other program sees."""
     methods = export.methods()
     options = {
         # GDAL would take a user's column of either name for its own.
@@ -44,31 +58,28 @@ def write_geopackage(export: Export, target: Path) -> None:
         "OVERWRITE": "YES",
     }
     metadata = {f"method_{stem}": text for stem, text in methods.items()}
-    exists = target.exists() and target.stat().st_size > 0
-    with staged(target) as temporary:
-        order = _copy_out(target, temporary) if exists else []
-        export.write_with_gdal(
-            temporary,
-            "GPKG",
-            layer=name,
-            layer_options=options,
-            layer_metadata=metadata or None,
-            promote_to_multi=_mixes_single_and_multi(export),
-            dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
-        )
-        with closing(sqlite3.connect(temporary)) as database, database:
-            _replace_styles(database, name, options["GEOMETRY_NAME"], export.styles())
-            _restore_order(database, [*order, name.lower()])
-        if exists:
-            # QGIS may have the file open, with a log beside it that would corrupt a file moved
-            # into its place. Copying back is one transaction, which SQLite undoes on failure.
-            try:
-                _copy_database(temporary, target)
-            except sqlite3.OperationalError as error:
-                raise OSError(
-                    f"{target} could not be written, and is as it was: {error}"
-                ) from error
-            temporary.unlink()
+    export.write_with_gdal(
+        path,
+        "GPKG",
+        layer=name,
+        layer_options=options,
+        layer_metadata=metadata or None,
+        promote_to_multi=_mixes_single_and_multi(export),
+        dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
+    )
+    with closing(sqlite3.connect(path)) as database, database:
+        _check_whole(database, name, options["GEOMETRY_NAME"], len(export.table))
+        _replace_styles(database, name, options["GEOMETRY_NAME"], export.styles())
+
+
+def _check_whole(database: sqlite3.Connection, layer: str, geometry: str, rows: int) -> None:
+    """GDAL commits the rows and builds their index as it closes, and may fail there in silence."""
+    quoted = layer.replace('"', '""')
+    (written,) = database.execute(f'SELECT count(*) FROM "{quoted}"').fetchone()
+    index = (f"rtree_{layer}_{geometry}_insert",)
+    indexed = database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", index).fetchone()
+    if written != rows or not indexed:
+        raise sqlite3.OperationalError("the layer was cut short. Is the disk full?")
 
 
 def _free_name(name: str, export: Export) -> str:
@@ -83,35 +94,14 @@ def _mixes_single_and_multi(export: Export) -> bool:
     return any(f"Multi{kind}" in kinds for kind in kinds)
 
 
-def _copy_out(target: Path, temporary: Path) -> list[str]:
-    """Copy the existing file, and return the names of its layers in order."""
-    try:
-        _copy_database(target, temporary)
-        with closing(sqlite3.connect(temporary)) as database:
+def _layer_names(copy: Path, target: Path) -> list[str]:
+    """The names of the existing layers, in order."""
+    with closing(sqlite3.connect(copy)) as database:
+        try:
             rows = database.execute("SELECT table_name FROM gpkg_contents ORDER BY rowid")
-            return [name.lower() for (name,) in rows]
-    except sqlite3.DatabaseError as error:
-        raise InputError(
-            f"{target} exists but cannot be read as a GeoPackage ({error}). It was left as it "
-            "is: remove it, or choose another name."
-        ) from error
-
-
-def _copy_database(source: Path, destination: Path) -> None:
-    deadline = time.monotonic() + _LOCK_SECONDS
-
-    def give_up(status: int, *_: int) -> None:
-        if status in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED) and time.monotonic() > deadline:
-            raise InputError(
-                f"Another program has locked {source.name}, which was left as it is. Save or "
-                "stop its edits, or close the layer there, and try again."
-            )
-
-    with (
-        closing(sqlite3.connect(source, timeout=0.1)) as reading,
-        closing(sqlite3.connect(destination, timeout=0.1)) as writing,
-    ):
-        reading.backup(writing, progress=give_up)
+        except sqlite3.DatabaseError as error:
+            raise not_a_geopackage(target, error) from error
+        return [name.lower() for (name,) in rows]
 
 
 def _replace_styles(

@@ -9,7 +9,8 @@ import shapely
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.outputs.formats.export import Export, note_columns
+from smallarea_geo._notes import note
+from smallarea_geo.outputs.formats.export import Export, check_whole, note_columns
 from smallarea_geo.outputs.formats.staging import staged
 from smallarea_geo.results.find import NAME_LENGTH
 
@@ -26,9 +27,11 @@ def write_shapefile(export: Export, target: Path) -> None:
     styles = export.styles(every=False)
     export.drop_infinities()
     _fit_values(export)
+    _note_nulls(export)
     numbers = _set_aside_numbers(export)
     with staged(target, stale=_COMPANIONS) as temporary:
         export.write_with_gdal(temporary, "ESRI Shapefile", encoding="UTF-8")
+        check_whole(target, _is_whole(temporary, export))
         _write_numbers(temporary.with_suffix(".dbf"), numbers)
         if styles:
             temporary.with_suffix(".qml").write_text(styles[0].qml, encoding="utf-8")
@@ -71,6 +74,44 @@ def _fit_values(export: Export) -> None:
     note_columns(
         "text-cut", cut, f"Text over {_TEXT_BYTES} bytes, which a GeoPackage keeps, was cut in"
     )
+
+
+def _note_nulls(export: Export) -> None:
+    table = export.table
+    numbers = (name for name in export.fields() if table[name].dtype.kind in "iuf")
+    if not (holed := [name for name in numbers if table[name].isna().any()]):
+        return
+    flags = [each.name("flag") for each in export.results if set(each.columns) & set(holed)]
+    advice = f"leave out the areas by {name_some(map(repr, flags))}, or " if flags else ""
+    note(
+        "nulls-read-as-zero",
+        f"ArcGIS reads a shapefile's null numbers as 0, so an area that is withheld or has no "
+        f"result would map as the lowest in {name_some(map(repr, holed))}. QGIS reads them "
+        f"rightly. For ArcGIS, {advice}write a GeoPackage (.gpkg).",
+    )
+
+
+def _is_whole(path: Path, export: Export) -> bool:
+    """Is each part as long as its header and the number of rows say?"""
+    rows, sizes, heads = len(export.table), {}, {}
+    for ending in (".shp", ".shx", ".dbf"):
+        sizes[ending] = path.with_suffix(ending).stat().st_size
+        with path.with_suffix(ending).open("rb") as file:
+            heads[ending] = file.read(32).ljust(32)
+    (words,) = struct.unpack(">24xI4x", heads[".shp"])
+    records, start, record = struct.unpack("<4xIHH20x", heads[".dbf"])
+    projection, encoding = path.with_suffix(".prj"), path.with_suffix(".cpg")
+    return (
+        (sizes[".shp"], sizes[".shx"], records) == (2 * words, 100 + 8 * rows, rows)
+        and sizes[".dbf"] >= start + rows * record
+        and (not projection.exists() or _brackets_close(projection.read_bytes()))
+        and encoding.exists()
+        and encoding.read_bytes() == b"UTF-8"
+    )
+
+
+def _brackets_close(text: bytes) -> bool:
+    return text.count(b"[") == text.count(b"]") > 0
 
 
 def _set_aside_numbers(export: Export) -> dict[int, Floats]:

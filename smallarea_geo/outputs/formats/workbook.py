@@ -2,7 +2,7 @@
 
 import math
 import re
-import zipfile
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,12 @@ from openpyxl.utils import get_column_letter
 from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
 from smallarea_geo.outputs.formats.export import Export, note_columns
-from smallarea_geo.outputs.formats.staging import staged
+from smallarea_geo.outputs.formats.sheets import Package, existing_workbook, put_sheets
+from smallarea_geo.outputs.formats.staging import scratch, staged, state_of, until_undisturbed
 
 # Excel's limits, less a row for the header.
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767
 _SHEET_NAME = re.compile(r"[^\\/?*\[\]:']{1,25}")
-# Parts of a workbook that openpyxl would drop or damage on saving it again.
-_FRAGILE = ("xl/drawings/", "xl/charts/", "xl/media/", "xl/pivotTables/", "xl/slicers/")
 
 
 def write_workbook(export: Export, target: Path) -> None:
@@ -42,39 +41,25 @@ def write_workbook(export: Export, target: Path) -> None:
     long = [field for field in texts if table[field].str.len().max() > _MOST_LETTERS]
     note_columns("text-cut", long, f"Text over {_MOST_LETTERS:,} letters was cut in")
     notes = list(_note_rows(export))
-    book = _open(target, [name, f"{name} notes"])
+    book = openpyxl.Workbook(write_only=True)
     widths = [max(len(field) + 2, 12) for field in table]
     rows = zip(*(_cells(table[field]) for field in table), strict=True)
     _fill(book, name, list(table.columns), progress(rows, target.name, len(table)), widths)
     _fill(book, f"{name} notes", ["Column", "Label", "Meaning"], notes, [12, 32, 100])
-    with staged(target) as temporary:
-        book.save(temporary)
+    with scratch(target) as ours:
+        book.save(ours)
+        until_undisturbed(target, lambda: _put_in(ours, book.sheetnames, target))
 
 
-def _open(target: Path, replaced: Sequence[str]) -> openpyxl.Workbook:
-    """The existing workbook if it has other sheets to keep, else a new one, which is quicker."""
-    if not target.exists() or not target.stat().st_size:
-        return openpyxl.Workbook(write_only=True)
-    try:
-        with zipfile.ZipFile(target) as archive:
-            fragile = any(name.startswith(_FRAGILE) for name in archive.namelist())
-        glance = openpyxl.load_workbook(target, read_only=True)
-        others = {name.lower() for name in glance.sheetnames} - {name.lower() for name in replaced}
-        glance.close()
-    except (zipfile.BadZipFile, KeyError) as error:
-        raise InputError(
-            f"{target} exists but is not a workbook. Remove it, or choose another name."
-        ) from error
-    if fragile:
-        raise InputError(
-            f"{target} holds charts, pictures or comments that rewriting it could lose. It was "
-            "left as it is: choose another name."
-        )
-    return (
-        openpyxl.load_workbook(target, rich_text=True)
-        if others
-        else openpyxl.Workbook(write_only=True)
-    )
+def _put_in(ours: Path, names: Sequence[str], target: Path) -> None:
+    seen = state_of(target)
+    existing = None if seen.is_empty else existing_workbook(target, names)
+    with staged(target, seen=seen) as temporary:
+        if existing is None:
+            shutil.copyfile(ours, temporary)
+        else:
+            put_sheets(existing, Package(ours))
+            existing.save(temporary)
 
 
 def _note_rows(export: Export) -> Iterator[list[str]]:
@@ -104,10 +89,7 @@ def _fill(
     rows: Iterable[Sequence[Any]],
     widths: Sequence[int],
 ) -> None:
-    place = next((i for i, old in enumerate(book.sheetnames) if old.lower() == name.lower()), None)
-    if place is not None:
-        del book[book.sheetnames[place]]
-    sheet = book.create_sheet(name, place)
+    sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     for number, width in enumerate(widths, start=1):
         sheet.column_dimensions[get_column_letter(number)].width = width

@@ -84,6 +84,7 @@ def opened(tmp_path_factory):
     return layer, found, picture
 
 
+@pytest.mark.filterwarnings("ignore:.*ArcGIS reads")
 def test_every_named_style_renders_as_plot_draws_it(opened):
     layer, found, picture = opened
     columns = [name.partition(":")[0] for name in found["all.gpkg"]["styles"]]

@@ -24,6 +24,8 @@ from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
 from .verbs.graph import graph as graph
 from .verbs.headbang import headbang as headbang
+from .verbs.protect import protect as protect
+from .verbs.protect_table import protect_table as protect_table
 from .verbs.rank import rank as rank
 from .verbs.rate_ratio import rate_ratio as rate_ratio
 from .verbs.rates import rates as rates

@@ -42,6 +42,7 @@ class SmallAreaAccessor:
     graph = _Delegate()
     headbang = _Delegate()
     plot = _Delegate()
+    protect = _Delegate()
     rank = _Delegate()
     rate_ratio = _Delegate()
     rates = _Delegate()

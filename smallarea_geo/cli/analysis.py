@@ -1,12 +1,16 @@
 """``smallarea VERB LAYER [options] -o OUT``."""
 
 import argparse
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 import smallarea_geo as sa
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import collect
 from smallarea_geo._options import get_column
 from smallarea_geo.cli import shared
 from smallarea_geo.cli.options import add_parameters, given
@@ -14,6 +18,8 @@ from smallarea_geo.inputs.counts.where import matching
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.periods import is_time
 from smallarea_geo.results import VERBS
+
+_READING = ("cases", "population", "data", "on", "age", "within", "by", "missing", "suppressed")
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -43,7 +49,22 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.where or arguments.signs or given(arguments, arguments.table_options):
         raise InputError("Options for reading a table were given without a table in --data.")
     stem = options.get("name") or arguments.verb.__name__
-    shared.write(arguments.verb(layer, **options), arguments, shown=stem, described=stem)
+    result = _protected(arguments.verb(layer, **options), options, arguments)
+    shared.write(result, arguments, shown=stem, described=stem)
+
+
+def _protected(
+    result: gpd.GeoDataFrame, options: Mapping[str, Any], arguments: argparse.Namespace
+) -> gpd.GeoDataFrame:
+    """A result such as a rank shows no counts, so rates of the same table stand by to judge it."""
+    if arguments.protect is None or "data" not in options or "estimate" in options:
+        return shared.protected(result, arguments)
+    reading = {name: options[name] for name in _READING if name in options}
+    if "expected" in options:
+        reading["population"] = options["expected"]
+    with collect():  # the verb has said all that there is to say of the table
+        judged = sa.rates(result, **reading, name="zzzz")
+    return shared.protected(judged, arguments).loc[:, result.columns]
 
 
 def _chosen_rows(path: str, arguments: argparse.Namespace) -> Source:

@@ -44,5 +44,5 @@ def run(arguments: argparse.Namespace) -> None:
         result = sa.analyze(layer, counts, **options)
     tell(notes)
     if not arguments.quiet:
-        print(f"{counts}\n")
-    shared.write(result, arguments, shown="rate_ratio", described=None)
+        print(f"{counts.summary(figures=arguments.protect is None)}\n")
+    shared.write(shared.protected(result, arguments), arguments, shown="rate_ratio", described=None)

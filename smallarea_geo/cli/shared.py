@@ -17,6 +17,7 @@ from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target
 from smallarea_geo.outputs.formats.staging import as_target
+from smallarea_geo.verbs.protect.rule import read_rule
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
 # Where the docstring speaks of Python objects.
@@ -112,6 +113,19 @@ def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
     output.add_argument("--output-layer", metavar="NAME", help="The layer's name in a GeoPackage.")
     output.add_argument("--map", metavar="FILE", help="Also draw the map, as .png, .pdf or .svg.")
     output.add_argument("--report", metavar="FILE", help="Also write an HTML report.")
+    output.add_argument(
+        "--protect",
+        metavar="N",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        help="Withhold counts under N, and all that would give one away; or the rule nchs or nhs.",
+    )
+    output.add_argument(
+        "--protect-also",
+        metavar="COLUMN",
+        nargs="+",
+        action="extend",
+        help="Columns of LAYER to blank in the withheld areas.",
+    )
     output.add_argument("--quiet", action="store_true", help="Do not print the summary.")
     parser.set_defaults(table_options=reading)
 
@@ -120,8 +134,13 @@ def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -
     """Refuse outputs that cannot be written, before any long work."""
     targets = [check_target(arguments.output, arguments.output_layer)]
     targets += [as_target(path) for path in (arguments.map, arguments.report) if path]
-    # A GeoPackage may take its own results: its other layers and columns stay.
-    sources = [] if arguments.source.lower().endswith(".gpkg") else [arguments.source]
+    # A GeoPackage may take its own results: its other layers and columns stay, unprotected.
+    may_share = arguments.source.lower().endswith(".gpkg") and arguments.protect is None
+    sources = [] if may_share else [arguments.source]
+    if arguments.protect is not None:
+        read_rule(arguments.protect, None, None)
+    elif arguments.protect_also:
+        raise InputError("--protect-also is only used with --protect.")
     refuse_overwriting([*sources, *tables], targets)
     if arguments.map and targets[1].suffix.lower() not in _PICTURES:
         raise InputError(f"End the name in --map in one of {', '.join(_PICTURES)}.")
@@ -142,6 +161,16 @@ def where(arguments: argparse.Namespace) -> dict[str, list[str]]:
     for name, value in arguments.where or ():
         wanted.setdefault(name, []).append(value)
     return wanted
+
+
+def protected(result: gpd.GeoDataFrame, arguments: argparse.Namespace) -> gpd.GeoDataFrame:
+    """The result as ``--protect`` leaves it, if that was given."""
+    if arguments.protect is None:
+        return result
+    with collect() as notes:
+        out = sa.protect(result, arguments.protect, also=arguments.protect_also)
+    tell(replace(n, sentence=n.sentence.replace("also=", "protect_also=")) for n in notes)
+    return out
 
 
 def write(

@@ -27,6 +27,7 @@ from smallarea_geo.results.find import pick_result
 
 if TYPE_CHECKING:
     import folium
+from smallarea_geo.results.flags import WITHHELD
 
 _MOST_VERTICES = 1_000_000  # past this, outlines give up detail to keep the page's size down
 
@@ -181,6 +182,8 @@ def _tooltips(part: ResultRows) -> list[tuple[str, list[str]]]:
                 f"{a} to {b}" if ok else "" for a, b, ok in zip(texts, highs, known, strict=True)
             ]
             label = ", ".join(filter(None, (f"{part.level} interval".strip(), column.remark)))
+        for row in np.flatnonzero(part.withheld & part.values[suffix].isna().to_numpy()):
+            texts[row] = WITHHELD if suffix == part.estimate else ""
         lines.append((label, texts))
     return lines
 

@@ -2,16 +2,17 @@
 
 import errno
 import os
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
 import geopandas as gpd
 
 from smallarea_geo._errors import InputError
-from smallarea_geo._notes import collect, tell
+from smallarea_geo._notes import Gravity, collect, note, tell
 from smallarea_geo.outputs.formats.export import Export
 from smallarea_geo.outputs.formats.staging import as_target
-from smallarea_geo.results.find import find_results, pick_result
+from smallarea_geo.results.find import Result, find_results, pick_result
 
 # Each ending's module and writer, which is imported on use: openpyxl and pyarrow are slow to load.
 FORMATS = {
@@ -86,6 +87,8 @@ def to_file(
     module, writer = FORMATS[ending]
     write = getattr(import_module(f"smallarea_geo.outputs.formats.{module}"), writer)
     with collect() as notes:
+        if ending in (".gpkg", ".xlsx") and target.exists():
+            _note_if_protected(gdf, results)
         try:
             write(export, target)
         except OSError as error:
@@ -95,6 +98,16 @@ def to_file(
             raise OSError(error.errno, words) from error
     tell(notes, target.name)
     return target
+
+
+def _note_if_protected(layer: gpd.GeoDataFrame, results: Sequence[Result]) -> None:
+    if any("protect" in result.settings(layer) for result in results):
+        note(
+            "protected-in-old-file",
+            "The layer is protected, but the file was there already and keeps whatever else it "
+            "held. To publish it, write to a new file.",
+            Gravity.MISLEADING,
+        )
 
 
 def check_target(path: str | os.PathLike[str], layer: str | None = None) -> Path:

@@ -15,6 +15,7 @@ from smallarea_geo.outputs.text.scope import Scope, read_scope
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.find import Result, find_results
+from smallarea_geo.results.flags import PARTLY_WITHHELD, WITHHELD, has_flag
 from smallarea_geo.results.spec import Verb
 
 
@@ -83,6 +84,13 @@ class ResultRows:
     def known(self) -> pd.DataFrame:
         """The rows that have a result."""
         return self.values[self.values[self.estimate].notna()]
+
+    @property
+    def withheld(self) -> Bools:
+        """The rows of which `protect` hid some or all."""
+        if "flag" not in self.values:
+            return np.zeros(len(self.values), dtype=bool)
+        return has_flag(self.values["flag"].to_numpy(dtype=object), WITHHELD, PARTLY_WITHHELD)
 
     @property
     def title(self) -> str:

@@ -17,7 +17,7 @@ from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.text.document import Block, Heading, as_html, as_text
 from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result, find_results, pick_result
-from smallarea_geo.results.flags import IMPUTED, SEPARATOR, SMALL_IMPUTED
+from smallarea_geo.results.flags import IMPUTED, SEPARATOR, SMALL_IMPUTED, WITHHELD
 from smallarea_geo.spatial.moran import global_moran
 from smallarea_geo.spatial.neighbours import adjacency
 
@@ -94,7 +94,13 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
     described = describe_groups(layer, whole)
     blocks: list[Block] = [Heading(whole.title)]
     if not described:
-        blocks.append(["No area has a result."])
+        blocks.append(
+            [
+                "No area has a result that may be shown."
+                if whole.withheld.any()
+                else "No area has a result."
+            ]
+        )
     elif len(described) > _MOST_DESCRIBED:
         blocks += _group_table(layer, described, seed)
     else:
@@ -108,7 +114,7 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
                 blocks.append(description.table)
     cautions = dict.fromkeys(text for _, found in described for text in found.cautions)
     method = [*whole.scope.sentences, *method_sentences(described)]
-    return [*blocks, _flag_sentences(whole), list(cautions), method]
+    return [*blocks, _withheld_sentences(whole), _flag_sentences(whole), list(cautions), method]
 
 
 def describe_groups(layer: pd.DataFrame, whole: ResultRows) -> list[tuple[ResultRows, Description]]:
@@ -177,16 +183,35 @@ def _pattern_sentences(layer: pd.DataFrame, part: ResultRows, seed: int) -> list
     return [f"Neighbouring areas tend to be alike {figures}{caveat}."]
 
 
+def _noun(whole: ResultRows) -> str:
+    values = whole.values
+    return "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
+
+
+def _withheld_sentences(whole: ResultRows) -> list[str]:
+    """How many areas `protect` hid, and what that means for the findings."""
+    if not (number := int((whole.values.get("flag", pd.Series()) == WITHHELD).sum())):
+        return []
+    minimum = whole.settings.get("protect")
+    small = f"count under {minimum}" if minimum else "small count"
+    sentences = [
+        f"{count_of(number, _noun(whole))} withheld, so that no {small} is given away.",
+        "The findings on areas leave them out.",
+    ]
+    if any(column.protection == "renumbered" for column in whole.result.columns.values()):
+        sentences.append("Ranks are renumbered among the areas shown.")
+    return sentences
+
+
 def _flag_sentences(whole: ResultRows) -> list[str]:
     """Count the rows under each reason in the flag column, and name a few."""
     if "flag" not in whole.values:
         return []
-    values, sentences = whole.values, []
-    noun = "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
+    values, sentences, noun = whole.values, [], _noun(whole)
     null, partly = values[whole.estimate].isna(), _model_only(whole)
     outcomes = {"with no result": null & ~partly, "with model rates only": partly, "flagged": ~null}
     for outcome, chosen in outcomes.items():
-        rows = values[chosen]
+        rows = values[chosen & (values["flag"] != WITHHELD)]
         reasons = rows["flag"].astype(str).str.split(SEPARATOR).explode()
         if outcome == "with no result":  # imputing never costs an area its result
             has_another = reasons.index.duplicated(keep=False)

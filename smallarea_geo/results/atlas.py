@@ -15,12 +15,29 @@ VERB = Verb(
         Column("phi", "Dispersion", "Variance of the counts over their Poisson variance."),
     ),
     extra=(
-        Column("ref", "Overall rate", "the overall age-adjusted rate.", whole_map=True),
-        Column("reg", "Region", "The region whose age curve the area follows.", "text"),
+        Column(
+            "ref",
+            "Overall rate",
+            "the overall age-adjusted rate.",
+            whole_map=True,
+            protection="total",
+        ),
+        Column(
+            "reg",
+            "Region",
+            "The region whose age curve the area follows.",
+            "text",
+            protection="kept",
+        ),
         Column("sd", "SD of area intercepts", "How much the region's areas differ in log rate."),
         Column("sd_sl", "SD of area slopes", "The same for the change in ten years of age."),
         Column("m{}", "Model rate at age {}", "Rate that the model predicts at age {}."),
-        Column("a{}", "Smoothed rate at age {}", "The model's rate at age {}, head-banged."),
+        Column(
+            "a{}",
+            "Smoothed rate at age {}",
+            "The model's rate at age {}, head-banged.",
+            protection="copied",
+        ),
         Column(
             "ages", "Curve ages", "The ages at which the curve is given.", "text", tooltip=False
         ),

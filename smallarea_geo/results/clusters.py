@@ -7,7 +7,12 @@ VERB = Verb(
     stem="lisa",
     title="Clusters",
     core=(
-        Column("value", "Local Moran's I", "How like its neighbours the area's rate is."),
+        Column(
+            "value",
+            "Local Moran's I",
+            "How like its neighbours the area's rate is.",
+            protection="neighbours",
+        ),
         Column("p", "p-value", "Two-sided permutation p-value.", format="p"),
         Column("p_adj", "Adjusted p-value", "Adjusted for the number of areas tested.", format="p"),
         Column(

@@ -326,6 +326,16 @@ ZERO_ERROR = _flag(
 )
 CLIPPED = _flag(_SURVEYS, "cut to lie in 0 to 1", "The assisted estimate fell outside 0 to 1.")
 
+_DISCLOSURE = "Disclosure control"
+WITHHELD = _flag(
+    _DISCLOSURE,
+    "withheld",
+    "protect() hid its figures: its count is small, or would give one away.",
+)
+PARTLY_WITHHELD = _flag(
+    _DISCLOSURE, "partly withheld", "protect() hid a figure that it shares with a withheld area."
+)
+
 _REGIONS = "Regions and service areas"
 IN_NO_REGION = _flag(
     _REGIONS, "in no region", "The area was in no region, and has a row of its own."

@@ -8,7 +8,7 @@ VERB = Verb(
     stem="hb",
     title="Head-banged value",
     core=(
-        Column("value", "Head-banged value", "The column after head-banging."),
+        Column("value", "Head-banged value", "The column after head-banging.", protection="copied"),
         INFO,
     ),
     extra=(FLAG,),

@@ -7,9 +7,24 @@ VERB = Verb(
     stem="rank",
     title="Rank",
     core=(
-        Column("value", "Rank", "Rank of the posterior mean rank.", "integer"),
-        Column("lo", "Rank, lower limit", "Lower limit of the rank.", "integer", upper="hi"),
-        Column("hi", "Rank, upper limit", "Upper limit of the rank.", "integer"),
+        Column(
+            "value", "Rank", "Rank of the posterior mean rank.", "integer", protection="renumbered"
+        ),
+        Column(
+            "lo",
+            "Rank, lower limit",
+            "Lower limit of the rank.",
+            "integer",
+            upper="hi",
+            protection="renumbered",
+        ),
+        Column(
+            "hi",
+            "Rank, upper limit",
+            "Upper limit of the rank.",
+            "integer",
+            protection="renumbered",
+        ),
         Column(
             "quart",
             "Quantile group",

@@ -10,11 +10,12 @@ VERB = Verb(
         Column("value", "Observed over expected", "Observed cases over expected cases."),
         *LIMITS,
         Column("p", "p-value", "Exact two-sided p-value against a ratio of 1.", format="p"),
-        Column("exp", "Expected cases", "Cases expected at the overall rates."),
+        Column("exp", "Expected cases", "Cases expected at the overall rates.", protection="total"),
         FLAG,
     ),
     extra=(INFO,),
     scale="ratio",
     charts=("funnel",),
+    count_factors=("value", "exp"),
     command="observed over expected cases, with exact limits",
 )

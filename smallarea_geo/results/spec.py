@@ -6,7 +6,9 @@ from typing import Literal
 from smallarea_geo._choices import PlotKind
 
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
-Protection = Literal["withheld", "count", "shared", "total", "rank", "neighbours", "copied", "kept"]
+Protection = Literal[
+    "withheld", "count", "shared", "total", "banded", "renumbered", "neighbours", "copied", "kept"
+]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Column:
         that area's group if it is a whole-map figure. ``count``: the same, and it is a count of
         the area's cases, by which the area is judged. ``shared``: a figure of several areas, null
         wherever a withheld area's value repeats. ``total``: it gives only the group's total, and
-        stays unless that is small. ``rank``: renumbered, as a gap would place a withheld area.
+        stays unless that is small. ``banded``: a whole-map p-value, raised to the next usual level.
+        ``renumbered``: a rank, and then its limits, since a gap would place a withheld area.
         ``neighbours``: it gives back the areas next to it. ``copied``: it may be another area's
         input. ``kept``: it owes nothing to the cases.
     """
@@ -81,6 +84,8 @@ class Verb:
         An area's estimate draws on other areas, which can itself make neighbours alike.
     tests_pattern
         It tests for a spatial pattern itself, so its summary needs no further Moran's I.
+    count_factors
+        Two columns whose product is the area's count, by which `protect` can judge it.
     command, example
         The line that lists it on the command line, if it is there; and options that its
         example needs.
@@ -98,6 +103,7 @@ class Verb:
     charts: tuple[PlotKind, ...] = ()
     borrows: bool = False
     tests_pattern: bool = False
+    count_factors: tuple[str, str] | None = None
     command: str | None = None
     example: tuple[str, ...] = ()
 

@@ -10,10 +10,11 @@ VERB = Verb(
         Column("value", "Proportion", "Estimate of the area's actual proportion, 0 to 1."),
         SE,
         *LIMITS,
-        Column("n", "Units sampled", "Sampled units in the area.", "integer"),
+        Column("n", "Units sampled", "Sampled units in the area.", "integer", protection="kept"),
         FLAG,
     ),
     extra=(INFO,),
     scale="share",
     borrows=True,
+    count_factors=("value", "n"),
 )

@@ -6,6 +6,7 @@ stand alone.
 
 __all__ = [
     "coverage",
+    "disclosure",
     "headbang",
     "imputation",
     "intervals",

@@ -14,6 +14,8 @@ __all__ = [
     "fit",
     "graph",
     "headbang",
+    "protect",
+    "protect_table",
     "rank",
     "rate_ratio",
     "rates",

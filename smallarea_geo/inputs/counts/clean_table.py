@@ -56,12 +56,12 @@ def _whole(values: Floats) -> np.ndarray:
     return values.astype(np.int64) if (values % 1 == 0).all() else values
 
 
-def describe(recipe: Recipe, reading: Reading) -> str:
-    """What was understood, the account, and every note."""
+def describe(recipe: Recipe, reading: Reading, figures: bool = True) -> str:
+    """What was understood, the account, and every note; or only what holds no count of cases."""
     entries, used = reading.entries, reading.account.iloc[0]
     areas = count_of(len(codes_in(entries.area)), "area")
     lines = {
-        "Read": "; ".join(map(_source_words, recipe.sides)),
+        "Read": "; ".join(_source_words(side, figures) for side in recipe.sides),
         "Columns": "; ".join(map(_column_words, recipe.sides)),
         "Areas": areas
         if any(side.keys for side in recipe.sides)
@@ -71,6 +71,11 @@ def describe(recipe: Recipe, reading: Reading) -> str:
         "Summed over": _sum_words(reading),
         "Suppression": _suppression_words(recipe, entries),
     }
+    if not figures:
+        lines["Left out"] = "; ".join(reading.account.index[1:])
+    facts = [_wrap(label, text, _MARGIN) for label, text in lines.items() if text]
+    if not figures:
+        return "\n".join(facts)
     shown = {
         "cases": any(s.roles.has_cases for s in recipe.sides),
         "people": any(s.roles.population for s in recipe.sides),
@@ -84,7 +89,6 @@ def describe(recipe: Recipe, reading: Reading) -> str:
     account = reading.account.rename_axis(None).map(lambda value: f"{value:,.0f}").to_string()
     doubts = [each.doubt for each in reading.sums if each.doubt]
     notes = [_wrap("- ", sentence, 2) for sentence in (*doubts, *sentences_of(reading.notes))]
-    facts = [_wrap(label, text, _MARGIN) for label, text in lines.items() if text]
     return "\n\n".join(filter(None, (heading, "\n".join(facts), account, "\n".join(notes))))
 
 
@@ -94,10 +98,11 @@ def _wrap(label: str, text: str, margin: int) -> str:
     )
 
 
-def _source_words(side: Side) -> str:
+def _source_words(side: Side, figures: bool) -> str:
     source = side.source
     publisher = f" from {source.publisher}" if source.publisher else ""
-    return f"{source.name or 'a frame'}{publisher}, {count_of(len(source.frame), 'row')}"
+    rows = f", {count_of(len(source.frame), 'row')}" if figures else ""  # each may be a case
+    return f"{source.name or 'a frame'}{publisher}{rows}"
 
 
 def _column_words(side: Side) -> str:

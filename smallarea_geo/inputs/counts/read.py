@@ -24,6 +24,7 @@ from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import On, Table, check_layer
 from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges
+from smallarea_geo.results.count_source import name_columns
 from smallarea_geo.results.flags import NAMESAKES
 from smallarea_geo.results.write import Group
 
@@ -119,7 +120,11 @@ def read_study(
         order=order,
         groups=split_groups(place.layer, order, within, by),
         labels=area_labels(place.layer, key, named=isinstance(data, Counts)),
-        info={**_info(rows, counts, standard, common.position, has_gaps), "label": key},
+        info={
+            **_info(rows, counts, standard, common.position, has_gaps),
+            "label": key,
+            **_count_source(layer, rows, options),
+        },
         rows=rows,
     )
 
@@ -157,6 +162,14 @@ def _info(
         "summed": ", ".join(summed)[:_INFO_LETTERS],
         "suppressed": f"{hidden[0]:g}-{hidden[1]:g}" if hidden and hidden[1] else None,
     }
+
+
+def _count_source(layer: gpd.GeoDataFrame, rows: Rows, options: CountOptions) -> dict[str, object]:
+    """Where `protect` can find these counts again."""
+    if options.data is not None and rows.entries.cells.roles.has_cases:
+        return {"total": round(float(rows.entries.cases.low.sum()))}
+    own = [find_column(layer, name) for name in options.cases]
+    return {"cases": name_columns(own, list(layer.columns))}
 
 
 def _age_range(bands: Sequence[AgeBand], rows: Rows) -> str | None:

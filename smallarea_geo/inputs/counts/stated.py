@@ -58,9 +58,12 @@ class Counts:
         """
         return self._reading.account.copy()
 
-    def summary(self) -> str:
-        """The publisher, columns, ages, periods, sums, suppression, account and notes."""
-        return CountsSummary(describe(self._recipe, self._reading))
+    def summary(self, figures: bool = True) -> str:
+        """The publisher, columns, ages, periods, sums, suppression, account and notes.
+
+        With ``figures=False`` it leaves out the account and the notes, which may hold small counts.
+        """
+        return CountsSummary(describe(self._recipe, self._reading, figures))
 
     def __repr__(self) -> str:
         return str(self.summary())

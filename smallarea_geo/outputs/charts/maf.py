@@ -24,6 +24,10 @@ def draw_maf(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     parts = [part for part in split_parts(layer, whole) if len(part.known)]
     if not parts:
         raise InputError("No area was tested, so there is no p-value to plot.")
+    if whole.withheld.any():
+        raise InputError(
+            "The test statistic is withheld, so there is no curve. Plot it before protect()."
+        )
     alpha, used = whole.significance_level, _maf_used(whole)
     largest = [part.whole("maxmaf") for part in parts]
     left, right = 0.9 * min(1, used, max(min(largest), 0.1)), 1.6 * max(*largest, used, 1.25)

@@ -12,6 +12,7 @@ import numpy as np
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 
 NO_DATA = "#bdbdbd"
+WITHHELD = "#5f6b6b"
 INK = "#262626"
 MUTED = "#666666"
 EDGE = "#7a7a7a"

@@ -71,6 +71,12 @@ def is_known(part: ResultRows, suffix: str) -> Rule:
     return Rule((part.values[suffix] != "").to_numpy(), f"{_field(part, suffix)} <> ''")
 
 
+def is_null(part: ResultRows, suffix: str) -> Rule:
+    """Null, or empty text."""
+    known = is_known(part, suffix)
+    return Rule(~known.rows, f"NOT coalesce({known.expression}, false)")
+
+
 def is_false(part: ResultRows, suffix: str) -> Rule:
     """False, and not null. QGIS does not count a GeoPackage's false as equal to 0."""
     return Rule((part.values[suffix] == 0).to_numpy(), f"NOT {_field(part, suffix)}")

@@ -15,11 +15,12 @@ from smallarea_geo.outputs.maps.classes import (
     by_ratio_and_verdict,
     ratio_verdicts,
 )
-from smallarea_geo.outputs.maps.rules import Rule, contains, is_known
+from smallarea_geo.outputs.maps.rules import Rule, contains, is_known, is_null
 from smallarea_geo.outputs.rows import ResultRows
-from smallarea_geo.results.flags import FLAGS, NO_DATA, UNRELIABLE
+from smallarea_geo.results.flags import FLAGS, NO_DATA, UNRELIABLE, WITHHELD
 
 NO_DATA_LABEL = "No result"
+WITHHELD_LABEL = "Withheld"
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,19 @@ def flag_hatches(part: ResultRows, suffix: str) -> list[Hatch]:
     if "flag" not in part.values:
         return []
     return [_flagged(part, suffix, flag.text, flag.hatch) for flag in FLAGS.values() if flag.hatch]
+
+
+def withheld_shades(part: ResultRows, suffix: str) -> list[Shade]:
+    """The class of the areas whose value in this column was withheld, if there are any."""
+    if not part.withheld.any():
+        return []
+    return [
+        Shade(
+            WITHHELD_LABEL,
+            colours.WITHHELD,
+            contains(part, "flag", WITHHELD) & is_null(part, suffix),
+        )
+    ]
 
 
 def ratio_theme(part: ResultRows, subtitle: str, hatch: Hatch | None = None) -> Theme:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.outputs.maps.classes import by_percentile
-from smallarea_geo.outputs.maps.theme import Theme, flag_hatches, scale_words
+from smallarea_geo.outputs.maps.theme import Theme, flag_hatches, scale_words, withheld_shades
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import Description
 
@@ -103,9 +103,10 @@ def themes_of(part: ResultRows) -> dict[str, Theme]:
 
 
 def _completed(part: ResultRows, suffix: str, theme: Theme) -> Theme:
-    """What every map has: its ages and periods, and the hatching of its flags."""
+    """What every map has: its ages and periods, withheld areas, and the hatching of its flags."""
     subtitle = part.subtitled(theme.subtitle)
-    return replace(theme, subtitle=subtitle, flagged=flag_hatches(part, suffix))
+    shades = [*theme.shades, *withheld_shades(part, suffix)]
+    return replace(theme, subtitle=subtitle, shades=shades, flagged=flag_hatches(part, suffix))
 
 
 def pick_theme(part: ResultRows, which: str | None) -> Theme:

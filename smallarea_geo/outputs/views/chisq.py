@@ -15,6 +15,7 @@ from smallarea_geo.outputs.text.description import (
     verdict_sentence,
 )
 from smallarea_geo.outputs.views import View
+from smallarea_geo.results.flags import WITHHELD
 
 _ADJUSTMENTS = {
     "bonferroni": "Bonferroni's method",
@@ -34,23 +35,31 @@ def describe(part: ResultRows) -> Description:
     alpha = part.significance_level
     verdict = "more than chance" if p_value <= alpha else "no more than chance could give"
     symbol = "G²" if part.settings.get("test") == "likelihood" else "X²"
-    sentences = [
-        f"The variation between areas is {verdict} ({symbol} = "
-        f"{numbers.number(part.whole('stat'))}, df = {numbers.count(part.whole('df'))}, "
-        f"{numbers.p_value(p_value)}).",
-        *_simulation_sentences(part, p_value, alpha),
-        *_maf_sentences(part, p_value <= alpha),
-        verdict_sentence(counts, "the rest"),
-        *_measure_sentences(part),
-    ]
+    if is_withheld := math.isnan(part.whole("stat")) and "protect" in part.settings:
+        bound = f"p ≤ {p_value:g}" if p_value <= alpha else f"p > {alpha:g}"
+        sentences = [
+            f"The variation between areas is {verdict} ({bound}).",
+            "The statistic and the measures of variation are withheld.",
+            verdict_sentence(counts, "the rest"),
+        ]
+    else:
+        sentences = [
+            f"The variation between areas is {verdict} ({symbol} = "
+            f"{numbers.number(part.whole('stat'))}, df = {numbers.count(part.whole('df'))}, "
+            f"{numbers.p_value(p_value)}).",
+            *_simulation_sentences(part, p_value, alpha),
+            *_maf_sentences(part, p_value <= alpha),
+            verdict_sentence(counts, "the rest"),
+            *_measure_sentences(part),
+        ]
     columns = {"Observed": "obs", "Expected": "exp", "z": "z", "Adjusted p": "p_adj"}
     columns = {heading: suffix for heading, suffix in columns.items() if suffix in part.values}
     return Description(
         sentences=sentences,
         table=area_table(part, extremes(part.known, "z"), {**columns, "Verdict": "class"}),
         figures={
-            "Overall p": numbers.p_number(p_value),
-            "Largest MAF": numbers.number(part.whole("maxmaf")),
+            "Overall p": f"≤{p_value:g}" if is_withheld else numbers.p_number(p_value),
+            "Largest MAF": WITHHELD if is_withheld else numbers.number(part.whole("maxmaf")),
             "Higher": f"{counts['higher']:,}",
             "Lower": f"{counts['lower']:,}",
         },

@@ -1,0 +1,106 @@
+"""Which areas to withhold: those with small counts, and those that would give one away."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from smallarea_geo._arrays import Bools, Floats, Ints
+from smallarea_geo._errors import count_of
+from smallarea_geo._notes import Gravity, note
+from smallarea_geo.inputs.groups import stable_order
+from smallarea_geo.stats.disclosure import Cells, complete, pool, sums_over
+from smallarea_geo.verbs.protect.rule import Rule
+from smallarea_geo.verbs.protect.sources import Source
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """The `rows` to withhold; those of them whose group's total is small too; and the user's cells.
+
+    `columns` has the rows to blank in each of the user's columns of counts.
+    """
+
+    rows: Bools
+    with_totals: Bools
+    columns: dict[Hashable, Bools]
+
+
+def choose_areas(
+    layer: gpd.GeoDataFrame, source: Source, rule: Rule, too_few: Bools, totals: Sequence[Ints]
+) -> Withheld:
+    """Judge one source's areas. `too_few` marks small populations, and `totals` further groups."""
+    counts, least, size = source.counts, source.least, len(layer)
+    speaks = np.any([least > 0, *(held.speaks for held in source.held)], axis=0)
+    doubtful = np.isnan(counts) & speaks & (least < rule.minimum)
+    primary = rule.is_small(counts) | doubtful | (too_few & (speaks | (counts > 0)))
+
+    analysed = [held.groups for held in source.held] or [np.zeros(size, dtype=int)]
+    with_totals = np.zeros(size, dtype=bool)
+    for groups in analysed:
+        total = np.bincount(groups, np.where(np.isnan(counts), least, counts))
+        is_open = np.bincount(groups, primary) > 0
+        with_totals |= (is_open & (total < rule.minimum))[groups]
+    primary |= with_totals & (speaks | ~np.isnan(counts))
+
+    groupings = _groupings(layer, source, analysed, totals)
+    order = stable_order(layer, counts)
+    rows = _hide(counts, primary, groupings, order, rule)
+    rows |= np.any([np.zeros(size, dtype=bool), *(held.withheld for held in source.held)], axis=0)
+    return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule))
+
+
+def _groupings(
+    layer: gpd.GeoDataFrame, source: Source, analysed: Sequence[Ints], totals: Sequence[Ints]
+) -> list[Ints]:
+    """The sets of rows whose totals a reader is taken to know."""
+    by = np.zeros(len(layer), dtype=int)
+    if source.held:
+        by = pd.factorize(source.held[0].settings["by"], sort=True)[0]
+    found = [*analysed, *(np.where(each < 0, -1, each * (by.max() + 1) + by) for each in totals)]
+    if by.any():  # an area's rows share its key, or else its shape
+        key = source.held[0].setting("label")
+        found.append(pd.factorize(layer[key] if key in layer else layer.geometry.to_wkb())[0])
+    return list({each.tobytes(): each for each in found}.values())
+
+
+def _hide(
+    counts: Floats, primary: Bools, groupings: Sequence[Ints], order: Ints, rule: Rule
+) -> Bools:
+    """The primary cells with their complements. An unknown count is not relied on to hide any."""
+    known = order[~np.isnan(counts[order])]
+    hidden = primary.copy()
+    if not primary[known].any():
+        return hidden
+    counts, primary = counts[known], primary[known]
+    sums = sums_over([pd.factorize(np.where(g < 0, np.nan, g)[known])[0] for g in groupings])
+    sums = sums[np.flatnonzero(sums @ counts >= rule.minimum)]  # a small total is never published
+    low, high = np.minimum(counts, rule.least), np.full(len(counts), np.inf)
+    cells = Cells(counts, sums, low, high, eligible=counts > 0)
+    hidden[known], pinned = complete(cells, primary, pool(cells, primary, rule.minimum))
+    if pinned.any():
+        note(
+            "pinned-by-totals",
+            f"The totals give away {count_of(int(pinned.sum()), 'withheld count')}, whatever else "
+            "is withheld. Use larger groups in within=, by= or totals=.",
+            Gravity.MISLEADING,
+        )
+    return hidden
+
+
+def _hide_columns(
+    source: Source, rows: Bools, groupings: Sequence[Ints], order: Ints, rule: Rule
+) -> dict[Hashable, Bools]:
+    """Several columns, such as ages, make a table whose rows and columns both have totals."""
+    if len(source.columns) < 2:
+        return dict.fromkeys(source.columns, rows)
+    counts = np.concatenate([each.exact for each in source.columns.values()])
+    column, row = np.divmod(np.arange(len(counts)), len(rows))
+    width = len(source.columns)
+    down = [np.where(each[row] < 0, -1, each[row] * width + column) for each in groupings]
+    across = np.where(rows[row], -1, row)
+    cells = order[row] + column * len(rows)
+    hidden = _hide(counts, rule.is_small(counts) | rows[row], [across, *down], cells, rule)
+    return dict(zip(source.columns, hidden.reshape(width, -1), strict=True))

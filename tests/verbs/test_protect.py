@@ -1,0 +1,333 @@
+"""`protect`: what it withholds, and attempts to get the counts back from all that is written."""
+
+import re
+import struct
+import zipfile
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from outputs_support import plotted_squares
+from qgis_support import run_in_qgis
+from support import grid, said
+from test_verbs import call, table  # noqa: F401
+
+import smallarea_geo as sa
+from smallarea_geo.cli import main
+from smallarea_geo.outputs.files import FORMATS
+from smallarea_geo.outputs.maps import colours
+from smallarea_geo.results import VERBS
+from smallarea_geo.results.count_source import name_columns, named_columns
+from smallarea_geo.results.find import find_results, pick_result
+
+pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
+
+SMALL, EMPTY, SECOND = 8, 20, 3  # the rows with 7 cases, with no data, and with the next fewest
+
+
+def towns(**changes):
+    """Simulated: one small count, which the overall rate would give away."""
+    random = np.random.default_rng(5)
+    people = random.integers(20_000, 90_000, 36)
+    cases = random.poisson(people * 2e-3).astype(float)
+    cases[[SMALL, SECOND, EMPTY]], people[[SMALL, SECOND]] = [7, 13, np.nan], [3_217, 5_903]
+    names = [f"Town{row:02d}" for row in range(36)]
+    return grid(6, name=names, **{"deaths": cases, "population": people, **changes})
+
+
+def withheld(layer, stem="rate"):
+    return list(np.flatnonzero(layer[f"{stem}_flag"] == "withheld"))
+
+
+def analysed(layer):
+    for verb in (sa.rates, sa.smr, sa.chisq, sa.rate_ratio):
+        layer = verb(layer, "deaths")
+    return layer
+
+
+@pytest.fixture(scope="module")
+def private():
+    return analysed(towns())
+
+
+@pytest.fixture(scope="module")
+def public(private):
+    return private.sa.protect()
+
+
+def attacks(frame):
+    """The names of the ways in which a reader of these columns gets the 7 cases back."""
+    frame = (
+        frame.drop(columns="geometry", errors="ignore")
+        .apply(pd.to_numeric, errors="coerce")
+        .astype(float)
+    )
+    row, others = frame.iloc[SMALL], frame.drop(index=[SMALL, EMPTY])
+    people = frame["population"].drop(index=EMPTY).sum()
+    total = frame["rr_ref"].max() * people / 1e5
+    guesses = {
+        "column": row["deaths"],
+        "count": row["rate_cases"],
+        "rate": row["rate"] * row["population"] / 1e5,
+        "error": (row["rate"] / row["rate_se"]) ** 2,
+        "ratio": row["rr"] * total / people * row["population"],
+        "expected": row["smr"] * row["smr_exp"],
+        "overall rate": total - others["rate_cases"].sum(),
+        "sum of expected": frame["smr_exp"].drop(index=EMPTY).sum() - others["rate_cases"].sum(),
+    }
+    # With two counts unknown, the total and the statistic are two equations.
+    seen, exp = frame["chi_obs"].drop(index=[SMALL, SECOND]), frame["chi_exp"]
+    for count in range(1, 10):
+        trial = pd.concat([seen, pd.Series({SMALL: count, SECOND: total - seen.sum() - count})])
+        if np.isclose(((trial - exp) ** 2 / exp).sum(), frame["chi_stat"].max(), rtol=1e-7):
+            guesses["statistic"] = count
+    return {name for name, guess in guesses.items() if abs(guess - 7) < 0.01}
+
+
+def test_the_attacks_work_on_a_layer_that_is_not_protected(private):
+    assert len(attacks(private)) == 9
+    by_hand = private.copy()
+    by_hand.loc[SMALL, private.columns.drop(["population", "smr_exp", "chi_exp"])] = np.nan
+    assert attacks(by_hand) == {"overall rate", "sum of expected", "statistic"}
+
+
+def secrets(private):
+    """The small area's figures that no other area has."""
+    numbers = private.select_dtypes(float).drop(columns=["smr_exp", "chi_exp"])
+    return [
+        x for x in numbers.iloc[SMALL] if x % 1 > 0 and (numbers == x).sum().sum() <= 2 and x > 1
+    ]
+
+
+def contents(folder):
+    files = list(folder.iterdir())
+    packed = [zipfile.ZipFile(path) for path in files if path.suffix == ".xlsx"]
+    parts = [archive.read(name) for archive in packed for name in archive.namelist()]
+    return b"".join([*parts, *(path.read_bytes() for path in files)])
+
+
+@pytest.mark.parametrize("ending", FORMATS)
+def test_no_exported_file_gives_the_count_back(ending, private, public, tmp_path):
+    found = {}
+    for name, layer in {"private": private, "public": public}.items():
+        (folder := tmp_path / name).mkdir()
+        path = sa.to_file(layer, folder / f"out{ending}")
+        read = {".csv": pd.read_csv, ".xlsx": partial(pd.read_excel, engine="openpyxl")}.get(
+            ending, sa.read_layer
+        )(path)
+        data = contents(folder)
+        forms = [
+            [repr(x)[:9].encode(), *(struct.pack(f, x) for f in ("<d", ">d"))]
+            for x in secrets(private)
+        ]
+        found[name] = attacks(read), any(form in data for each in forms for form in each)
+    assert len(found["private"][0]) == 9 and found["private"][1]
+    assert found["public"] == (set(), False)
+    assert withheld(read) == [SECOND, SMALL]
+
+
+def test_the_report_and_the_web_map_do_not_give_the_count_back(tmp_path):
+    pytest.importorskip("folium")
+    private = towns(population=towns()["population"].mask(lambda n: n == 3_217, 1_117))
+    private = private.sa.rates("deaths")  # 627 per 100,000: the highest, which summaries name
+    for layer, tells in ((private, True), (private.sa.protect(), False)):
+        page = layer.sa.report(tmp_path / "report.html").read_text(encoding="utf-8")
+        page = re.sub(r'src="data:[^"]+"', "", page)
+        assert ("627" in page, "Town08" in page) == (tells, tells)
+        web = layer.sa.explore().get_root().render()
+        assert ('"627"' in web, '"Withheld"' in web) == (tells, not tells)
+    assert "2 areas withheld" in page and "1 area with no result: count unknown" in page
+
+
+def test_maps_show_withheld_apart_from_no_result(public):
+    fills = [fill for fill, _ in plotted_squares(public, "rr")]
+    plt.close("all")
+    assert list(np.flatnonzero(np.equal(fills, colours.WITHHELD))) == [SECOND, SMALL]
+    assert list(np.flatnonzero(np.equal(fills, colours.NO_DATA))) == [EMPTY]
+
+
+def test_qgis_shows_withheld_apart_from_no_result(public, tmp_path):
+    script = """
+answer = []
+for path in arguments:
+    layer = QgsVectorLayer(path, "layer", "ogr")
+    rule = next(r for r in layer.renderer().rootRule().children() if r.label() == "Withheld")
+    answer.append(sorted(f["name"] for f in layer.getFeatures(rule.filterExpression())))
+"""
+    paths = [str(sa.to_file(public, tmp_path / name)) for name in ("a.gpkg", "a.shp")]
+    assert run_in_qgis(script, *paths) == [["Town03", "Town08"]] * 2
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_verb_is_protected_and_can_still_be_shown(verb, table, tmp_path):  # noqa: F811
+    layer, rows = grid(5, 6, value=np.arange(30.0) % 7), table["id"] == "a00008"
+    counts = table.assign(cases=table["cases"].mask(rows, (table["age"] == "75+") * 2))
+    before = call(verb, call("rates", layer, counts, name="own"), counts)
+    copy, after = before.copy(), before.sa.protect(also="value")
+    pd.testing.assert_frame_equal(before, copy)
+    assert list(after.columns) == list(before.columns)
+    result = pick_result(after)
+    flags = after[result.name("flag")]
+    assert flags[8] == "withheld" or verb == "survey"  # a sample has counts of its own
+    assert (flags == "withheld").any() and "total=" not in "".join(after[result.name("info")])
+    assert before[result.name("info")].str.len().max() <= 254 - len("; protect=10")
+    for name, column in result.columns.items():
+        if column.protection in (
+            "withheld",
+            "count",
+            "renumbered",
+            "copied",
+            "neighbours",
+            "shared",
+        ):
+            is_label = column.suffix in ("flag", "info")
+            assert is_label or after[name][flags == "withheld"].isna().all(), name
+        if column.protection in ("withheld", "count", "total", "kept") and not column.whole_map:
+            shown = ~flags.str.contains("withheld") & (column.suffix != "info")
+            pd.testing.assert_series_equal(
+                after[name][shown], before[name][shown], check_dtype=False
+            )
+    text = str(after.sa.summary(result.stem))
+    assert "withheld, so that no count under 10" in text and not re.search(r"\bnan\b", text)
+    assert "Withheld" in sa.to_file(after, tmp_path / "a.shp").with_suffix(".qml").read_text()
+    pd.testing.assert_frame_equal(after.sa.protect(also="value"), after)
+
+
+def test_a_smoothed_rate_gives_the_count_back_and_so_is_withheld():
+    layer = towns().sa.smooth("deaths")
+    # A shrunken rate is close to (cases + a) / (people + b), and the shown areas give a and b.
+    shown = layer.drop(index=[SMALL, SECOND, EMPTY])
+    rate = shown["sm"] / 1e5
+    a, b = np.linalg.lstsq(np.c_[np.ones(33), -rate], rate * shown.population - shown.deaths)[0]
+    assert layer["sm"][SMALL] / 1e5 * (3_217 + b) - a == pytest.approx(7, abs=2)
+    public = layer.sa.protect()
+    assert withheld(public, "sm") == [SECOND, SMALL] and public["sm"].isna().sum() == 2
+    assert layer.sa.protect(keep="sm")["sm"].equals(layer["sm"])
+
+
+def test_ranks_leave_no_gap_where_an_area_was_withheld():
+    before = towns().sa.rank("deaths")
+    after = before.sa.protect().dropna(subset="rank")
+    assert after["rank"].tolist() == before["rank"][after.index].rank().tolist()
+    assert after["rank"].between(after["rank_lo"], after["rank_hi"]).all()
+    assert after["rank_hi"].max() == 34 and "Among 34 areas" in str(after.sa.summary())
+
+
+def test_neighbours_that_carry_a_withheld_value_are_withheld():
+    lisa = towns().sa.clusters("deaths").sa.protect()
+    assert withheld(lisa, "lisa") == [1, 2, 3, 4, 7, 8, 9, 10, 13, 14, 15]
+    line = grid(1, 7, cases=[50, 40, 4, 900, 20, 70, 80], population=[1000] * 2 + [61] + [1000] * 4)
+    before = line.sa.rates().sa.headbang("rate", weights=None)
+    # The median at row 3 lies midway between the rates of rows 0 and 2.
+    assert 2 * before["hb"][3] - before["rate"][0] == pytest.approx(before["rate"][2])
+    assert before.sa.protect()["hb"].notna().tolist() == [True, True, *[False] * 3, True, False]
+
+
+@pytest.mark.parametrize(
+    ("cases", "options", "expected"),
+    [
+        ([3, 40, 20, 0], {}, [0, 2]),
+        ([3, 8, 20, 30], {}, [0, 1]),
+        ([1, 1, 20, 30], {}, [0, 1, 2]),  # a sum of 2 tells both
+        ([9, 9, 20, 30], {}, [0, 1, 2]),  # and so does one of 18
+        ([1, 1, 1, 30], {"minimum": 3}, [0, 1, 2, 3]),  # and one of 3, as zeros are shown
+        ([0, 40, 20, 30], {}, []),
+        ([0, 40, 20, 30], {"minimum": "nchs"}, [0, 2]),
+        ([15, 40, 20, 30], {"min_population": 150}, [0, 2]),
+        ([3, 8, 20, 30], {"totals": "half"}, [0, 1, 2, 3]),
+    ],
+)
+def test_further_areas_are_withheld_only_where_a_total_needs_it(cases, options, expected):
+    layer = grid(2, cases=cases, population=[100, 200, 300, 400], half=list("abab")).sa.rates()
+    assert withheld(layer.sa.protect(**options)) == expected
+    assert withheld(layer[::-1].set_axis([1] * 4).sa.protect(**options)[::-1]) == expected
+
+
+def test_a_group_whose_total_is_small_loses_it_too():
+    layer = grid(2, cases=[3, 0, 20, 30], population=500, state=list("aabb"))
+    out = layer.sa.smr(within="state").sa.protect()
+    assert out["smr_exp"].isna().tolist() == [True, True, False, False]
+    assert withheld(out, "smr") == [0, 1]
+
+
+def test_an_areas_total_over_by_values_is_protected():
+    counts = grid(2)[["id"]].merge(pd.Series(["f", "m"], name="sex"), how="cross")
+    counts = counts.assign(cases=[4, 50, 20, 90, 70, 30, 80, 60], population=1000)
+    out = grid(2).sa.rates(data=counts, on="id", by="sex").sa.protect()
+    hidden = out.assign(gone=out["rate"].isna()).pivot(index="id", columns="sex", values="gone")
+    assert hidden.iloc[0].all() and hidden.sum().min() > 1 and not (hidden.sum(axis=1) == 1).any()
+
+
+def test_a_result_is_judged_only_by_its_own_counts():
+    lung = towns().drop(columns="geometry").rename(columns={"deaths": "cases"})
+    breast = lung.assign(cases=lung["cases"][::-1].to_numpy() + 1)
+    layer = grid(6).sa.rates(data=lung, on="id").sa.rate_ratio(data=breast, on="id")
+    with pytest.raises(sa.InputError, match=r"behind rr.*Run rates"):
+        layer.sa.protect()
+    out = layer.sa.rates(data=breast, on="id", name="b").sa.protect()
+    assert (withheld(out), withheld(out, "rr")) == ([SECOND, SMALL], [35 - SMALL, 35 - SECOND])
+    assert withheld(layer.assign(n=breast["cases"]).sa.protect(cases="n"), "rr") == [27, 32]
+
+
+def test_an_imputed_area_is_shown_only_if_its_count_is_surely_large():
+    counts = grid(2)[["id"]].merge(pd.Series(["0-64", "65+"], name="age"), how="cross")
+    counts = counts.assign(cases=["*", 0, "*", 300, 40, 50, 60, 70], population=[9000, 2000] * 4)
+    out = grid(2).sa.rates(data=counts, on="id", age="age", missing="impute").sa.protect()
+    assert withheld(out) == [0]
+
+
+def test_the_users_columns_are_blanked_or_named():
+    layer = towns(income=np.arange(36) ** 2, note=np.arange(36))
+    layer = layer.assign(copy=layer["deaths"], own=layer["deaths"] / layer["population"])
+    out, warning = said(layer.sa.rates("deaths").sa.protect, also="note")
+    assert out.loc[SMALL, ["deaths", "copy", "own", "note"]].isna().all()
+    assert out["note"].dtype == "Int64" and "as they are: 'income'." in warning
+
+
+def test_columns_of_ages_are_protected_as_a_table():
+    young, old = [2, 30, 40, 50], [60, 70, 80, 90]
+    layer = grid(2, young=young, old=old, a=1000, b=1000)
+    out = layer.sa.rates(["young", "old"], ["a", "b"], age=["0-64", "65+"]).sa.protect()
+    assert withheld(out) == []
+    assert out[["young", "old"]].isna().sum(axis=1).tolist() == [2, 2, 0, 0]
+
+
+@pytest.mark.parametrize("form", ["deaths_{}", "aged {} years, deaths from every cause of all"])
+def test_many_columns_are_named_in_few_letters_and_found_again(form):
+    cases = [form.format(age) for age in range(0, 90, 5)]
+    among = ["id", *(name for each in cases for name in (each, f"people in {each} (n)"))]
+    assert len(text := name_columns(cases, among)) <= 40
+    assert named_columns(text, among) == cases and named_columns(text, among[:-4]) == []
+
+
+def test_rounding():
+    layer = grid(2, cases=[7, 8, 12, 13], population=700).sa.rates()
+    out, warning = said(layer.sa.protect, "nhs", digits=2)
+    assert out["cases"].tolist() == [pd.NA, pd.NA, 10, 15] and out["rate_cases"][3] == 15
+    assert out["rate"][3] == 1900 and "Only the counts are rounded" in warning
+
+
+def test_writing_into_an_old_file_is_warned_of(private, public, tmp_path):
+    sa.to_file(private, tmp_path / "a.gpkg", "private")
+    assert "write to a new file" in said(sa.to_file, public, tmp_path / "a.gpkg")[1]
+
+
+@pytest.mark.parametrize("command", ["analyze", "rank"])
+def test_the_command_prints_and_writes_no_small_count(command, tmp_path, capsys):
+    layer = towns()
+    counts = layer.drop(columns=["geometry", "name"]).dropna()
+    counts.loc[99] = ["Total", counts["deaths"].sum(), counts["population"].sum()]
+    counts.to_csv(table_path := tmp_path / "deaths.csv", index=False)
+    layer[["id", "name", "geometry"]].to_file(source := tmp_path / "towns.gpkg")
+    reading = [] if command == "analyze" else ["--on", "id", "--cases", "deaths", "--data"]
+    words = [command, str(source), *reading, str(table_path), "--protect", "10", "-o"]
+    assert main([*words, str(source)]) == 1 and "is an input" in capsys.readouterr().err
+    assert main([*words, str(tmp_path / "out.csv")]) == 0
+    printed = "".join(capsys.readouterr())
+    assert "2 areas withheld" in printed and "Town08" not in printed
+    assert f"{counts['deaths'][99]:,.0f}" not in printed
+    out = pd.read_csv(tmp_path / "out.csv")
+    assert withheld(out, "rank") == [SECOND, SMALL]
+    assert len(find_results(out)) == (4 if command == "analyze" else 1)

@@ -4,7 +4,7 @@ In order: `files` turns bytes into a frame, `publishers` adds what is known of i
 stops there), `values` says what one cell or label means, and `counts` turns a frame into arrays.
 `join` puts two tables together first, and `survey` reads a sample.
 The loose modules each read one option: `sources` (``data=``), `groups` (``within=``,
-``by=``), `covariates`, `crosswalk`, `flows` and `admissions`.
+``by=``), `covariates`, `crosswalk`, `regions`, `flows` and `admissions`.
 """
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "groups",
     "join",
     "publishers",
+    "regions",
     "sources",
     "survey",
     "tables",

@@ -8,6 +8,7 @@ import pandas as pd
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._options import get_column
+from smallarea_geo.inputs.values.joined_keys import Key, key_pair
 from smallarea_geo.inputs.values.keys import match_keys
 from smallarea_geo.inputs.values.numbers import write_range
 
@@ -67,11 +68,11 @@ def as_ranges(low: Floats, high: Floats) -> pd.Series:
 
 
 def match_crosswalk(
-    layer: pd.DataFrame, table: pd.DataFrame, on: tuple[str, str], region: str
+    layer: pd.DataFrame, table: pd.DataFrame, on: tuple[Key, Key], region: str
 ) -> Crosswalk:
     """Find each area's row, refusing an area that the table puts in two regions."""
-    keys = get_column(layer, on[0], "on")
-    match = match_keys(keys, get_column(table, on[1], "on", "crosswalk"))
+    keys, table_keys = key_pair(layer, table, on, ("layer", "crosswalk"))
+    match = match_keys(keys, table_keys)
     codes = pd.factorize(get_column(table, region, "region", "crosswalk"))[0]
     rows = np.flatnonzero((match.area >= 0) & (codes >= 0))
     pairs = pd.DataFrame({"area": match.area[rows], "region": codes[rows]}, rows).drop_duplicates()

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError
-from smallarea_geo._options import as_names
 from smallarea_geo.inputs.publishers import open_source
 from smallarea_geo.inputs.publishers.source import Source
 
@@ -36,17 +35,6 @@ def as_table(data: Table | Source, option: str = "data") -> pd.DataFrame:
     source = as_source(data, option)
     left_out = [rows.to_numpy(dtype=bool) for rows in source.left_out.values()]
     return source.frame[~np.any(left_out, axis=0)] if left_out else source.frame
-
-
-def key_columns(on: On | None) -> tuple[str, str]:
-    """The names of the layer's and the table's key column."""
-    names = as_names(on)
-    if len(names) not in (1, 2):
-        raise InputError(
-            f"on={on!r} does not say how the table joins the layer. Give on='column', or "
-            "on=(layer_column, table_column) where the names differ."
-        )
-    return names[0], names[-1]
 
 
 def check_layer(layer: object) -> None:

@@ -343,6 +343,12 @@ IN_NO_REGION = _flag(
 INCLUDES = _flag(
     _REGIONS, "includes {}", "Regions under the minimum size were merged into this one."
 )
+UNDER_MINIMUM = _flag(
+    _REGIONS,
+    "under the minimum",
+    "The region has no shape, or its whole parent has too few cases or people.",
+    "Withhold it, or leave out parent=.",
+)
 NO_STAYS = _flag(_REGIONS, "no stays", "None of the area's residents had a stay.")
 
 

@@ -11,6 +11,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import progress
 from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, is_planar, km_per_unit
 from smallarea_geo.stats.linkage import neighbour_lists, pool_neighbours
+from smallarea_geo.stats.zones import PASS, grow_zones
 
 _EQUAL_AREA = "+proj=cea +ellps=WGS84 +units=km"
 
@@ -46,6 +47,49 @@ def square_km(shapes: gpd.GeoSeries) -> Floats:
     return np.bincount(owner, shapely.area(parts), len(shapes)).astype(float)
 
 
+def most_regions(region: Ints, sizes: Floats, points: Floats, touching: Any, parent: Ints) -> Ints:
+    """Each area's region, once the given ones are joined into as many as can reach a size of 1.
+
+    The arguments are those of `merge_small`, and no region crosses the border of a `parent`.
+    A joined region takes the number of its largest part.
+    """
+    totals, borders, point_sums, areas = _by_region(region, sizes, points, touching)
+    centres = point_sums / np.maximum(areas, 1)[:, None]
+    parents, final = np.zeros(len(totals), dtype=int), np.arange(len(totals))
+    parents[region] = parent
+
+    order = np.lexsort((*totals.T, _sweep(centres), parents))
+    order = order[areas[order] > 0]
+    groups = np.split(order, np.flatnonzero(np.diff(parents[order])) + 1) if len(order) else []
+    for rows in progress(groups, "Merging"):
+        links = borders[rows][:, rows]
+        neighbours = [sorted(set(row) - {own}) for own, row in enumerate(neighbour_lists(links))]
+        zone = grow_zones(totals[rows], centres[rows], neighbours)
+        zone = merge_small(zone, totals[rows], centres[rows], links)
+        by_size = np.argsort(-totals[rows].min(axis=1), kind="stable")
+        _, largest = np.unique(zone[by_size], return_index=True)
+        final[rows] = rows[by_size[largest]][np.unique(zone, return_inverse=True)[1]]
+    return final[region]
+
+
+def _by_region(
+    region: Ints, sizes: Floats, points: Floats, touching: Any
+) -> tuple[Floats, Any, Floats, Floats]:
+    """The regions' sizes, which of them touch, and the sum and number of their areas' centres."""
+    from scipy.sparse import csr_array
+
+    placed = np.flatnonzero(~np.isnan(points[:, 0]))
+    totals = np.column_stack([np.bincount(region, column) for column in sizes.T]).astype(float)
+    member = csr_array((np.ones(len(placed)), (region[placed], placed)), (len(totals), len(region)))
+    links = csr_array(member @ touching @ member.T)
+    return totals, links, member @ np.nan_to_num(points), member.sum(axis=1)
+
+
+def _sweep(points: Floats) -> Floats:
+    """An order that depends on place alone, and is oblique so that a grid's rows do not tie."""
+    return (points @ np.sqrt([2.0, 3.0, 7.0])).round(3)
+
+
 def merge_small(region: Ints, sizes: Floats, points: Floats, touching: Any) -> Ints:
     """Each area's region, once every region has reached a size of 1.
 
@@ -53,15 +97,10 @@ def merge_small(region: Ints, sizes: Floats, points: Floats, touching: Any) -> I
     The smallest region goes first. It joins the region with the nearest centre among those that
     it touches, or among all if it is an island. A region with no geometry stays as it is.
     """
-    from scipy.sparse import csr_array
+    totals, links, point_sums, areas = _by_region(region, sizes, points, touching)
+    borders = neighbour_lists(links)
 
-    placed = np.flatnonzero(~np.isnan(points[:, 0]))
-    totals = np.column_stack([np.bincount(region, column) for column in sizes.T])
-    member = csr_array((np.ones(len(placed)), (region[placed], placed)), (len(totals), len(region)))
-    borders = neighbour_lists(member @ touching @ member.T)
-    point_sums, areas = member @ np.nan_to_num(points), member.sum(axis=1)
-
-    queue = [(size, small) for small, size in enumerate(totals.min(axis=1).tolist()) if size < 1]
+    queue = [(size, small) for small, size in enumerate(totals.min(axis=1).tolist()) if size < PASS]
     heapq.heapify(queue)
     merges = []
     while queue:
@@ -80,7 +119,7 @@ def merge_small(region: Ints, sizes: Floats, points: Floats, touching: Any) -> I
             summed[host] += summed[small]
         areas[small] = 0
         merges.append((small, host))
-        if totals[host].min() < 1:
+        if totals[host].min() < PASS:
             heapq.heappush(queue, (totals[host].min(), host))
 
     final = np.arange(len(totals))

@@ -16,4 +16,5 @@ __all__ = [
     "ranking",
     "ratios",
     "variation",
+    "zones",
 ]

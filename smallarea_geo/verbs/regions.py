@@ -6,33 +6,40 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Bools, Floats, Ints, Texts
+from smallarea_geo._arrays import Floats, Ints, Texts
 from smallarea_geo._choices import Unmatched
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import note, warns_once
-from smallarea_geo._options import as_names, check_choice, check_positive, get_column
+from smallarea_geo._options import as_names, check_choice, check_positive, find_column
+from smallarea_geo.inputs.counts.least import Least, read_least
+from smallarea_geo.inputs.counts.read import counts_as_data
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.counts.suppression import read_suppressed
-from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, match_crosswalk, take_or_null
+from smallarea_geo.inputs.crosswalk import Crosswalk, as_ranges, take_or_null
 from smallarea_geo.inputs.groups import area_labels
-from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.regions import assign, read_parents, read_sizes
+from smallarea_geo.inputs.sources import On, Table, check_layer
 from smallarea_geo.inputs.values.keys import MEMBER_SEPARATOR
-from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges, refuse_rows
+from smallarea_geo.inputs.values.numbers import check_suppressed
 from smallarea_geo.results.area_names import name_column
-from smallarea_geo.results.flags import IN_NO_REGION, INCLUDES, add_flag
-from smallarea_geo.spatial.centroids import geometry_of, locate
-from smallarea_geo.spatial.neighbours import adjacency
-from smallarea_geo.spatial.regions import dissolve, merge_small, repaired, square_km
+from smallarea_geo.results.flags import IN_NO_REGION, INCLUDES, UNDER_MINIMUM, add_flag
+from smallarea_geo.spatial.centroids import geometry_of
+from smallarea_geo.spatial.regions import dissolve, repaired, square_km
+from smallarea_geo.verbs.shared.merging import merge, number_regions
+from smallarea_geo.verbs.shared.region_names import name_regions
 
 _OWN_COLUMNS = ("name", "members", "areas", "flag")
+_NUMBER = "region_id"
+_LEAST = {"cases": "cases_lo", "population": "pop_lo"}
 
 
 @warns_once
 def regions(
     gdf: gpd.GeoDataFrame,
-    region: str,
+    region: str | Counts | None,
     *,
     crosswalk: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    on: On | None = None,
     counts: str | Sequence[str] | None = None,
     keep: str | Sequence[str] | None = None,
     size: str | None = None,
@@ -41,10 +48,19 @@ def regions(
     place: str | None = None,
     min_size: float | None = None,
     min_km2: float | None = None,
+    min_cases: float | None = None,
+    min_population: float | None = None,
+    cases: str = "cases",
+    population: str = "population",
+    data: Table | Counts | None = None,
+    parent: str | None = None,
     unmatched: Unmatched = "keep",
     suppressed: tuple[float, float] | None = None,
 ) -> gpd.GeoDataFrame:
     """Dissolve areas into regions, adding up their counts.
+
+    Give each area's `region`, or a minimum, or both. With `min_cases` or `min_population`,
+    neighbours are merged into compact regions that all pass, and as many as can be found.
 
     Regions are named by the rule of the NCHS *Atlas of United States Mortality*: after their two
     largest members, as in ``Allegany (Cumberland), MD - Garrett, MD``. To analyse a long table
@@ -56,12 +72,14 @@ def regions(
         The areas. It is not changed.
     region
         The column that gives each area's region: of `crosswalk` if there is one, else of the
-        layer. The other options' columns may be in either.
+        layer. The other options' columns may be in either. With None, the areas themselves are
+        merged. A `Counts` here stands for `data`.
     crosswalk
         A table with a row for each area, or its path. `service_areas` makes one.
     on
-        The areas' key column, or ``(layer_column, crosswalk_column)``. By default the index,
-        unless it holds mere row numbers: then there is no ``members`` column.
+        The areas' key column, or ``(layer_column, table_column)``; either may be a list of columns
+        to join. By default the key that matches `data`, or the index, unless that holds mere row
+        numbers: then there is no ``members`` column.
     counts
         Columns to add up. A sum is null if any part is, and a range such as ``12-21``, which
         every verb reads, if any part is suppressed.
@@ -75,6 +93,16 @@ def regions(
     min_size, min_km2
         A region with less than this of `size`, or of ground, joins the nearest region that it
         touches; an island joins the nearest of all. The atlas used 647 km² (250 square miles).
+    min_cases, min_population
+        The fewest cases and people that a region may have. A count that is suppressed is taken at
+        its least, and one that is blank or absent as none.
+    cases, population
+        The columns that those apply to. The layer's are added up, as if they were in `counts`.
+    data
+        A `Counts`, a table or a path, if the counts are not on the layer. All its ages, sexes and
+        periods are added up.
+    parent
+        The column of larger areas, such as states, whose borders no region may cross.
     unmatched
         An area in no region is reported. ``"keep"`` gives it a row of its own, with a null
         region, and ``"drop"`` leaves it out.
@@ -84,7 +112,9 @@ def regions(
     Returns
     -------
     A layer with a row for each region: the `region` column, ``name``, ``members`` (the areas'
-    keys, joined by ``|``), ``areas`` (their number), `counts`, `keep` and ``flag``.
+    keys, joined by ``|``), ``areas`` (their number), `counts`, `keep`, `parent` and ``flag``.
+    With no `region`, ``region_id`` numbers them. With `data`, ``cases_lo`` and ``pop_lo`` are the
+    sums that were held to the minimums.
 
     Examples
     --------
@@ -95,19 +125,51 @@ def regions(
       STATE_NAME                        name  areas
     0   Illinois         St. Clair - Madison     43
     1   Missouri  St. Louis - St. Louis City     35
+    >>> larger = counties.sa.regions(None, min_cases=20, parent="STATE_NAME", on="FIPS")
+    >>> bool(larger["cases"].min() >= 20), int(larger["areas"].sum())
+    (True, 78)
     """
     check_layer(gdf)
-    _check_options(region, counts, keep, size, min_size, min_km2, unmatched, suppressed)
-    source, assigned, keys = _assign(gdf, region, crosswalk, on)
+    if isinstance(region, Counts):
+        data, region = counts_as_data(region, data)[1], None
+    limits = {"size": min_size, "km2": min_km2, "cases": min_cases, "population": min_population}
+    minimums = {name: least for name, least in limits.items() if least is not None}
+    _check_options(region, crosswalk, data, size, parent, minimums)
+    check_choice("unmatched", unmatched, Unmatched)
+    check_suppressed(suppressed)
+    columns, limited = {"cases": cases, "population": population}, minimums.keys() & _LEAST
+    least = (
+        Least({}, ()) if data is None else read_least(gdf, data, on, columns, limited, suppressed)
+    )
+    source, assigned, keys = assign(gdf, region, crosswalk, on, least.key)
+    summed, kept = as_names(counts), as_names(keep)
+    kept += [] if parent in (None, region, *kept) else [parent]
+    if limited and data is None:
+        found = (find_column(gdf, name) for name in columns.values())
+        summed += [name for name in found if name not in (None, *summed, *kept)]
+    _check_names([region or _NUMBER, *summed, *kept, *map(_LEAST.get, least.sums)])
+
     shapes = repaired(geometry_of(gdf))
     original, codes = pd.factorize(assigned, sort=True)
     if size is None:
         sizes = square_km(shapes)
     else:
-        sizes = _read_sizes(source.column(size, "size"), original >= 0)
+        sizes = read_sizes(source.column(size, "size"), original >= 0)
+    amounts = {"size": sizes, **least.sums}
+    amounts |= {"km2": square_km(shapes)} if "km2" in minimums else {}
+    for name in limited - least.sums.keys():
+        amounts[name] = _least_on_layer(source, columns[name], name, suppressed)
+    shares = [amounts[name] / minimum for name, minimum in minimums.items()]
+    parents = (
+        None if parent is None else read_parents(source.column(parent, "parent"), original, keys)
+    )
 
     _note_unmatched(keys[original < 0], region, crosswalk is not None, unmatched)
-    final = _merge(shapes, original, sizes, min_size, min_km2)
+    atlas_rule = region is not None and parent is None and not limited
+    final, short = merge(shapes, original, shares, parents, atlas_rule)
+    if region is None:
+        original = final = number_regions(final, keys, parents)
+        codes = pd.RangeIndex(1, len(gdf) + 1)
     members = _list_members(final, sizes, keys, unmatched)
     largest = np.array([rows[0] for rows in members])
 
@@ -115,48 +177,60 @@ def regions(
     words = {option: source.column(name, option) for option, name in texts.items() if name}
     fallback = keys if name_column(gdf) is None else area_labels(gdf)
     table = {
-        region: take_or_null(pd.Series(codes), final[largest]),
+        region or _NUMBER: take_or_null(pd.Series(codes), final[largest]),
         "name": name_regions(members, words.pop("label", pd.Series(fallback)), **words),
         "members": [MEMBER_SEPARATOR.join(sorted(filter(None, keys[rows]))) for rows in members],
         "areas": [len(rows) for rows in members],
     }
-    for name in as_names(counts):
+    for name in summed:
         table[name] = _add_up(source.column(name, "counts"), members, suppressed)
-    for name in as_names(keep):
+    for name, amount in least.sums.items():
+        table[_LEAST[name]] = [amount[rows].sum() for rows in members]
+    for name in kept:
         table[name] = take_or_null(source.column(name, "keep"), largest)
-    table["flag"] = _flags(members, original, final, codes)
+    table["flag"] = add_flag(_flags(members, original, final, codes), short[largest], UNDER_MINIMUM)
     table[gdf.geometry.name] = dissolve(shapes, members)
-    if on is None and gdf.index.name is None and gdf.index.dtype.kind in "iu":
+    if on is None and not least.key and gdf.index.name is None and gdf.index.dtype.kind in "iu":
         del table["members"]  # row numbers would match a table's codes by accident
     return gpd.GeoDataFrame(table, geometry=gdf.geometry.name)
 
 
 def _check_options(
-    region: str,
-    counts: str | Sequence[str] | None,
-    keep: str | Sequence[str] | None,
+    region: str | None,
+    crosswalk: Table | None,
+    data: Table | Counts | None,
     size: str | None,
-    min_size: float | None,
-    min_km2: float | None,
-    unmatched: Unmatched,
-    suppressed: tuple[float, float] | None,
+    parent: str | None,
+    minimums: dict[str, float],
 ) -> None:
-    check_choice("unmatched", unmatched, Unmatched)
-    check_suppressed(suppressed)
-    for option, least in (("min_size", min_size), ("min_km2", min_km2)):
-        if least is not None:
-            check_positive(option, least)
-    if min_size is not None and size is None:
+    for name, least in minimums.items():
+        check_positive(f"min_{name}", least)
+    if "size" in minimums and size is None:
         raise InputError(
             "min_size= needs size=, the column that it limits. For ground, use min_km2=."
         )
-    if not isinstance(region, str):
+    if not isinstance(region, str | None):
         raise InputError(
             f"region= takes the name of a column, not a {type(region).__name__}. "
-            "Give a table as crosswalk=."
+            "Give a table of regions as crosswalk=, and one of counts as data=."
         )
+    if region is None and crosswalk is not None:
+        raise InputError("crosswalk= needs region=, its column that gives each area's region.")
+    if not minimums and (region is None or parent is not None):
+        raise InputError(
+            "Say how to merge the areas: by their column of regions alone, in region=, or up to a "
+            "minimum, such as min_cases=20 or min_population=5000, within any parent=."
+        )
+    if data is not None and not minimums.keys() & _LEAST:
+        raise InputError(
+            "A table of counts serves min_cases= or min_population=. To analyse it by region, "
+            "give it to a verb with on=('members', its_key_column)."
+        )
+
+
+def _check_names(names: list[str | None]) -> None:
     # Files ignore the case of a column's name.
-    wanted = pd.Series([*_OWN_COLUMNS, region, *as_names(counts), *as_names(keep)], dtype=str)
+    wanted = pd.Series([*_OWN_COLUMNS, *names], dtype=str)
     if len(twice := wanted[wanted.str.lower().duplicated()]):
         raise InputError(
             f"The regions would have two columns called {name_some(map(repr, twice))}. Give each "
@@ -164,52 +238,15 @@ def _check_options(
         )
 
 
-def _assign(
-    layer: gpd.GeoDataFrame, region: str, crosswalk: Table | None, on: str | Sequence[str] | None
-) -> tuple[Crosswalk, pd.Series, Texts]:
-    """Where to find the areas' columns, and each area's region and key."""
-    keys = layer.index.to_series() if on is None else get_column(layer, key_columns(on)[0], "on")
-    if on is None:
-        _refuse_repeats(layer)
-    elif len(twice := keys[keys.duplicated() & keys.notna()].unique()):
-        raise InputError(
-            f"The layer's column {keys.name!r} has repeated keys ({name_some(twice)}), so their "
-            "counts would be added twice. Give a layer with one row for each area."
-        )
-    if crosswalk is None:
-        source = Crosswalk(layer, pd.DataFrame(), np.full(len(layer), -1))
-        assigned = source.column(region, "region")
-    else:
-        table = as_table(crosswalk, "crosswalk")
-        source = match_crosswalk(layer, table, key_columns(on), region)
-        assigned = source.table_column(region, "region")
-    texts = np.where(keys.isna(), "", np.array([str(key) for key in keys], dtype=object))
-    return source, assigned.mask(assigned.astype(str).str.strip() == ""), texts
+def _least_on_layer(
+    source: Crosswalk, name: str, option: str, suppressed: tuple[float, float] | None
+) -> Floats:
+    return read_suppressed(source.column(name, option), option, suppressed).low
 
 
-def _refuse_repeats(layer: gpd.GeoDataFrame) -> None:
-    """With no keys to go by, an area that is listed twice is known by its shape."""
-    shapes = geometry_of(layer)
-    drawn = ~(shapes.isna() | shapes.is_empty).to_numpy()
-    if (twice := shapes.to_wkb().duplicated().to_numpy() & drawn).any():
-        raise InputError(
-            f"The layer repeats the shapes of {name_some(dict.fromkeys(area_labels(layer)[twice]))}"
-            ", as after by=, so their counts would be added twice. Give a layer with one row for "
-            "each area. If the rows are different areas, name their key column with on=."
-        )
-
-
-def _read_sizes(column: pd.Series, needed: Bools) -> Floats:
-    """A suppressed size counts as the least that it can be. An area in no region needs none."""
-    ranges = read_count_ranges(column, "size")
-    fix = (
-        "A blank is never read as zero: write 0, or a range such as '500-600', or leave out size=."
-    )
-    refuse_rows(column, needed & np.isinf(ranges.high), "size", "unknown sizes", fix)
-    return ranges.low
-
-
-def _note_unmatched(keys: Texts, region: str, from_table: bool, unmatched: Unmatched) -> None:
+def _note_unmatched(
+    keys: Texts, region: str | None, from_table: bool, unmatched: Unmatched
+) -> None:
     if not len(keys):
         return
     cause = "not in the crosswalk" if from_table else f"with no {region!r}"
@@ -218,33 +255,6 @@ def _note_unmatched(keys: Texts, region: str, from_table: bool, unmatched: Unmat
     note(
         "areas-without-region", f"{found} {fate if unmatched == 'keep' else 'They were left out.'}"
     )
-
-
-def _merge(
-    shapes: gpd.GeoSeries,
-    region: Ints,
-    sizes: Floats,
-    min_size: float | None,
-    min_km2: float | None,
-) -> Ints:
-    """Each area's region once the small ones have been merged. Areas in none stay out of it."""
-    rows = np.flatnonzero(region >= 0)
-    if not len(rows):
-        raise InputError("No area has a region. Check the column in region=.")
-    shares = [] if min_size is None else [sizes / min_size]
-    shares += [] if min_km2 is None else [square_km(shapes) / min_km2]
-    if not shares:
-        return region
-    layer, parts = gpd.GeoDataFrame(geometry=shapes.iloc[rows]), np.column_stack(shares)[rows]
-    final = region.copy()
-    final[rows] = merge_small(region[rows], parts, locate(layer), adjacency(layer))
-    if short := int((pd.DataFrame(parts).groupby(final[rows]).sum().min(axis=1) < 1 - 1e-9).sum()):
-        note(
-            "regions-too-small",
-            f"{count_of(short, 'region')} still under the minimum, having no geometry or no other "
-            "region to join.",
-        )
-    return final
 
 
 def _list_members(region: Ints, sizes: Floats, keys: Texts, unmatched: Unmatched) -> list[Ints]:
@@ -284,36 +294,3 @@ def _flags(members: list[Ints], original: Ints, final: Ints, codes: pd.Index) ->
         if len(absorbed := np.unique(original[rows][original[rows] != final[rows]])):
             flags[position] = INCLUDES.format(name_some(codes[absorbed], most=10))
     return add_flag(flags, final[[rows[0] for rows in members]] < 0, IN_NO_REGION)
-
-
-def name_regions(
-    members: list[Ints],
-    label: pd.Series,
-    state: pd.Series | None = None,
-    place: pd.Series | None = None,
-) -> list[str]:
-    """Name each region after the first two of its members, which are listed largest first.
-
-    One place is named at most: that of the larger member that has one.
-
-    >>> import numpy as np
-    >>> label, state = pd.Series(["Middlesex", "Suffolk", "Norfolk"]), pd.Series(["MA"] * 3)
-    >>> name_regions([np.arange(3)], label, state, pd.Series([None, "Boston", "Quincy"]))
-    ['Middlesex, MA - Suffolk (Boston), MA']
-    """
-    labels, states, places = (_texts(column, len(label)) for column in (label, state, place))
-    names = []
-    for rows in members:
-        with_place = next((row for row in rows[:2] if places[row]), None)
-        parts = []
-        for row in rows[:2]:
-            area = f"{labels[row]} ({places[row]})" if row == with_place else labels[row]
-            parts.append(", ".join(filter(None, (area, states[row]))))
-        names.append(" - ".join(filter(None, parts)))
-    return names
-
-
-def _texts(column: pd.Series | None, size: int) -> list[str]:
-    if column is None:
-        return [""] * size
-    return ["" if pd.isna(value) else str(value).strip() for value in column]

@@ -1,7 +1,6 @@
 """``service_areas``: group areas by where their residents go to hospital."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +12,8 @@ from smallarea_geo._notes import note, warns_once
 from smallarea_geo._options import check_true_or_false, check_whole, get_column
 from smallarea_geo.inputs.crosswalk import as_ranges
 from smallarea_geo.inputs.flows import Flows, read_flows
-from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.sources import On, Table, as_table, check_layer
+from smallarea_geo.inputs.values.joined_keys import key_names, key_pair
 from smallarea_geo.inputs.values.numbers import check_suppressed
 from smallarea_geo.results.flags import IMPUTED, NO_STAYS
 from smallarea_geo.spatial.neighbours import adjacency
@@ -29,7 +29,7 @@ def service_areas(
     *,
     n_areas: int,
     layer: gpd.GeoDataFrame | None = None,
-    on: str | Sequence[str] | None = None,
+    on: On | None = None,
     contiguous: bool = False,
     graph: Any = None,
     suppressed: tuple[float, float] | None = None,
@@ -56,8 +56,8 @@ def service_areas(
         The number of service areas to make. Clusters with no flow between them are never joined,
         so there may be more, with a warning.
     layer, on
-        The areas' layer and its key column, or ``(layer_column, origin_column)``. By default the
-        areas are the table's origins.
+        The areas' layer and its key column, or ``(layer_column, origin_column)``, of which the
+        first may be a list of columns to join. By default the areas are the table's origins.
     contiguous
         Join only clusters that touch on `layer`.
     graph
@@ -94,9 +94,7 @@ def service_areas(
     table = as_table(flows, "flows")
     keys = None
     if layer is not None:
-        own, other = key_columns(on)
-        origin = _origin_column(origin, destination, own, other)
-        keys = get_column(layer, own, "on").rename(other)
+        origin, keys = _layer_keys(layer, table, on, origin, destination)
     read = read_flows(
         get_column(table, origin, "origin", "table"),
         get_column(table, destination, "destination", "table"),
@@ -132,7 +130,23 @@ def _check_options(
         check_layer(layer)
 
 
-def _origin_column(origin: str, destination: str, own: str, other: str) -> str:
+def _layer_keys(
+    layer: pd.DataFrame, table: pd.DataFrame, on: On | None, origin: str, destination: str
+) -> tuple[str, pd.Series]:
+    """The column of origins, and the layer's keys under the name that the crosswalk gives them."""
+    own, theirs = key_names(on, layer, table)
+    if len(theirs) > 1:
+        raise InputError(
+            "The two ends of a flow need one column of codes each, so on= can join only the "
+            f"layer's columns: give on={(list(own), origin)!r}."
+        )
+    other = cast(str, theirs[0])
+    origin = _origin_column(origin, destination, own[0] if len(own) == 1 else list(own), other)
+    get_column(table, origin, "origin", "table")  # if it is not there, origin= is to blame
+    return origin, key_pair(layer, table, (own, (origin,)), ("layer", "table"))[0].rename(other)
+
+
+def _origin_column(origin: str, destination: str, own: object, other: str) -> str:
     """The second of a pair of key columns names the origins, unless `origin` does."""
     if other in (own, origin, destination):
         return origin

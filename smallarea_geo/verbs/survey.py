@@ -20,9 +20,10 @@ from smallarea_geo._options import (
     check_whole,
 )
 from smallarea_geo.inputs.groups import area_labels
-from smallarea_geo.inputs.sources import Table, as_table, check_layer, key_columns
+from smallarea_geo.inputs.sources import On, Table, as_table, check_layer
 from smallarea_geo.inputs.survey.domains import split_domains
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
+from smallarea_geo.inputs.values.joined_keys import key_names
 from smallarea_geo.models.survey.direct import Estimates
 from smallarea_geo.models.survey.estimators import DESIGN_BASED, Survey
 from smallarea_geo.models.survey.weighting import Weighting, use_weights
@@ -49,7 +50,7 @@ def survey(
     *,
     sample: Table,
     frame: Table | None = None,
-    on: str | Sequence[str] | None = None,
+    on: On | None = None,
     weight: str | None = None,
     covariates: str | Sequence[str] | None = None,
     trials: str | None = None,
@@ -87,6 +88,7 @@ def survey(
         for each area and combination of covariates. ``direct`` does not use it.
     on
         The areas' key column, or ``(layer_column, table_column)`` where the names differ.
+        Either may be a list of columns to join.
     weight
         The sample's column of sampling weights; see `survey_weights`.
     covariates
@@ -165,7 +167,7 @@ def survey(
             Gravity.MISLEADING,
         )
     chosen = list(dict.fromkeys(as_names(covariates))) if modelled else []
-    keys = key_columns(on)
+    keys = key_names(on, gdf, units)
     names = Names(outcome, keys, weight, chosen, trials, size, count, strata, fpc, cluster)
     weighted = weighted is None or bool(weighted)
     plan = _Plan(names, estimator, weighted, bool(unit_effect), draws, level, seed)
@@ -178,8 +180,9 @@ def survey(
                 Answer({"n": 0, "flag": NOT_SAMPLED}) if data is None else _answer(data, plan)
             )
         groups.append(group if data is None else replace(group, rows=group.rows[data.order]))
-    info = {"level": level, "estimator": estimator, "label": keys[0], "outcome": outcome}
-    labels = area_labels(layer, keys[0])
+    key = keys[0][0] if len(keys[0]) == 1 else None
+    info = {"level": level, "estimator": estimator, "label": key, "outcome": outcome}
+    labels = area_labels(layer, key)
     return attach(layer, "survey", groups, answers, name=name, labels=labels, info=info)
 
 

@@ -17,6 +17,7 @@ __all__ = [
     "cells",
     "entries",
     "gaps",
+    "least",
     "outside_rates",
     "placement",
     "read",

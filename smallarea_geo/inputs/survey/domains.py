@@ -14,6 +14,7 @@ from smallarea_geo.inputs.counts.placement import place_table
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.survey.columns import refuse_blank
 from smallarea_geo.inputs.survey.read import table_key
+from smallarea_geo.inputs.values.joined_keys import Key
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.results.write import Group
 
@@ -30,7 +31,7 @@ def split_domains(
     layer: pd.DataFrame,
     sample: pd.DataFrame,
     frame: pd.DataFrame | None,
-    keys: tuple[str, str],
+    keys: tuple[Key, Key],
     by: Sequence[str],
 ) -> tuple[pd.DataFrame, list[Domain]]:
     """The layer with a row for each area and value, and the domains."""

@@ -13,6 +13,7 @@ from smallarea_geo._options import as_names, get_column
 from smallarea_geo.inputs.covariates import encode, read_covariates, standardise
 from smallarea_geo.inputs.survey import columns, covariates
 from smallarea_geo.inputs.survey.covariates import far_from_sample
+from smallarea_geo.inputs.values.joined_keys import Key, join_key, key_pair
 from smallarea_geo.inputs.values.keys import match_keys, normal_key
 from smallarea_geo.models.survey.data import Frame, Sample
 from smallarea_geo.models.survey.design import Design
@@ -26,7 +27,7 @@ class Names:
     """The columns that the options name. `keys` are those of the layer and of the tables."""
 
     outcome: str
-    keys: tuple[str, str]
+    keys: tuple[Key, Key]
     weight: str | None = None
     covariates: Sequence[str] = ()
     trials: str | None = None
@@ -71,7 +72,7 @@ def read_survey(
     """
     if not domain.any() and len(domain):
         return None
-    keys = get_column(layer, names.keys[0], "on")
+    keys = join_key([get_column(layer, name, "on") for name in names.keys[0]])
     order = np.lexsort([[str(key) for key in keys], [normal_key(key) for key in keys]])
     layer = layer.iloc[order]
     of_units, of_areas = covariates.split_covariates(names.covariates, layer, sample, frame)
@@ -130,15 +131,15 @@ def gather_cells(cells: pd.DataFrame, values: Floats, areas: int, binary: bool) 
     return Frame(area[order][first], areas, values[rows[order][first]], total, total**2 / squares)
 
 
-def table_key(table: pd.DataFrame, keys: tuple[str, str]) -> str:
-    """The table's column of areas. The layer itself may serve as the frame."""
-    return keys[0] if keys[1] not in table.columns and keys[0] in table.columns else keys[1]
+def table_key(table: pd.DataFrame, keys: tuple[Key, Key]) -> Key:
+    """The table's columns of areas. The layer itself may serve as the frame."""
+    own, theirs = (set(key) <= set(table.columns) for key in keys)
+    return keys[0] if own and not theirs else keys[1]
 
 
-def _match(layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[str, str], where: str) -> Ints:
+def _match(layer: pd.DataFrame, table: pd.DataFrame, keys: tuple[Key, Key], where: str) -> Ints:
     """Each row's area, or -1."""
-    own = get_column(layer, keys[0], "on")
-    theirs = get_column(table, table_key(table, keys), "on", where)
+    own, theirs = key_pair(layer, table, (keys[0], table_key(table, keys)), ("layer", where))
     return match_keys(own, theirs, where).area
 
 

@@ -1,7 +1,7 @@
 """What several verbs use.
 
 `docstrings` documents the shared options, `counts` loops over the groups of a verb on counts, and
-`ratios` sets up a reference and a variogram.
+`ratios` sets up a reference and a variogram. `merging` and `region_names` are steps of `regions`.
 """
 
-__all__ = ["counts", "docstrings", "ratios"]
+__all__ = ["counts", "docstrings", "merging", "ratios", "region_names"]

@@ -7,8 +7,9 @@ from smallarea_geo._choices import PlotKind
 
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
 Protection = Literal[
-    "withheld", "count", "shared", "total", "banded", "renumbered", "neighbours", "copied", "kept"
-]
+    "withheld", "count", "series", "shared", "grouping", "total", "banded", "coarse",
+    "renumbered", "neighbours", "copied", "kept",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,20 @@ class Column:
     in_main_map
         The result's main map already shows it, so it has no map of its own.
     protection
-        What `protect` does with it. ``withheld``: null in a withheld area, and on every row of
-        that area's group if it is a whole-map figure. ``count``: the same, and it is a count of
-        the area's cases, by which the area is judged. ``shared``: a figure of several areas, null
-        wherever a withheld area's value repeats. ``total``: it gives only the group's total, and
-        stays unless that is small. ``banded``: a whole-map p-value, raised to the next usual level.
-        ``renumbered``: a rank, and then its limits, since a gap would place a withheld area.
-        ``neighbours``: it gives back the areas next to it. ``copied``: it may be another area's
-        input. ``kept``: it owes nothing to the cases.
+        What `protect` does with it.
+
+        - ``withheld``: null in a withheld area; if whole-map, on every row of that area's group.
+        - ``count``: the same, and the area is judged by it. Several are parts of the area's cases.
+        - ``series``: null everywhere, since it gives counts by period, which may be small anywhere.
+        - ``shared``: a figure of several areas, null wherever a withheld area's value repeats.
+        - ``grouping``: kept; the result gives the total of the areas that share its value.
+        - ``total``: it gives only such totals, or the map's, and stays unless one is small.
+        - ``banded``: a whole-map p-value, raised to the next usual level.
+        - ``coarse``: it rests on other areas too, and is rounded to a whole number.
+        - ``renumbered``: a rank, and then its limits, since a gap would place a withheld area.
+        - ``neighbours``: it gives back the areas next to it.
+        - ``copied``: it may be another area's input.
+        - ``kept``: it owes nothing to the cases.
     """
 
     suffix: str

@@ -99,7 +99,7 @@ def protect(
     ]
     anywhere = np.any([each.rows for each in chosen], axis=0)
     results = [(h, each) for s, each in zip(sources, chosen, strict=True) for h in s.held]
-    results += [(held, Withheld(anywhere, np.zeros_like(anywhere), {})) for held in countless]
+    results += [(held, Withheld(anywhere, {}, {})) for held in countless]
 
     out = gdf.copy()
     for held, withheld in results:

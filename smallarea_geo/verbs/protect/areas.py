@@ -18,13 +18,14 @@ from smallarea_geo.verbs.protect.sources import Source
 
 @dataclass(frozen=True)
 class Withheld:
-    """The `rows` to withhold; those of them whose group's total is small too; and the user's cells.
+    """The `rows` to withhold, and what goes with them.
 
-    `columns` has the rows to blank in each of the user's columns of counts.
+    `with_totals` has, for each result's stem, the rows whose group's total is small too. `columns`
+    has the rows to blank in each of the user's columns of counts.
     """
 
     rows: Bools
-    with_totals: Bools
+    with_totals: dict[str, Bools]
     columns: dict[Hashable, Bools]
 
 
@@ -37,19 +38,34 @@ def choose_areas(
     doubtful = np.isnan(counts) & speaks & (least < rule.minimum)
     primary = rule.is_small(counts) | doubtful | (too_few & (speaks | (counts > 0)))
 
-    analysed = [held.groups for held in source.held] or [np.zeros(size, dtype=int)]
-    with_totals = np.zeros(size, dtype=bool)
-    for groups in analysed:
-        total = np.bincount(groups, np.where(np.isnan(counts), least, counts))
-        is_open = np.bincount(groups, primary) > 0
-        with_totals |= (is_open & (total < rule.minimum))[groups]
-    primary |= with_totals & (speaks | ~np.isnan(counts))
+    for held in source.held:
+        for part in held.parts:
+            primary |= rule.is_small(part) | (np.isnan(part) & held.speaks)
 
-    groupings = _groupings(layer, source, analysed, totals)
-    order = stable_order(layer, counts)
-    rows = _hide(counts, primary, groupings, order, rule)
-    rows |= np.any([np.zeros(size, dtype=bool), *(held.withheld for held in source.held)], axis=0)
+    reached = np.where(np.isnan(counts), least, counts)
+    with_totals = {
+        held.result.stem: _in_small_total(reached, primary, held.groupings, rule)
+        for held in source.held
+    }
+    for rows in with_totals.values():
+        primary |= rows & (speaks | ~np.isnan(counts))
+
+    analysed = [each for held in source.held for each in held.groupings]
+    groupings = _groupings(layer, source, analysed or [np.zeros(size, dtype=int)], totals)
+    order, rows = stable_order(layer, counts), primary
+    for each in (counts, *(part for held in source.held for part in held.parts)):
+        rows = _hide(each, rows, groupings, order, rule)
+    rows = np.any([rows, *(held.withheld for held in source.held)], axis=0)
     return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule))
+
+
+def _in_small_total(counts: Floats, primary: Bools, groupings: Sequence[Ints], rule: Rule) -> Bools:
+    """The rows of the groups that have a withheld area, and too few cases in all."""
+    small = [
+        ((np.bincount(groups, primary) > 0) & (np.bincount(groups, counts) < rule.minimum))[groups]
+        for groups in groupings
+    ]
+    return np.any(small, axis=0)
 
 
 def _groupings(

@@ -48,30 +48,49 @@ def protect_result(
         if column.suffix not in ("flag", "info") and name not in keep
     }
     estimate, rows = held.result.name(VERBS[held.result.verb].estimate), withheld.rows
-    telling = {name: _telling(layer, held, column, withheld) for name, column in columns.items()}
+    telling = {name: _telling(layer, held, column, rows, rule) for name, column in columns.items()}
+    touched = np.isin(held.groups, held.groups[rows])
     rows = rows | telling.get(estimate, False)
-    touched = np.isin(held.groups, held.groups[withheld.rows])
-    partly = np.zeros(len(out), dtype=bool)
+    small = withheld.with_totals.get(held.result.stem, np.zeros_like(rows))
+    partly = np.zeros_like(rows)
     for name, column in columns.items():
-        if column.protection == "renumbered":
-            put(out, name, _renumbered(held, column, rows))
-        elif column.protection == "banded":
-            put(out, name, np.where(touched, _banded(held, column), held.values[column.suffix]))
-        elif column.protection == "count":
-            put(out, name, rule.rounded(held.values[column.suffix].to_numpy()))
+        if (changed := _changed(held, column, rows, touched, rule)) is not None:
+            put(out, name, changed)
         if column.protection in ("total", "banded"):
-            blank(out, name, withheld.with_totals)
-        elif column.protection != "kept":
+            blank(
+                out, name, np.isin(held.groups, held.groups[small]) if column.whole_map else small
+            )
+        elif column.protection == "series":
+            blank(out, name, np.ones_like(rows))
+        elif column.protection not in ("kept", "grouping"):
             blank(out, name, touched if column.whole_map else rows | telling[name])
-            partly |= telling[name] & (not column.whole_map)
+            partly |= telling[name]
     _write_flags(out, held, rows, partly & ~rows)
-    _write_info(out, held, rows, withheld.with_totals, rule)
+    _write_info(out, held, rows, small, rule)
 
 
-def _telling(layer: gpd.GeoDataFrame, held: Held, column: Column, withheld: Withheld) -> Bools:
-    """The other areas whose value in this column tells of a withheld one."""
-    values, rows = held.values[column.suffix], withheld.rows
-    found = np.zeros(len(rows), dtype=bool)
+def _changed(held: Held, column: Column, rows: Bools, touched: Bools, rule: Rule) -> Floats | None:
+    """The column's new numbers, if those that are shown change."""
+    values = held.values[column.suffix].to_numpy()
+    match column.protection:
+        case "renumbered":
+            return _renumbered(held, column, rows)
+        case "banded":
+            return np.where(touched, _banded(held, column), values)
+        case "coarse":
+            return np.where(touched, values.round(), values)
+        case "count" | "shared" if column.format == "count":
+            return rule.rounded(values)
+    return None
+
+
+def _telling(layer: gpd.GeoDataFrame, held: Held, column: Column, rows: Bools, rule: Rule) -> Bools:
+    """The other areas whose value in this column tells of a small count."""
+    values, found = held.values[column.suffix], np.zeros_like(rows)
+    if column.protection == "shared":  # a cluster in a few periods may have few cases of its own
+        shared = (c for c in held.result.columns.values() if c.protection == "shared")
+        counts = held.values[[c.suffix for c in shared if c.format == "count"]].to_numpy(float)
+        rows = rows | rule.is_small(counts).any(axis=1)
     if not rows.any() or column.protection not in ("shared", "neighbours", "copied"):
         return found
     if column.protection == "shared":

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,10 +38,23 @@ class Held:
         """Each row's flag; empty if the result has no such column."""
         return self.values.get("flag", pd.Series("", self.values.index)).astype(str)
 
-    @property
+    @cached_property
     def groups(self) -> np.ndarray:
         """A code for each set of rows that was analysed together."""
         return self.settings.groupby(["by", "within"]).ngroup().to_numpy()
+
+    @property
+    def groupings(self) -> list[np.ndarray]:
+        """Codes for each way in which it gives totals."""
+        own = (self.values[suffix].fillna(-1) for suffix in self.suffixes("grouping"))
+        pairs = (pd.MultiIndex.from_arrays([self.groups, each]) for each in own)
+        return [self.groups, *(each.factorize()[0] for each in pairs)]
+
+    @property
+    def parts(self) -> list[Floats]:
+        """The counts that it shows, if it has several for an area."""
+        suffixes = self.suffixes("count")
+        return [self.values[suffix].to_numpy() for suffix in suffixes if len(suffixes) > 1]
 
     @property
     def withheld(self) -> Bools:
@@ -61,7 +75,8 @@ class Held:
     @property
     def counts(self) -> list[Floats]:
         """The counts that it shows, or that two of its columns multiply to."""
-        shown = [self.values[suffix].to_numpy() for suffix in self.suffixes("count")]
+        suffixes = self.suffixes("count")
+        shown = [self.values[suffixes].sum(axis=1, skipna=False).to_numpy()] if suffixes else []
         if factors := VERBS[self.result.verb].count_factors:
             shown.append((self.values[factors[0]] * self.values[factors[1]]).round(6).to_numpy())
         return shown
@@ -87,7 +102,9 @@ class Source:
     @property
     def counts(self) -> Floats:
         """Each row's count from the first column that has it; NaN where none does."""
-        found = [each for held in self.held for each in held.counts]
+        # Parts, such as two races, need not make up the whole.
+        wholes_first = sorted(self.held, key=lambda held: len(held.parts))
+        found = [each for held in wholes_first for each in held.counts]
         if self.columns:
             found.insert(0, np.sum([each.exact for each in self.columns.values()], axis=0))
         return pd.DataFrame(np.column_stack(found)).bfill(axis=1)[0].to_numpy()

@@ -1,6 +1,7 @@
 """All the benchmarks in one run. Each of these modules also runs alone."""
 
 import fits
+import joinpoints
 import outputs
 import peers
 import periods
@@ -8,5 +9,5 @@ import scale
 import spatial_model
 
 if __name__ == "__main__":
-    for benchmark in (peers, fits, periods, spatial_model, scale, outputs):
+    for benchmark in (peers, fits, periods, joinpoints, spatial_model, scale, outputs):
         benchmark.main()

@@ -24,6 +24,8 @@ from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
 from .verbs.graph import graph as graph
 from .verbs.headbang import headbang as headbang
+from .verbs.joinpoint import Joinpoint as Joinpoint
+from .verbs.joinpoint import joinpoint as joinpoint
 from .verbs.protect import protect as protect
 from .verbs.protect_table import protect_table as protect_table
 from .verbs.rank import rank as rank
@@ -36,6 +38,7 @@ from .verbs.smr import smr as smr
 from .verbs.survey import survey as survey
 from .verbs.survey_study import survey_study as survey_study
 from .verbs.survey_weights import survey_weights as survey_weights
+from .verbs.trend import trend as trend
 from .verbs.variogram import correlation as correlation
 from .verbs.variogram import variogram as variogram
 

@@ -53,4 +53,5 @@ class SmallAreaAccessor:
     summary = _Delegate()
     survey = _Delegate()
     to_file = _Delegate()
+    trend = _Delegate()
     variogram = _Delegate()

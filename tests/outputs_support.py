@@ -44,6 +44,11 @@ def with_result(layer, verb, stem=None, seed=0, **info):
     special["flag"][9::11] = "mostly imputed"
     if verb == "rank":
         special |= {"value": ranks, "lo": np.maximum(ranks - 3, 1), "hi": ranks + 3}
+    if verb == "trend":
+        change = 10 * np.log(value)
+        special |= {"value": change, "lo": change - 2, "hi": change + 2, "joins": ["2015"] * size}
+        special |= {"avg": change / 2, "avglo": change / 2 - 1, "avghi": change / 2 + 1}
+        special["class"] = np.select([change > 2, change < -2], ["rising", "falling"], "stable")
     if verb == "clusters":
         kinds = ["high-high", "low-low", "high-low", "low-high", "not significant"]
         special["class"] = random.choice(kinds, size)

@@ -65,6 +65,14 @@ def call(verb, layer, table, **options):
         return layer.sa.survey(
             "yes", sample=sample, frame=units, on="id", weight="weight", **options
         )
+    if verb == "trend":
+        # The same cases and people, dealt out over eight years.
+        shares = ((table.cases + i) // 8 for i in range(8))
+        years = [
+            table.assign(year=2010 + i, cases=cases, population=table.population / 8)
+            for i, cases in enumerate(shares)
+        ]
+        table = pd.concat(years, ignore_index=True)
     return getattr(layer.sa, verb)(data=table, on="id", age="age", **options)
 
 

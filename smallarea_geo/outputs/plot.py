@@ -20,13 +20,14 @@ from matplotlib.transforms import ScaledTranslation
 from smallarea_geo._choices import PlotKind
 from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._options import as_names, check_choice, get_column
+from smallarea_geo.outputs.charts import series
 from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar
 from smallarea_geo.outputs.charts.micromap import draw_micromap
 from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain, wrap_subtitle
 from smallarea_geo.outputs.maps.projection import Sheet, lay_out
-from smallarea_geo.outputs.maps.theme import Theme
+from smallarea_geo.outputs.maps.theme import Theme, scale_words
 from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
 from smallarea_geo.outputs.views import pick_theme, scale_of
 from smallarea_geo.results import VERBS
@@ -66,7 +67,8 @@ def plot(
     kind
         ``"map"`` (the default), ``"caterpillar"`` or ``"micromap"``. For ``chisq`` and ``smr``
         also ``"funnel"``, and for ``chisq`` ``"maf"`` (p against the multiple admission factor).
-        For ``atlas`` the default is its ``"page"``.
+        For ``atlas`` the default is its ``"page"``. For ``trend``, ``"series"`` draws each row's
+        rates and segments: filter the layer to 12 rows or fewer first.
     by
         The one value to draw of a result made with ``by=``. By default each gets a panel, and
         all share one legend.
@@ -124,6 +126,8 @@ def plot(
                 title or _with_by(part.title, panels[0]),
             )
         )
+    elif kind == "series":
+        drawn = _series(part, panels, title, ax)
     else:
         drawn = _charts(gdf, part, result, kind, panels, title, ax)
     if target is not None:
@@ -292,6 +296,29 @@ def _charts(
         draw(layer[panel.rows], part.result, panel_ax)
         _retitle(panel_ax, title, panel)
     return axes[0] if len(axes) == 1 else axes[0].figure  # type: ignore[return-value]
+
+
+def _series(
+    part: ResultRows, panels: Sequence[Panel], title: str | None, ax: Axes | None
+) -> Axes | Figure:
+    """A panel for each row of the layer."""
+    by = {row: panel for panel in panels for row in np.flatnonzero(panel.rows)}
+    rows = series.rows_to_draw(replace(part, values=part.values.iloc[sorted(by)]))
+    if ax is not None and len(rows) > 1:
+        raise InputError(f"ax= holds one series, and the layer has {len(rows)}. Filter it first.")
+    across = min(len(rows), 2 if len(rows) == 4 else 3)
+    width, height = (7.5, 3.9) if across == 1 else (4.4, 3.1)
+    axes = [ax] if ax is not None else _grid(len(rows), across, width, height)[1]
+    for position, each in zip(rows.index, axes, strict=True):
+        row = rows.loc[position]
+        name = _with_by(title if title and len(axes) == 1 else row["area"], by[position])
+        series.draw_series(each, part, row, name, alone=len(axes) == 1)
+    if len(axes) == 1:
+        return axes[0]
+    figure: Figure = axes[0].figure  # type: ignore[assignment]
+    series.add_shared_legend(axes)
+    _add_figure_title(figure, title or part.title, part.subtitled(scale_words(part)))
+    return figure
 
 
 def _retitle(ax: Axes, title: str | None, panel: Panel) -> None:

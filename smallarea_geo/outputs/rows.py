@@ -25,12 +25,14 @@ class ResultRows:
 
     `values` has a column for each suffix (numbers are floats with NaN for null, text has "" for
     null) and ``area``, the areas' names. Its index is the position in the layer. `settings`
-    holds, as text, what the rows' `info` column agrees on.
+    holds, as text, what the rows' `info` column agrees on. `crossed` is the other result that one
+    of its maps shows, on the same rows: see `Verb.crossed_with`.
     """
 
     result: Result
     values: pd.DataFrame
     settings: Mapping[str, str]
+    crossed: "ResultRows | None" = None
 
     @property
     def level(self) -> str:
@@ -128,7 +130,17 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
     values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
     if source := _source_of(layer, shared.get("column")):
         values["source_info"] = source.values(layer)["info"]
-    return ResultRows(result, values, shared)
+    return ResultRows(result, values, shared, _crossed_with(layer, result))
+
+
+def _crossed_with(layer: pd.DataFrame, result: Result) -> ResultRows | None:
+    """Of several, the one whose columns are nearest, as it is likeliest to be of the same cause."""
+    if not (verbs := VERBS[result.verb].crossed_with):
+        return None
+    results = find_results(layer)
+    own = [each.stem for each in results].index(result.stem)
+    others = [(abs(place - own), place) for place, each in enumerate(results) if each.verb in verbs]
+    return read_part(layer, results[min(others)[1]]) if others else None
 
 
 def _source_of(layer: pd.DataFrame, column: str | None) -> Result | None:

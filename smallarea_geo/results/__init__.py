@@ -10,7 +10,7 @@ from importlib import import_module
 
 from smallarea_geo.results.spec import Verb
 
-__all__ = ["VERBS", "area_names", "count_source", "find", "flags", "spec", "write"]
+__all__ = ["VERBS", "area_names", "count_source", "find", "flags", "spec", "trend", "write"]
 
 # The one list of verbs. Commands, the page of columns and the shared tests follow from it.
 _NAMES = (
@@ -20,6 +20,7 @@ _NAMES = (
     "chisq",
     "rank",
     "smooth",
+    "trend",
     "atlas",
     "headbang",
     "clusters",

@@ -264,6 +264,20 @@ TOO_FEW_FOR_QUANTILES = _flag(
 )
 BORROWED = (FROM_MAP, FROM_PARENT, FROM_NEIGHBOURS)
 
+_TRENDS = "Trends"
+TOO_FEW_PERIODS = _flag(
+    _TRENDS,
+    "too few periods for a trend",
+    "A line needs 3 periods with data, and k joinpoints need 3k + 2.",
+    "Give more periods, or fewer joinpoints=.",
+)
+TOO_FEW_CASES = _flag(
+    _TRENDS,
+    "too few cases for a trend",
+    "The counts that are shown are worth under 5 cases over the whole series.",
+    "Pool areas with regions().",
+)
+
 _ATLAS = "Atlas"
 NO_REGION = _flag(
     _ATLAS,

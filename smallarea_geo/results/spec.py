@@ -87,6 +87,8 @@ class Verb:
         against. A ratio is judged against 1.
     charts
         The kinds of plot that it has besides the map, the caterpillar and the micromap.
+    crossed_with
+        One of its maps also shows the verdicts of the layer's nearest result of these verbs.
     borrows
         An area's estimate draws on other areas, which can itself make neighbours alike.
     tests_pattern
@@ -108,6 +110,7 @@ class Verb:
     scale: Literal["linear", "ratio", "share"] = "linear"
     reference: str | None = None
     charts: tuple[PlotKind, ...] = ()
+    crossed_with: tuple[str, ...] = ()
     borrows: bool = False
     tests_pattern: bool = False
     count_factors: tuple[str, str] | None = None

@@ -14,6 +14,7 @@ __all__ = [
     "fit",
     "graph",
     "headbang",
+    "joinpoint",
     "protect",
     "protect_table",
     "rank",
@@ -26,5 +27,6 @@ __all__ = [
     "survey",
     "survey_study",
     "survey_weights",
+    "trend",
     "variogram",
 ]

@@ -84,7 +84,10 @@ def cielab(colour, vision):
 def test_the_colours_of_a_map_stay_apart_for_colour_blind_readers(vision):
     ranks = [colour for hues in colours.RANKS.values() for colour in hues]
     sets = [colours.DIVERGING, colours.SEQUENTIAL, colours.CLUSTERS.values(), colours.LINKS, ranks]
-    for palette in [*sets, sum(colours.RATIOS.values(), ())]:
+    for palette in [
+        *sets,
+        *(sum(each.values(), ()) for each in (colours.RATIOS, colours.LEVEL_AND_TREND)),
+    ]:
         for one, other in combinations([*palette, colours.NO_DATA, colours.WITHHELD], 2):
             assert np.linalg.norm(cielab(one, vision) - cielab(other, vision)) > 10, (one, other)
 

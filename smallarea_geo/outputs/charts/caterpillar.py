@@ -72,10 +72,10 @@ def format_axis(axis: Axis, scale: Scale, ends: tuple[float, float], ticks: int 
     axis.axes.set_axisbelow(True)
 
 
-def _verdicts(rows: pd.DataFrame, low: str, high: str, reference: float) -> np.ndarray:
-    if "class" in rows:
+def _verdicts(rows: pd.DataFrame, low: str, high: str, scale: Scale) -> np.ndarray:
+    if "class" in rows and not scale.verdicts:
         return rows["class"].where(rows["class"].isin([HIGHER, LOWER]), "").to_numpy(dtype=object)
-    higher, lower = rows[low] > reference, rows[high] < reference
+    higher, lower = rows[low] > scale.reference, rows[high] < scale.reference
     return np.where(higher, HIGHER, np.where(lower, LOWER, ""))
 
 
@@ -113,7 +113,7 @@ def _draw_intervals(
 ) -> list[Line2D]:
     """Draw the lines and dots, and return the legend's entries."""
     assert scale.limits is not None
-    places, verdicts = np.arange(1, len(rows) + 1), _verdicts(rows, *scale.limits, scale.reference)
+    places, verdicts = np.arange(1, len(rows) + 1), _verdicts(rows, *scale.limits, scale)
     width = 1.3 if named else float(np.clip(300 / len(rows), 0.1, 1.2))
     lines, handles = (ax.hlines if named else ax.vlines), []
     # Thousands of vector marks make a PDF or SVG large and slow.
@@ -133,12 +133,13 @@ def _draw_intervals(
         )
         handles.append(Line2D([], [], color=_PALE, lw=4, label="Without spatial correlation"))
     judged = "class" in rows or not np.isnan(scale.reference)
-    for verdict, (label, colour) in _VERDICT_LOOKS.items():
+    for place, (verdict, (label, colour)) in enumerate(_VERDICT_LOOKS.items()):
+        words = scale.verdicts[place] if scale.verdicts else label
         chosen = verdicts == verdict
         low, high = (clipped(suffix)[chosen] for suffix in scale.limits)
         lines(places[chosen], low, high, colour, lw=width, zorder=2 + bool(verdict), **quick)
         if judged and chosen.any():
-            handles.append(Line2D([], [], color=colour, lw=1.5, label=label))
+            handles.append(Line2D([], [], color=colour, lw=1.5, label=words))
     # A log axis has no place for zero.
     zero = (rows[scale.value] <= 0).to_numpy() & scale.is_ratio
     dots: dict[str, Any] = {"color": colours.INK, "ls": "", "markersize": 3.5 if named else 1.2}

@@ -30,6 +30,12 @@ RATIOS = {
     NOT_DIFFERENT: ("#d5e6f5", DIVERGING[3], "#fbd9c4"),
     LOWER: ("#0b3a70", "#2f74b5", "#67a9cf"),
 }
+# By a ratio's verdict: rising, no clear change, falling. Hue is the level, and darker is rising.
+LEVEL_AND_TREND = {
+    HIGHER: ("#7a0a1e", "#d6503c", "#f9b48f"),
+    NOT_DIFFERENT: ("#b8962e", DIVERGING[3], "#e8e274"),
+    LOWER: ("#0b3a70", "#3f86c4", "#a6d0f2"),
+}
 CLUSTERS = {
     "high-high": "#b2182b",
     "high-low": "#f4a582",

@@ -1,7 +1,7 @@
 """Results in words.
 
 In order: `numbers` prints one figure, `scope` names the ages and periods, `description` holds a
-verb's sentences and tables, and `document` lays them out as text or HTML.
+verb's sentences and tables, `changes` words a trend, and `document` lays them out as text or HTML.
 """
 
-__all__ = ["description", "document", "numbers", "scope"]
+__all__ = ["changes", "description", "document", "numbers", "scope"]

@@ -24,13 +24,17 @@ __all__ = [
     "pick_theme",
     "scale_of",
     "themes_of",
+    "trend",
     "view_of",
 ]
 
 
 @dataclass(frozen=True)
 class Scale:
-    """What a chart shows of a result, and on what kind of axis. `unit` follows the label there."""
+    """What a chart shows of a result, and on what kind of axis. `unit` follows the label there.
+
+    `verdicts`, if given, name the intervals that lie above, around and below the reference.
+    """
 
     value: str
     limits: tuple[str, str] | None
@@ -40,6 +44,7 @@ class Scale:
     is_share: bool = False
     is_whole: bool = False
     reference: float = np.nan
+    verdicts: tuple[str, ...] = ()
 
     @property
     def axis(self) -> str:

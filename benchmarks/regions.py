@@ -20,7 +20,7 @@ import smallarea_geo as sa
 def compare(layer: gpd.GeoDataFrame, least: int) -> dict[str, float]:
     """One row of the table."""
     start = time.process_time()
-    ours = layer.sa.regions(None, min_cases=least, on="id")
+    ours = layer.sa.regions(min_cases=least, on="id")
     seconds = time.process_time() - start
     nearest = layer.sa.regions("id", on="id", size="cases", min_size=least)
     assert ours["cases"].min() >= least and ours["areas"].sum() == len(layer)

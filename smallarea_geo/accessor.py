@@ -1,7 +1,9 @@
 """``gdf.sa``: the package's functions as methods of a GeoDataFrame."""
 
 from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
+from inspect import signature
 from types import MethodType
 from typing import Any
 
@@ -21,6 +23,23 @@ class _Delegate:
     def __get__(self, accessor: "SmallAreaAccessor | None", owner: type) -> Callable[..., Any]:
         function = getattr(import_module("smallarea_geo"), self._name)
         return function if accessor is None else MethodType(function, accessor._layer)
+
+
+class _RegionsDelegate(_Delegate):
+    """The method needs no `region`. The function keeps it required, as it was released."""
+
+    def __get__(self, accessor: "SmallAreaAccessor | None", owner: type) -> Callable[..., Any]:
+        function = super().__get__(None, owner)
+
+        @wraps(function)
+        def regions(gdf: pd.DataFrame, region: object = None, **options: object) -> Any:
+            return function(gdf, region, **options)
+
+        layer, region, *rest = signature(function).parameters.values()
+        regions.__signature__ = signature(function).replace(  # type: ignore[attr-defined]
+            parameters=[layer, region.replace(default=None), *rest]
+        )
+        return regions if accessor is None else MethodType(regions, accessor._layer)
 
 
 @pd.api.extensions.register_dataframe_accessor("sa")
@@ -46,7 +65,7 @@ class SmallAreaAccessor:
     rank = _Delegate()
     rate_ratio = _Delegate()
     rates = _Delegate()
-    regions = _Delegate()
+    regions = _RegionsDelegate()
     report = _Delegate()
     smooth = _Delegate()
     smr = _Delegate()

@@ -69,6 +69,8 @@ class Result:
         for name, column in self.columns.items():
             series = layer[name].reset_index(drop=True)
             if column.kind == "text":
+                if series.dtype.kind in "iuf":  # a text file turns a column of years into numbers
+                    series = series.map("{:.15g}".format, na_action="ignore")
                 values[column.suffix] = series.astype(object).where(series.notna(), "")
             else:
                 series = series.astype(object).where(series.notna(), None)

@@ -23,6 +23,9 @@ CALLS = {
     "rate_ratio, clustered, range 4,000 km": ("rate_ratio", {"variogram": LONG}, True),
     "chisq": ("chisq", {}, False),
     "rank": ("rank", {"parent": "state"}, False),
+    "rank_sets": ("rank_sets", {}, False),
+    "rank_index, five fits": ("rank_index", {}, False),
+    "inequality": ("inequality", {"order": "population"}, False),
     "smooth": ("smooth", {"parent": "state"}, False),
     "atlas": ("atlas", {"parent": "state"}, False),
     "headbang": ("headbang", {}, False),
@@ -34,6 +37,9 @@ def prepare(call: str, areas: int) -> Callable[[], object]:
 
     def on_map(size: int) -> Callable[[], object]:
         layer, table = simulated_map(size, clustered=clustered)
+        if verb == "rank_index":
+            fits = {name: sa.fit(layer, parent="state") for name in "abcde"}
+            return partial(sa.rank_index, layer, fits)
         if verb == "headbang":
             layer["crude"] = layer["cases"] / layer["population"]
             return partial(sa.headbang, layer, "crude", weights="population")

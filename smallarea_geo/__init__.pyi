@@ -24,11 +24,14 @@ from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
 from .verbs.graph import graph as graph
 from .verbs.headbang import headbang as headbang
+from .verbs.inequality import inequality as inequality
 from .verbs.joinpoint import Joinpoint as Joinpoint
 from .verbs.joinpoint import joinpoint as joinpoint
 from .verbs.protect import protect as protect
 from .verbs.protect_table import protect_table as protect_table
 from .verbs.rank import rank as rank
+from .verbs.rank_index import rank_index as rank_index
+from .verbs.rank_sets import rank_sets as rank_sets
 from .verbs.rate_ratio import rate_ratio as rate_ratio
 from .verbs.rates import rates as rates
 from .verbs.regions import regions as regions

@@ -6,6 +6,7 @@ from support import grid
 
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import column_name, format_info
+from smallarea_geo.results.rank_sets import PARTS
 
 AWKWARD_NAMES = [
     "<b>Ash & Elm</b>",
@@ -42,7 +43,11 @@ def with_result(layer, verb, stem=None, seed=0, **info):
         **{suffix: random.random(size) for suffix in ("p", "p_adj", "prob", "exceed")},
     }
     special["flag"][9::11] = "mostly imputed"
-    if verb == "rank":
+    if verb == "rank_sets":
+        special["part"] = random.choice(PARTS, size)
+    if verb == "inequality":
+        special["group"] = (ranks - 1) * 5 // size + 1
+    if verb in ("rank", "rank_index", "rank_sets"):
         special |= {"value": ranks, "lo": np.maximum(ranks - 3, 1), "hi": ranks + 3}
     if verb == "trend":
         change = 10 * np.log(value)
@@ -77,7 +82,7 @@ def every_result():
     """The named grid with a result of every verb."""
     layer = named_grid()
     for seed, verb in enumerate(VERBS):
-        layer = with_result(layer, verb, seed=seed)
+        layer = with_result(layer, verb, "idx" if verb == "rank_index" else None, seed)
     return layer
 
 

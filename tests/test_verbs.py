@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import shapely
 from distributed import Client, LocalCluster
-from support import grid
+from support import grid, said
 
 import smallarea_geo as sa
 from smallarea_geo.accessor import SmallAreaAccessor
@@ -59,6 +59,11 @@ def verb(request):
 def call(verb, layer, table, **options):
     if verb == "headbang":
         return layer.sa.headbang("value", **options)
+    if verb == "inequality":
+        options["order"] = "value"
+    if verb == "rank_index":
+        fits = {sex: said(sa.fit, layer, data=t, on="id")[0] for sex, t in table.groupby("sex")}
+        return layer.sa.rank_index(fits, **options)
     if verb == "survey":
         units = table.assign(yes=table.cases > 4, weight=2.0)
         sample = units[units.sex == "f"]

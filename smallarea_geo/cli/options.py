@@ -38,6 +38,8 @@ def in_command_words(text: str, flags: Collection[str]) -> str:
             return f'--where "{pair[1]}={pair[2]}"'
         if flag not in flags:
             return match[0]
+        if value == "False" and (negated := flag_of(f"no_{match[1]}")) in flags:
+            return negated
         if value.startswith(("(", "[")):
             value = value[1:-1].replace(", ", " ")
         return flag if value in ("", "True") else f"{flag} {value}"

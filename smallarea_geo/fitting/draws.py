@@ -61,6 +61,13 @@ class AlignedFit:
         flags[self.position[rows]] = flag
         return replace(self, state=replace(self.state, flags=flags), left_out=rows)
 
+    def in_models(self) -> Ints:
+        """Each row's model, and its position among that model's areas; -1 if it is in none."""
+        found = np.full((2, len(self.state.flags)), -1)
+        for number, model in enumerate(self.state.groups):
+            found[0, model.rows], found[1, model.rows] = number, np.arange(len(model.rows))
+        return found[:, self.position]
+
     def groups(self) -> list[Group]:
         """The sets of rows that are compared, in the fit's own order."""
         measured, request = self.state.measured, self.state.request
@@ -132,10 +139,7 @@ def tally_draws(
     """
     state = placed.state
     check_draws(state, "draws", draws, posterior, seed, _FEWEST_DRAWS)
-    model_of, area_of = np.full((2, len(state.flags)), -1)
-    for number, model in enumerate(state.groups):
-        model_of[model.rows], area_of[model.rows] = number, np.arange(len(model.rows))
-    model_of, area_of = model_of[placed.position], area_of[placed.position]
+    model_of, area_of = placed.in_models()
     if placed.left_out is not None:
         model_of[placed.left_out] = -1
 

@@ -69,6 +69,7 @@ def plot(
         also ``"funnel"``, and for ``chisq`` ``"maf"`` (p against the multiple admission factor).
         For ``atlas`` the default is its ``"page"``. For ``trend``, ``"series"`` draws each row's
         rates and segments: filter the layer to 12 rows or fewer first.
+        For ``inequality`` also ``"gradient"``.
     by
         The one value to draw of a result made with ``by=``. By default each gets a panel, and
         all share one legend.

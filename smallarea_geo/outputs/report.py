@@ -125,6 +125,8 @@ def _figures(layer: gpd.GeoDataFrame, part: ResultRows) -> Iterator[tuple[str, P
             yield result.stem, "caterpillar", f"{part.title} of each area, with its interval"
         elif "funnel" in part.verb.charts:
             yield result.stem, "funnel", "Funnel plot"
+        elif "gradient" in part.verb.charts:
+            yield result.stem, "gradient", "Each group's value, and the line through them"
 
 
 def _picture(

@@ -10,7 +10,17 @@ from importlib import import_module
 
 from smallarea_geo.results.spec import Verb
 
-__all__ = ["VERBS", "area_names", "count_source", "find", "flags", "spec", "trend", "write"]
+__all__ = [
+    "VERBS",
+    "area_names",
+    "count_source",
+    "find",
+    "flags",
+    "rank_sets",
+    "spec",
+    "trend",
+    "write",
+]
 
 # The one list of verbs. Commands, the page of columns and the shared tests follow from it.
 _NAMES = (
@@ -19,6 +29,9 @@ _NAMES = (
     "rate_ratio",
     "chisq",
     "rank",
+    "rank_sets",
+    "rank_index",
+    "inequality",
     "smooth",
     "trend",
     "atlas",

@@ -278,6 +278,28 @@ TOO_FEW_CASES = _flag(
     "Pool areas with regions().",
 )
 
+_GRADIENTS = "Inequality and rank sets"
+NO_ESTIMATE = _flag(
+    _GRADIENTS, "no estimate", "The estimate is blank or suppressed, or has no row.", warned=True
+)
+NO_ERROR = _flag(
+    _GRADIENTS,
+    "no standard error",
+    "The estimate's standard error is blank or zero.",
+    "Give counts if you have them.",
+    warned=True,
+)
+NO_ORDER = _flag(_GRADIENTS, "no place in the order", "Its order= value is null.", "Fill it in.")
+ONE_GROUP = _flag(
+    _GRADIENTS, "only one group", "All the areas with data have the same order= value."
+)
+OFF_THE_SCALE = _flag(
+    _GRADIENTS,
+    "a group is off the scale",
+    "A group's value is 0, or 100% on the logit scale, so no line fits.",
+    "Use fewer groups=, or scale='linear'.",
+)
+
 _ATLAS = "Atlas"
 NO_REGION = _flag(
     _ATLAS,

@@ -175,3 +175,13 @@ def _note_flags(flags: Texts, null: Bools, labels: Texts, column: str, noun: str
 def flag_code(text: str) -> str:
     """The code of the note on the areas that have this flag."""
     return f"flag: {text}"
+
+
+def among(rows: Bools, columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Columns that were computed for some of a group's rows, with nulls in the others."""
+    filled = {}
+    for suffix, values in columns.items():
+        is_text = np.asarray(values).dtype.kind in "OU"
+        filled[suffix] = np.full(len(rows), None if is_text else np.nan)
+        filled[suffix][rows] = values
+    return filled

@@ -21,6 +21,7 @@ __all__ = [
     "View",
     "atlas",
     "estimate_scale",
+    "inequality",
     "pick_theme",
     "scale_of",
     "themes_of",

@@ -4,4 +4,4 @@
 `ratios` sets up a reference and a variogram. `merging` and `region_names` are steps of `regions`.
 """
 
-__all__ = ["counts", "docstrings", "merging", "ratios", "region_names"]
+__all__ = ["counts", "docstrings", "estimates", "merging", "ratios", "region_names"]

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
 from harness import COUNTS, best_time, measure, print_table, simulated_map
 
 import smallarea_geo as sa
@@ -27,6 +28,10 @@ CALLS = {
     "rank_index, five fits": ("rank_index", {}, False),
     "inequality": ("inequality", {"order": "population"}, False),
     "smooth": ("smooth", {"parent": "state"}, False),
+    "rates, YPLL-75": ("rates", {"measure": "ypll75"}, False),
+    "contrast": ("contrast", {"between": ("sex", "m", "f")}, False),
+    "life_expectancy": ("life_expectancy", {}, False),
+    "life_expectancy, smoothed": ("life_expectancy", {"smooth": True, "parent": "state"}, False),
     "atlas": ("atlas", {"parent": "state"}, False),
     "headbang": ("headbang", {}, False),
 }
@@ -43,6 +48,8 @@ def prepare(call: str, areas: int) -> Callable[[], object]:
         if verb == "headbang":
             layer["crude"] = layer["cases"] / layer["population"]
             return partial(sa.headbang, layer, "crude", weights="population")
+        if verb == "contrast":
+            table = pd.concat([table.assign(sex=sex) for sex in "mf"], ignore_index=True)
         return partial(getattr(sa, verb), layer, data=table, **COUNTS, **options)
 
     best_time(on_map(600), repeats=1)  # untimed imports would flatter the growth

@@ -20,6 +20,7 @@ from .verbs.centroids import centroids as centroids
 from .verbs.chisq import chisq as chisq
 from .verbs.clusters import clusters as clusters
 from .verbs.compare import compare as compare
+from .verbs.contrast import contrast as contrast
 from .verbs.coverage import coverage as coverage
 from .verbs.fit import fit as fit
 from .verbs.graph import graph as graph
@@ -27,6 +28,7 @@ from .verbs.headbang import headbang as headbang
 from .verbs.inequality import inequality as inequality
 from .verbs.joinpoint import Joinpoint as Joinpoint
 from .verbs.joinpoint import joinpoint as joinpoint
+from .verbs.life_expectancy import life_expectancy as life_expectancy
 from .verbs.protect import protect as protect
 from .verbs.protect_table import protect_table as protect_table
 from .verbs.rank import rank as rank

@@ -78,6 +78,11 @@ def call(verb, layer, table, **options):
             for i, cases in enumerate(shares)
         ]
         table = pd.concat(years, ignore_index=True)
+    if verb == "contrast":
+        table = pd.concat([table.assign(year=2019), table.assign(year=2020, cases=table.cases * 2)])
+        options["between"] = ("year", 2020, 2019)
+    if verb == "life_expectancy":
+        table = table.assign(population=table.population / 15)
     return getattr(layer.sa, verb)(data=table, on="id", age="age", **options)
 
 

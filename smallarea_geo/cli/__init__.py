@@ -60,7 +60,7 @@ def _parser_for(words: list[str]) -> _Parser:
     """The parser of the command that comes first. Only that command's code is imported."""
     command = words[0].replace("_", "-") if words else "--help"
     if command not in _COMMANDS:
-        listed = "\n".join(f"  {name:14}{about}" for name, (_, about) in _COMMANDS.items())
+        listed = "\n".join(f"  {name:17}{about}" for name, (_, about) in _COMMANDS.items())
         parser = _Parser(
             prog="smallarea",
             usage="smallarea COMMAND LAYER [options] -o OUT",

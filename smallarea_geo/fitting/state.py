@@ -1,6 +1,6 @@
 """Everything that a `Fit` knows, and the stages that lead to it: check, read, aim, solve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -164,11 +164,17 @@ def _observations(measured: Measurements) -> Floats:
     return table[:, np.lexsort(table)]
 
 
-def fit_request(gdf: gpd.GeoDataFrame, request: FitOptions, n_jobs: int | None) -> FitState:
-    """Read the data and fit the models."""
+def fit_request(
+    gdf: gpd.GeoDataFrame,
+    request: FitOptions,
+    n_jobs: int | None,
+    check: Callable[[Measurements], object] = lambda measured: None,
+) -> FitState:
+    """Read the data and fit the models. A verb's `check` can refuse the data before that."""
     check_request(request)
     with collect() as notes:
         measured = _measure(gdf, request)
+    check(measured)
     for name in as_names(request.within):
         get_column(measured.layer, name, "within")
     # A copy, so that later changes to the user's layer cannot reach the fit. The table can go.

@@ -34,6 +34,8 @@ _NAMES = (
     "inequality",
     "smooth",
     "trend",
+    "life_expectancy",
+    "contrast",
     "atlas",
     "headbang",
     "clusters",

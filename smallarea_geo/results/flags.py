@@ -155,6 +155,51 @@ NO_INTERVAL = _flag(
     "Use interval='f'.",
 )
 
+_CONTRASTS = "Contrasts"
+GROUP_EMPTY = _flag(_CONTRASTS, "one group has no people", "There is nothing to compare.")
+NO_BASE_CASES = _flag(
+    _CONTRASTS,
+    "no cases in the base group",
+    "The ratio and its upper limit do not exist.",
+    "Their lower limits, verdicts and differences still hold.",
+)
+GROUP_LACKS_AGES = _flag(
+    _CONTRASTS,
+    "one group has nobody at some ages",
+    "Those ages add nothing to that group's rate, which is then too low.",
+    "Use wider age bands.",
+    warned=True,
+    hatch="One group has nobody at some ages",
+)
+
+_LIFE = "Life expectancy"
+FEW_PERSON_YEARS = _flag(
+    _LIFE,
+    "under 5,000 person-years",
+    "In so small a population life expectancy tends to be too high, and its interval too narrow.",
+    "Pool years or areas, or use smooth=True.",
+    warned=True,
+    hatch="Unreliable: under 5,000 person-years",
+)
+NO_OLDEST_DEATHS = _flag(
+    _LIFE,
+    "no deaths in the last age band",
+    "Those who reach it would live for ever.",
+    "Pool years, or use smooth=True.",
+)
+BAND_TOO_SMALL = _flag(
+    _LIFE,
+    "an age band has too few people",
+    "It has no more people than deaths, or a rate at which nobody would reach old age.",
+    "Check the populations, or use smooth=True.",
+)
+TOO_WIDE = _flag(
+    _LIFE,
+    "interval over 20 years wide",
+    "The estimate is withheld, and its limits are kept.",
+    "Pool years or areas, or use smooth=True.",
+)
+
 _TESTS = "Tests of variation"
 SMALL_IMPUTED = _flag(
     _TESTS,

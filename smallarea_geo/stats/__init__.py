@@ -5,6 +5,7 @@ stand alone.
 """
 
 __all__ = [
+    "contrasts",
     "coverage",
     "disclosure",
     "headbang",
@@ -12,6 +13,7 @@ __all__ = [
     "index",
     "inequality",
     "intervals",
+    "life_table",
     "linkage",
     "multiple",
     "precision",

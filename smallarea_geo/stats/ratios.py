@@ -16,7 +16,7 @@ _CLEARLY_DIFFERENT = 0.05
 
 
 @dataclass(frozen=True)
-class _Sum:
+class WeightedSum:
     """A weighted sum of Poisson counts, and the typical weight of one case more."""
 
     value: Floats
@@ -67,9 +67,9 @@ class RateRatios:
         self.is_whole_reference = in_reference & (people - population <= 0).all(axis=1)
 
         expected = population * band_rate
-        self._own = _weighted_sum(own_weight, cases, expected)
-        self._whole = _weighted_sum(reference_weight, band_cases[None], band_cases[None])
-        self._rest = _weighted_sum(
+        self._own = weighted_sum(own_weight, cases, expected)
+        self._whole = weighted_sum(reference_weight, band_cases[None], band_cases[None])
+        self._rest = weighted_sum(
             reference_weight,
             np.maximum(band_cases - cases * inside, 0),
             np.maximum(band_cases - expected * inside, 0),
@@ -180,30 +180,37 @@ class RateRatios:
         scale = divide(variance * self.reference_rate**4, plain)
         # With no cases there is no variance to match. The floor keeps the gammas' shapes finite.
         scale = np.where(scale > 0, np.maximum(scale, 1e-6), self._dispersion)
+        return f_limits(own, rest, share, scale, tail)
 
-        def side(upper: bool) -> tuple[Floats, Floats]:
-            """One limit, and the one-sided p-value that goes with it."""
-            own_shape, own_unit = _gamma(own, scale, one_more=upper)
-            rest_shape, rest_unit = _gamma(rest, scale, one_more=not upper)
-            # With own = own_unit · X and rest = rest_unit · Y for standard gammas, X / (X + Y) is
-            # beta. The ratio is 1 where (1 − share) · own = rest, which is `at_one` on that scale.
-            odds_weight = own_unit * np.maximum(1 - share, 0)
-            # Each tail is taken from its own end, so that tiny p-values keep their digits.
-            if upper:
-                shapes, at_one = (
-                    (rest_shape, own_shape),
-                    divide(odds_weight, odds_weight + rest_unit),
-                )
-            else:
-                shapes, at_one = (own_shape, rest_shape), divide(rest_unit, odds_weight + rest_unit)
-            part = np.where(shapes[0] > 0, _beta_quantile(*shapes, tail), 0)
-            own_rate, rest_rate = (1 - part, part) if upper else (part, 1 - part)
-            own_rate, rest_rate = own_rate * own_unit, rest_rate * rest_unit
-            limit = divide(own_rate, share * own_rate + rest_rate, np.nan)
-            return limit, np.where(shapes[0] > 0, betainc(*shapes, at_one), 1)
 
-        (low, p_higher), (high, p_lower) = side(upper=False), side(upper=True)
-        return low, high, np.minimum(2 * np.minimum(p_higher, p_lower), 1)
+def f_limits(
+    own: WeightedSum, rest: WeightedSum, share: Floats | float, scale: Floats | float, tail: float
+) -> tuple[Floats, Floats, Floats]:
+    """Limits of own / (share · own + rest), and its p-value against 1. `scale` is on variances."""
+
+    def side(upper: bool) -> tuple[Floats, Floats]:
+        """One limit, and the one-sided p-value that goes with it."""
+        own_shape, own_unit = gamma_of(own, scale, one_more=upper)
+        rest_shape, rest_unit = gamma_of(rest, scale, one_more=not upper)
+        # With own = own_unit · X and rest = rest_unit · Y for standard gammas, X / (X + Y) is
+        # beta. The ratio is 1 where (1 − share) · own = rest, which is `at_one` on that scale.
+        odds_weight = own_unit * np.maximum(1 - share, 0)
+        # Each tail is taken from its own end, so that tiny p-values keep their digits.
+        if upper:
+            shapes, at_one = (
+                (rest_shape, own_shape),
+                divide(odds_weight, odds_weight + rest_unit),
+            )
+        else:
+            shapes, at_one = (own_shape, rest_shape), divide(rest_unit, odds_weight + rest_unit)
+        part = np.where(shapes[0] > 0, _beta_quantile(*shapes, tail), 0)
+        own_rate, rest_rate = (1 - part, part) if upper else (part, 1 - part)
+        own_rate, rest_rate = own_rate * own_unit, rest_rate * rest_unit
+        limit = divide(own_rate, share * own_rate + rest_rate, np.nan)
+        return limit, np.where(shapes[0] > 0, betainc(*shapes, at_one), 1)
+
+    (low, p_higher), (high, p_lower) = side(upper=False), side(upper=True)
+    return low, high, np.minimum(2 * np.minimum(p_higher, p_lower), 1)
 
 
 def independent_coverage(limits: Estimate, overlap: Estimate, level: float) -> Floats:
@@ -223,14 +230,14 @@ def _beta_quantile(first: Floats, second: Floats, probability: float) -> Floats:
     return np.where(np.minimum(first, second) > 1e9, normal, quantile)
 
 
-def _weighted_sum(weight: Floats, cases: Floats, expected: Floats) -> _Sum:
+def weighted_sum(weight: Floats, cases: Floats, expected: Floats) -> WeightedSum:
     """The step is the weight of a typical expected case, not the largest weight of any band."""
     step = divide((weight**2 * expected).sum(axis=1), (weight * expected).sum(axis=1))
     step = np.where(step > 0, step, weight.max(axis=-1))
-    return _Sum((weight * cases).sum(axis=1), (weight**2 * cases).sum(axis=1), step)
+    return WeightedSum((weight * cases).sum(axis=1), (weight**2 * cases).sum(axis=1), step)
 
 
-def _gamma(total: _Sum, scale: Floats, one_more: bool) -> tuple[Floats, Floats]:
+def gamma_of(total: WeightedSum, scale: Floats | float, one_more: bool) -> tuple[Floats, Floats]:
     """Shape and scale of the gamma distribution for a sum, or for the sum with one case more.
 
     Overdispersion makes that case heavier, but correlation does not make it lighter: however

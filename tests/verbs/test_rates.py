@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import grid, shared_file
+from support import areas, grid, shared_file
 
 import smallarea_geo as sa
 from smallarea_geo.stats.intervals import adjusted_rate
@@ -161,3 +161,26 @@ def test_summaries_state_the_findings_and_the_unit():
     text = str(out.sa.smr().sa.summary())
     assert "per 1,000" in text and "1 rest on few cases" in text and "not adjusted" in text
     assert "1 is higher than expected, 2 are lower" in text
+
+
+def test_years_of_life_lost_by_hand_whatever_happens_after_75():
+    ages = ["0-14", "15-34", "35-54", "55-74", "75+"]
+    table = pd.DataFrame(
+        {
+            "id": "a",
+            "age": ages,
+            "cases": ["1", "2", "4", "10", "Suppressed"],
+            "population": [1000, 2000, 2000, 1000, 500],
+        }
+    )
+    options = {"data": table, "on": "id", "age": "age", "measure": "ypll75", "per": 1000}
+    out = areas("a").sa.rates(**options, standard=dict.fromkeys(ages, 1)).iloc[0]
+    # The bands' middles are 67.5, 50, 30 and 10 years before 75, and each has a quarter's weight.
+    assert out["rate"] == pytest.approx((67.5 * 1 + 50 * 1 + 30 * 2 + 10 * 10) / 4)
+    assert out["rate_se"] ** 2 == pytest.approx((67.5**2 + 2 * 25**2 + 4 * 15**2 + 1000) / 16)
+    assert (out["rate_cases"], out["rate_pop"]) == (17, 6000)
+    own = areas("a").sa.rates(**options, standard="internal")
+    assert own[["rate", "rate_crude"]].iloc[0].tolist() == pytest.approx([387.5 / 6] * 2)
+    assert "years of life lost before 75" in str(own.sa.summary())
+    with pytest.raises(sa.InputError, match="give age="):
+        areas("a").assign(cases=1, population=9).sa.rates(measure="ypll75")

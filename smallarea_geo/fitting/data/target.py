@@ -13,11 +13,11 @@ from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._notes import note
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
+from smallarea_geo.inputs.counts.years_lost import ypll_weights
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.periods import read_periods
 from smallarea_geo.inputs.values.text import parse_number
 
-_YPLL_AGE = 75  # as in Athens, Remington and Gangnon (2015)
 _MOST_OUTCOMES = 8  # each pair adds a correlation to estimate, at each level
 _MOST_PERIODS = 250  # more suggests a column of single dates, which need grouping
 
@@ -49,7 +49,9 @@ class Target:
 
 def read_target(measured: Measurements, request: FitOptions) -> Target:
     """Check ``at=``, ``target=`` and ``measure=`` against the data."""
-    weights = _ypll_weights(measured) if request.measure == "ypll75" else measured.weights
+    weights = measured.weights
+    if request.measure == "ypll75":
+        weights = ypll_weights(measured.bands, weights)
     names, (option, value) = measured.series_names, request.series
     if value is None:
         return Target(weights * measured.scales[0], 0, None, {})
@@ -112,18 +114,3 @@ def _as_times(labels: Sequence[object], option: str) -> Floats:
             )
         times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
     return np.array(times)
-
-
-def _ypll_weights(measured: Measurements) -> Floats:
-    """Years lost before 75 by a death in each band, times the band's share of those under 75."""
-    bands = measured.bands
-    young = np.array([band.stop <= _YPLL_AGE for band in bands])
-    if across := [band for band in bands if band.start < _YPLL_AGE < band.stop]:
-        raise InputError(
-            f"measure='ypll75' needs an age band that ends at 74, but {across[0].label} runs past "
-            "it. Use finer bands, in the table and in standard=."
-        )
-    if not measured.weights[young].sum() > 0:
-        raise InputError("measure='ypll75' needs deaths under age 75, but the table has none.")
-    years = _YPLL_AGE - np.array([band.midpoint for band in bands])
-    return np.where(young, years * measured.weights, 0) / measured.weights[young].sum()

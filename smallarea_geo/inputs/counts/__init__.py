@@ -8,7 +8,8 @@ What a table holds: `roles` and `area_keys` recognise its columns; `cells` keeps
 
 On a layer: `rows` brings every form of counts to `records`, which `placement` ties to areas;
 `summed_rows` and `gaps` apply ``missing=``; `standards` merges the bands; `tabulate` fills the
-`arrays`. `read` runs those stages. `reference` and `outside_rates` serve ``smr(reference=)``.
+`arrays`. `read` runs those stages. `reference` and `outside_rates` serve ``smr(reference=)``,
+`sides` serves ``between=``, and `years_lost` weighs deaths by their age.
 """
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "records",
     "reference",
     "roles",
+    "sides",
     "standards",
     "stated",
     "subtotals",
@@ -32,4 +34,5 @@ __all__ = [
     "tabulate",
     "totals",
     "where",
+    "years_lost",
 ]

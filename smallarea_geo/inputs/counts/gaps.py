@@ -18,13 +18,15 @@ class GapRule:
 
     With `asked`, the user's own ``missing=`` says that absent rows were suppressed. Otherwise
     that is believed only as far as the counts that are shown bear it out. A `Counts` also
-    `marks_mostly` the areas that rest mostly on imputation.
+    `marks_mostly` the areas that rest mostly on imputation, or with `strata_apart` those that
+    have such a stratum.
     """
 
     missing: Missing
     suppression: Suppression
     asked: bool
     marks_mostly: bool = False
+    strata_apart: bool = False
 
     @property
     def absent(self) -> Range | None:

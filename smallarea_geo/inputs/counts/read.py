@@ -1,12 +1,12 @@
 """The one reader of counts for a verb: any of their forms in, checked arrays out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
 
-from smallarea_geo._arrays import Bools, Ints, Texts
+from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._choices import Missing
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, collect, note, tell
@@ -69,12 +69,17 @@ def read_study(
     missing: Missing | None = None,
     suppressed: tuple[float, float] | None = None,
     overall: bool = False,
+    narrow: Callable[[Rows], Rows] | None = None,
+    worth: Callable[[Sequence[AgeBand]], Floats] | None = None,
 ) -> Study:
     """Read, check and add up the counts. With no `standard` the table keeps its own bands.
 
     A column of `expected` counts takes the place of the population, as do those that outside
     `rates` give. They allow for age already, so the bands are then pooled. A verb that compares
     areas with the whole map asks for `overall`, which then allows for suppressed counts.
+
+    A gap matters only in what is used. So a verb may `narrow` the rows to some strata, or give the
+    `worth` of a case in each age band, and the bands worth nothing are left out.
     """
     check_layer(layer)
     if missing is not None:
@@ -87,6 +92,7 @@ def read_study(
         as_names(within), as_names(by), columns_apart, missing, suppressed, rates,
     )  # fmt: skip
     rows = read_rows(layer, options)
+    rows = rows if narrow is None else narrow(rows)
     roles, bands = rows.entries.cells.roles, rows.entries.bands
     crude = roles.age is None and roles.ages is None
     records, uneven = _find_gaps(rows, crude and not columns_apart)
@@ -102,7 +108,8 @@ def read_study(
         common = match_standard(bands, standard) if are_people else pool_bands(bands)
     if len(bands) > 1 or not crude:  # a crude rate owes nothing to the standard
         tell(mismatches)
-    counts = tabulate(records, place, common, cell_band, cell_strata, uneven, rows.rule, overall)
+    used = common if worth is None else common.valued(worth(common.bands))
+    counts = tabulate(records, place, used, cell_band, cell_strata, uneven, rows.rule, overall)
     counts.flags[rows.namesakes] = NAMESAKES
     if are_people and counts.known_cases.sum() > counts.known_population.sum():
         note(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import TypeAlias
 
@@ -30,12 +30,23 @@ class CommonBands:
     """The bands that a table and a standard share.
 
     `position` gives each table band's place among them, or -1 if the standard lacks it.
-    `weights` sum to 1; they are None where the table's own population is the standard.
+    `weights` sum to 1; they are None where the table's own population is the standard. `worth` is
+    what a case in each band counts for, besides its weight.
     """
 
     bands: tuple[AgeBand, ...]
     position: Ints
     weights: Floats | None
+    worth: Floats | float = 1.0
+
+    def valued(self, worth: Floats) -> "CommonBands":
+        """Only the bands in which a case is worth something."""
+        kept = worth > 0
+        place = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        weights = None if self.weights is None else self.weights[kept]
+        weights = None if weights is None else weights / (weights.sum() or 1)
+        bands = tuple(compress(self.bands, kept))
+        return CommonBands(bands, place[self.position], weights, worth[kept])
 
 
 @cache

@@ -86,13 +86,20 @@ def tabulate(
     _note_gaps(counts, records, filled, grid, rule.missing, common)
     if not (rule.marks_mostly and counts.imputed.any()):
         return counts
-    mostly = counts.usable & _are_mostly_imputed(counts, filled, grid)
+    weights = (counts.weights * common.worth)[counts.band]
+    stratum = pd.factorize(counts.strata.iloc[:, 0])[0] if rule.strata_apart else 0 * counts.band
+    parts = [weights * (stratum == each) for each in np.unique(stratum)]
+    mostly = counts.usable & np.any(
+        [_are_mostly_imputed(counts, filled, grid, w) for w in parts], 0
+    )
     return replace(counts, flags=add_flag(counts.flags, mostly, MOSTLY_IMPUTED))
 
 
-def _are_mostly_imputed(counts: CountArrays, filled: Filled, grid: AreaCells) -> Bools:
+def _are_mostly_imputed(
+    counts: CountArrays, filled: Filled, grid: AreaCells, cell_weights: Floats
+) -> Bools:
     """Is over half of an area's rate imputed, or the ages that give over half of the map's?"""
-    weighted = divide(counts.weights[counts.band], counts.population)
+    weighted = divide(cell_weights, counts.population)
     usual = divide(counts.known_cases.sum(axis=0), counts.known_population.sum(axis=0))
     mostly = np.zeros(len(weighted), dtype=bool)
     for values, weights in ((filled.cases, weighted), (filled.population, weighted * usual)):

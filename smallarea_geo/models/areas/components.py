@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -40,6 +41,7 @@ class AreaModel:
     `observed_weights` are the same, but on the nearest cells that can have observations.
     `held` marks the coefficients that needed a prior. An `anchor` sets each area's level.
     `unseen_sd` is the doubt about the whole map's level at a time with no observations.
+    A `formula` of the cells' draws, as (draws, cells, areas), takes the place of their sum.
     """
 
     label: str
@@ -52,6 +54,7 @@ class AreaModel:
     held: Bools
     anchor: "Anchor | None" = None
     unseen_sd: float = 0.0
+    formula: Callable[[Floats], Floats] | None = None
 
     def terms(self) -> list[str]:
         """The names of the fixed effects."""
@@ -252,7 +255,7 @@ def measure_draws(
         total = np.zeros((size, components[0].problem.areas), np.float32)
         for each, stream in zip(components, streams, strict=True):
             weights = each.weights[each.weights != 0].astype(np.float32)
-            total += np.einsum("c,nca->na", weights, next(stream))
+            total += (each.formula or partial(np.einsum, "c,nca->na", weights))(next(stream))
         yield total
 
 

@@ -153,5 +153,7 @@ def verdict_theme(
 def rate_theme(part: ResultRows, suffix: str) -> Theme:
     """A map of rates in percentile classes."""
     title = "Age-adjusted rate" if part.settings.get("standard") else "Rate"
+    if part.settings.get("measure") == "ypll75":
+        title += " of years of life lost"
     shades = by_percentile(part, suffix)
     return Theme(part.titled(title), scale_words(part), shades, hatch_unreliable(part, suffix))

@@ -26,7 +26,8 @@ def describe(part: ResultRows) -> Description:
     """The range of the rates, and how many rest on too few cases."""
     rows = part.known
     unreliable = int(has_flag(rows["flag"].to_numpy(), UNRELIABLE).sum())
-    sentences = [range_sentence(part, "value", "Rates", part.unit)]
+    measure = " of years of life lost before 75" if part.settings.get("measure") == "ypll75" else ""
+    sentences = [range_sentence(part, "value", f"Rates{measure}", part.unit)]
     cautions = []
     if unreliable:
         sentences.append(f"Of {count_of(len(rows), 'rate')}, {unreliable:,} rest on few cases.")

@@ -6,8 +6,10 @@ import outputs
 import peers
 import periods
 import scale
+import space_time
 import spatial_model
 
 if __name__ == "__main__":
-    for benchmark in (peers, fits, periods, joinpoints, spatial_model, scale, outputs):
+    # `space_time` reads this process's peak memory, so it comes first.
+    for benchmark in (space_time, peers, fits, periods, joinpoints, spatial_model, scale, outputs):
         benchmark.main()

@@ -6,11 +6,31 @@ Real counts are the truth, and each call sees only a random part of them. Each m
 
 import sys
 
-from thinning import gradients, joinpoints, profiles, ratios, spatial, suppression, surveys, trends
+from thinning import (
+    gradients,
+    joinpoints,
+    profiles,
+    ratios,
+    space_time,
+    spatial,
+    suppression,
+    surveys,
+    trends,
+)
 
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (ratios, gradients, suppression, spatial, trends, joinpoints, profiles, surveys)
+    for part in (
+        ratios,
+        gradients,
+        suppression,
+        spatial,
+        trends,
+        space_time,
+        joinpoints,
+        profiles,
+        surveys,
+    )
 }
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ In order: `data` reads what is to be fitted; `groups` sorts it by ``by`` value a
 `models` chooses and fits each group's models, with `trends` for periods; `state` runs those stages
 and keeps their result; `checks` and `estimate_checks` set it beside the data, with `departures`
 and `findings`; `result` and `summary` show it to the user; `alignment` finds the fit's areas in a
-layer again; `draws` passes draws through a verb's tally, and `age_rates` gives them a formula.
+layer again, and `periods` its rows for each period; `draws` passes draws through a verb's tally,
+and `age_rates` gives them a formula.
 """
 
-__all__ = ["age_rates", "data", "draws", "result", "state"]
+__all__ = ["age_rates", "data", "draws", "periods", "result", "state"]

@@ -16,12 +16,13 @@ from smallarea_geo._options import as_names
 from smallarea_geo._parallel import progress, run_tasks
 from smallarea_geo.fitting.alignment import align
 from smallarea_geo.fitting.data.options import FitOptions, check_known, check_request
+from smallarea_geo.fitting.models import GroupModel
+from smallarea_geo.fitting.periods import align_periods, one_period
 from smallarea_geo.fitting.result import Fit, check_draws
 from smallarea_geo.fitting.state import FitState, fit_measured, fit_request
 from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import check_layer
-from smallarea_geo.models.areas.components import AreaModel, area_sizes, chunk_sizes, measure_draws
 from smallarea_geo.results.flags import SEPARATOR
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
@@ -42,12 +43,26 @@ class Tally(Protocol):
 
 @dataclass(frozen=True)
 class AlignedFit:
-    """A fit on a layer. `position` gives each row's place in the layer that was measured."""
+    """A fit on a layer. `position` gives each row's place in the layer that was measured.
+
+    With ``at="all"`` the layer has a row for each area and period, and `period` gives its cell.
+    """
 
     state: FitState
     layer: gpd.GeoDataFrame
     position: Ints
     left_out: Bools | None = None
+    period: Ints | None = None
+
+    @classmethod
+    def of(cls, state: FitState, gdf: gpd.GeoDataFrame | None = None) -> "AlignedFit":
+        """The fit on a layer, by default the one that was measured."""
+        if state.target.every_period:
+            layer, position, period = align_periods(state, gdf)
+            return cls(state, layer, position, period=period)
+        if gdf is None:
+            return cls(state, state.measured.layer, np.arange(len(state.flags)))
+        return cls(state, *align(state, gdf))
 
     @property
     def usual_draws(self) -> int:
@@ -72,7 +87,8 @@ class AlignedFit:
         """The sets of rows that are compared, in the fit's own order."""
         measured, request = self.state.measured, self.state.request
         order = np.argsort(np.argsort(measured.order)[self.position])
-        return split_groups(self.layer, order, request.within, request.by)
+        by = [*as_names(request.by), *[request.time_name] * (self.period is not None)]
+        return split_groups(self.layer, order, request.within, by)
 
 
 def place_fit(
@@ -93,8 +109,9 @@ def place_fit(
     if isinstance(cases, Fit) and fit is None:
         fit, cases = cases, "cases"
     if fit is None:
-        state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)  # type: ignore[arg-type]
-        return AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
+        request = FitOptions(cases, population, **options)  # type: ignore[arg-type]
+        areas = one_period(gdf, request)
+        return AlignedFit.of(fit_request(areas, request, n_jobs), None if areas is gdf else gdf)
     if not isinstance(fit, Fit):
         raise InputError(f"fit= takes the result of sa.fit(), not a {type(fit).__name__}.")
     if isinstance(cases, Counts):
@@ -108,8 +125,7 @@ def place_fit(
             "change it. Give such options to fit(), or leave out the Fit."
         )
     changes = {key: value for key, value in options.items() if key not in given}
-    state = _adjust(fit._state, changes, n_jobs)
-    return AlignedFit(state, *align(state, gdf))
+    return AlignedFit.of(_adjust(fit._state, changes, n_jobs), gdf)
 
 
 def _adjust(state: FitState, options: Mapping[str, Any], n_jobs: int | None) -> FitState:
@@ -140,6 +156,8 @@ def tally_draws(
     state = placed.state
     check_draws(state, "draws", draws, posterior, seed, _FEWEST_DRAWS)
     model_of, area_of = placed.in_models()
+    if placed.period is not None:
+        area_of += placed.period * np.array([*(len(m.rows) for m in state.groups), 0])[model_of]
     if placed.left_out is not None:
         model_of[placed.left_out] = -1
 
@@ -150,10 +168,10 @@ def tally_draws(
             members.setdefault(number, []).append(replace(group, rows=rows))
     left_out = members.pop(-1, [])
     tasks = [
-        (state.groups[number].drawn(posterior), [(g.label, area_of[g.rows]) for g in groups])
+        (state.groups[number], [(g.label, area_of[g.rows]) for g in groups])
         for number, groups in members.items()
     ]
-    run = partial(_tally, make_tally, draws, posterior == "independent", seed, state.multiplier)
+    run = partial(_tally, make_tally, draws, posterior, seed, state.multiplier)
     answers = [answer for each in run_tasks(run, tasks, "draws", n_jobs) for answer in each]
     groups = [*(group for each in members.values() for group in each), *left_out]
     answers += [Answer({})] * len(left_out)
@@ -164,15 +182,15 @@ def tally_draws(
 def _tally(
     make_tally: Callable[[Floats], Tally],
     draws: int,
-    independent: bool,
+    posterior: Posterior,
     seed: int,
     multiplier: float,
-    task: tuple[Sequence[AreaModel], Sequence[tuple[str, Ints]]],
+    task: tuple[GroupModel, Sequence[tuple[str, Ints]]],
 ) -> list[Answer]:
-    components, groups = task
-    weights, sizes = area_sizes(components), chunk_sizes(components, draws)
+    model, groups = task
+    weights, (sizes, chunks) = model.sizes(posterior), model.draws(draws, seed, posterior)
     tallies = [make_tally(weights[areas]) for _, areas in groups]
-    for chunk in progress(measure_draws(components, sizes, seed, independent), "draws", len(sizes)):
+    for chunk in progress(chunks, "draws", len(sizes)):
         chunk *= multiplier
         for tally, (_, areas) in zip(tallies, groups, strict=True):
             tally.add(chunk.take(areas, axis=1))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,6 @@ from smallarea_geo.inputs.covariates import (
 )
 from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.models.areas.tails import with_heavy_tails
-from smallarea_geo.models.bym2.fit import fit_bym2
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
 from smallarea_geo.results.flags import (
     BORROWED,
@@ -46,9 +44,6 @@ from smallarea_geo.results.flags import (
 )
 from smallarea_geo.results.write import Group
 
-if TYPE_CHECKING:
-    from smallarea_geo.spatial.links import Network
-
 
 def fit_groups(
     measured: Measurements, request: FitOptions, target: Target, n_jobs: int | None
@@ -64,19 +59,19 @@ def fit_groups(
         if data is None:
             flags[rows] = NOTHING_TO_FIT
             continue
-        linked = None
         if request.spatial:
             with concerning(group.by):
-                data, linked = _with_neighbours(data, measured, group.rows, request.graph)
-        flags[data.rows] = _area_flags(data, flags[data.rows], linked)
+                data = _with_network(data, measured, group.rows, request.graph)
+        flags[data.rows] = _area_flags(data, flags[data.rows])
         groups.append(data)
     flags[~complete], flags[measured.empty] = NO_COVARIATE, NO_POPULATION
     plan = ModelPlan(
         target,
         band_names=[band.label for band in measured.bands],
         series_names=[str(name) for name in measured.series_names],
-        slope_name=request.time if isinstance(request.time, str) else "time",
+        slope_name=request.time_name,
         joint=bool(request.joint),
+        spatial=bool(request.spatial),
     )
     models = run_tasks(partial(_fit, plan, request.tails), groups, "fit", n_jobs)
     for model in models:
@@ -130,10 +125,8 @@ def _is_shown(likelihood: Likelihood, rows: Ints) -> Bools:
     return (likelihood.low[rows] > 0) | (likelihood.high[rows] == 0)
 
 
-def _with_neighbours(
-    data: GroupData, measured: Measurements, rows: Ints, graph: object
-) -> tuple[GroupData, "Network"]:
-    """The group set up for the spatial model, and its links. `rows` include those left out."""
+def _with_network(data: GroupData, measured: Measurements, rows: Ints, graph: object) -> GroupData:
+    """The group with its links, for the spatial model. `rows` include those left out."""
     from smallarea_geo.spatial.links import network, note_added_links
     from smallarea_geo.spatial.neighbours import note_islands, note_stale_graph
 
@@ -141,17 +134,16 @@ def _with_neighbours(
     note_added_links(linked, measured.labels[data.rows])
     note_islands(linked.links, measured.labels[data.rows])
     note_stale_graph(measured.layer.iloc[data.rows], graph, linked.found)
-    spatial = partial(fit_bym2, neighbours=linked.links, parts=linked.parts)
-    return replace(data, spatial=spatial), linked
+    return replace(data, network=linked)
 
 
-def _area_flags(data: GroupData, flags: Texts, linked: "Network | None") -> Texts:
+def _area_flags(data: GroupData, flags: Texts) -> Texts:
     """The flags, with where the estimate comes from for each area that has no data."""
     unseen = np.bincount(data.area, minlength=len(flags)) == 0
     flags[unseen] = FROM_MAP
     if data.parent is not None:
         flags[unseen & (np.bincount(data.parent, ~unseen)[data.parent] > 0)] = FROM_PARENT
-    if linked is None:
+    if (linked := data.network) is None:
         return flags
     islands = np.diff(linked.links.indptr) == 0
     flags[unseen & ~islands] = FROM_NEIGHBOURS

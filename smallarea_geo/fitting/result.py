@@ -12,7 +12,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._options import as_names, check_choice, check_true_or_false, check_whole
 from smallarea_geo.fitting.checks import check_rows
 from smallarea_geo.fitting.state import FitState
-from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
+from smallarea_geo.models.areas.components import AreaModel
 
 if TYPE_CHECKING:
     from smallarea_geo.outputs.summary import Summary
@@ -76,6 +76,7 @@ class Fit:
         There is a row for each of the `n` draws, and a column for each area, labelled by the
         layer's index (after its ``by`` values, if any) and null if the area has no result. Draws
         come in mirrored pairs. `posterior` is as for `rank`, and `seed` is by default the fit's.
+        With ``at="all"`` the labels start with the period, and an area's periods are drawn jointly.
 
         >>> import smallarea_geo as sa
         >>> draws = sa.datasets.north_carolina().sa.fit("SID74", "BIR74").draws(500)
@@ -85,19 +86,25 @@ class Fit:
         state = self._state
         seed = state.request.seed if seed is None else seed
         check_draws(state, "n", n, posterior, seed, least=1)
-        values = np.full((n, len(state.flags)), np.nan)
+        cells, names = zip(
+            *state.periods if state.target.every_period else [(0, None)], strict=True
+        )
+        values = np.full((n, len(cells), len(state.flags)), np.nan)
         for group in state.groups:
-            sizes = chunk_sizes(group.drawn(posterior), n)
-            chunks = measure_draws(group.drawn(posterior), sizes, seed, posterior == "independent")
+            sizes, chunks = group.draws(n, seed, posterior)
             for end, chunk in zip(np.cumsum(sizes), chunks, strict=True):
-                values[end - len(chunk) : end, group.rows] = chunk * state.multiplier
+                by_period = chunk.reshape(len(chunk), len(cells), -1)[:, cells]
+                values[end - len(chunk) : end, :, group.rows] = by_period * state.multiplier
         # Chunks differ in their variances: shuffled, any run of rows is a fair sample.
         values = values[np.random.default_rng(seed).permutation(n)]
         layer, by = state.measured.layer, as_names(state.request.by)
         columns = layer.index
         if by:
             columns = pd.MultiIndex.from_arrays([*(layer[n] for n in by), columns.to_flat_index()])
-        return pd.DataFrame(values, columns=columns).rename_axis("draw")
+        tables = [pd.DataFrame(each, columns=columns) for each in values.transpose(1, 0, 2)]
+        if state.target.every_period:
+            tables = [pd.concat(tables, axis=1, keys=names, names=[state.request.time_name])]
+        return tables[0].rename_axis("draw")
 
     def check(
         self, draws: int = 1000, *, by_age: bool = False, seed: int | None = None
@@ -144,7 +151,7 @@ class Fit:
         rows = [
             (group.by, each.label, *row)
             for group in self._state.groups
-            for each in group.components
+            for each in group.reported(self._state.request.spatial)
             for row in read(each)
         ]
         return _indexed(rows, index, columns)
@@ -172,6 +179,8 @@ def check_draws(
     check_choice("posterior", posterior, Posterior)
     if posterior != "joint" and state.request.tails == "heavy":
         raise InputError("A model with tails='heavy' has only joint draws. Leave out posterior=.")
+    if posterior != "joint" and state.target.every_period:
+        raise InputError("at='all' draws the periods jointly. Leave out posterior=.")
     if posterior != "joint" and state.request.spatial:
         raise InputError(
             "posterior='independent' would lose the likeness of neighbours, so a model with "

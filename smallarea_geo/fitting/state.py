@@ -70,7 +70,7 @@ class FitState:
         """The kind of model, in a word or two."""
         option, series = self.request.series
         if self.request.spatial:
-            return "spatial"
+            return "spatial" if series is None else "space-time"
         if series is not None:
             return "longitudinal" if option == "time" else "joint outcomes"
         if len(self.measured.bands) > 1:
@@ -84,6 +84,13 @@ class FitState:
             return None
         kinds = {"flexible" if group.is_flexible else "linear" for group in self.groups}
         return kinds.pop() if len(kinds) == 1 else "mixed"
+
+    @property
+    def periods(self) -> list[tuple[int, object]]:
+        """Each period's place among the models' cells, and its label, earliest first."""
+        assert self.target.elapsed is not None
+        order = np.argsort(self.target.elapsed).tolist()
+        return [(cell, self.measured.series_names[cell]) for cell in order]
 
     @property
     def is_nested(self) -> bool:

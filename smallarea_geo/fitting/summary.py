@@ -66,6 +66,8 @@ def _model_sentence(state: FitState, family: str) -> str:
 
 def _target_sentences(state: FitState) -> list[str]:
     words = "It estimates the outcome {}." if state.trend is None else _TRENDS[state.trend]
+    if state.target.every_period:
+        return [words.format(state.periods[-1][1] if state.trend == "linear" else "every period")]
     return [words.format(value) for value in state.target.info.values()]
 
 
@@ -87,12 +89,17 @@ def _variance_sentences(state: FitState, random: pd.DataFrame) -> list[str]:
             "deviation of 1. The tables and the log-likelihood are those without it."
         )
     if state.request.spatial:
-        terms = random["sd"].xs("area", level="level").groupby(level="term").apply(np.linalg.norm)
+        sds = random["sd"].xs("area", level="level")
+        if state.groups[0].linked is not None:
+            sds = sds[sds.index.get_level_values("age") == "all ages"]
+        terms = sds.groupby(level="term").apply(np.linalg.norm)
         share = numbers.percent(round((terms["spatial"] / terms["intercept"]) ** 2, 2))
         sentences.append(
             "The standard deviations are posterior values. The areas' has a spatial and an "
             f"unstructured part, and about {share} of their variance is spatial."
         )
+        if state.trend is not None:
+            sentences.append("So has that of their slopes. Bends are not shared by neighbours.")
     return sentences
 
 

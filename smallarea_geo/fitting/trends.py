@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from smallarea_geo._arrays import Floats
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.models.areas.bends import Bend
 from smallarea_geo.models.areas.components import AreaModel
 from smallarea_geo.models.areas.periods import unseen_sd
+from smallarea_geo.models.areas.series import Series
 
 # Lines that fit are given up this often, which costs only a little precision.
 _MISFIT = 0.05
@@ -35,6 +39,15 @@ def note_misfit() -> None:
         "too short. Use trend='auto' or trend='flexible'.",
         Gravity.MISLEADING,
     )
+
+
+def with_unseen_periods(series: Series, bands: Sequence[AreaModel], times: Floats) -> Series:
+    """The series with doubt about the whole map's level in the periods that have no data."""
+    seen = np.isin(np.arange(len(times)), np.concatenate([each.problem.cell for each in bands]))
+    if seen.all():
+        return series
+    sds = [0.0 if known else unseen_sd(bands, t) for known, t in zip(seen, times, strict=True)]
+    return replace(series, unseen_sd=np.array(sds))
 
 
 def with_unseen_time(model: AreaModel, bands: Sequence[AreaModel]) -> AreaModel:

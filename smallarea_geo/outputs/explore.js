@@ -8,8 +8,15 @@ function (map, data) {
   const STRIPES = {
     45: "M-1 9L9 -1M-1 1L1 -1M7 9L9 7", 135: "M-1 -1L9 9M7 -1L9 1M-1 7L1 9",
     0: "M0 4.5H8", 90: "M4.5 0V8"};
-  const shapesOfRow = data.names.map(() => []);
-  data.owners.forEach((row, index) => shapesOfRow[row].push(data.shapes[index]));
+  const shapesOfPlace = data.places.map(() => []);
+  data.owners.forEach((place, index) => shapesOfPlace[place].push(data.shapes[index]));
+  // The list has one entry for all the periods of a map.
+  const entries = [];
+  data.maps.forEach((one, index) => {
+    const last = data.maps[index - 1];
+    if (one.period && last?.title === one.title && last.stem === one.stem) entries.at(-1).push(one);
+    else entries.push([one]);
+  });
   let shown;
 
   function element(tag, style = "", text = "") {
@@ -31,7 +38,7 @@ function (map, data) {
   }
 
   function draw(row, style) {
-    for (const shape of shapesOfRow[row]) {
+    for (const shape of shapesOfPlace[data.places[row]]) {
       const isPoint = typeof shape[0] === "number";
       const options = {...style, row, radius: 6, smoothFactor: 0.3};
       areas.addLayer(isPoint ? L.circleMarker(shape, options) : L.polygon(shape, options));
@@ -45,8 +52,19 @@ function (map, data) {
     return line;
   }
 
-  function show(index) {
-    shown = data.maps[index];
+  // Another map opens at the same period, or else at its last.
+  function choose() {
+    const periods = entries[choice.selectedIndex].map(one => one.period);
+    slider.max = periods.length - 1;
+    slider.value = periods.includes(shown?.period) ? periods.indexOf(shown.period) : slider.max;
+    timeline.style.display = periods[0] ? "flex" : "none";
+    show();
+  }
+
+  function show() {
+    shown = entries[choice.selectedIndex][slider.value];
+    period.textContent = shown.period;
+    slider.setAttribute("aria-valuetext", shown.period);
     areas.clearLayers();
     shown.rows.forEach((row, i) => {
       const [, fillColor, color] = shown.classes[shown.codes[i]];
@@ -71,16 +89,22 @@ function (map, data) {
         element("td", "color:#666;padding-right:8px", label), element("td", "", texts[row]));
     }
     const box = element("div", "font:12px/1.4 sans-serif");
-    box.append(element("b", "", data.names[row]), table);
+    box.append(element("b", "", data.names[row]), element("div", "", shown.period), table);
     return box;
   }
 
   const choice = element("select", "font:bold 13px sans-serif;max-width:100%");
   choice.setAttribute("aria-label", "Map to show");
-  choice.append(...data.maps.map(one => element("option", "", one.title)));
-  choice.selectedIndex = data.first;
-  choice.addEventListener("change", () => show(choice.selectedIndex));
-  panel.append(choice, legend);
+  choice.append(...entries.map(([one]) => element("option", "", one.title)));
+  choice.selectedIndex = entries.findIndex(entry => entry.includes(data.maps[data.first]));
+  choice.addEventListener("change", choose);
+  const slider = Object.assign(element("input", "flex:1;min-width:0"), {type: "range", min: 0});
+  slider.setAttribute("aria-label", "Period");
+  slider.addEventListener("input", show);
+  const period = element("output", "font-weight:bold;font-variant-numeric:tabular-nums");
+  const timeline = element("div", "gap:8px;align-items:center;margin-top:6px");
+  timeline.append(slider, period);
+  panel.append(choice, timeline, legend);
   L.DomEvent.disableClickPropagation(panel);
   Object.assign(L.control({position: "topright"}), {onAdd: () => panel}).addTo(map);
 
@@ -89,6 +113,6 @@ function (map, data) {
   map.getContainer().style.background = "white";
   const besideLegend = [Math.min(280, map.getSize().x / 4), 0];
   map.fitBounds(corners, {maxZoom: 14, paddingBottomRight: besideLegend, animate: false});
-  show(data.first);
+  choose();
   areas.bindTooltip(tooltip, {sticky: true, opacity: 1});
 }

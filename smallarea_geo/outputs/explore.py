@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from smallarea_geo.outputs.formats.staging import as_target, staged
@@ -41,6 +42,8 @@ def explore(
     path: str | os.PathLike[str] | None = None,
 ) -> "folium.Map":
     """An interactive map: point at an area for its numbers, and pick any map from a list.
+
+    A result with a row for each period has a slider, and one scale for all its periods.
 
     It needs folium (``pip install "smallarea-geo[explore]"``). The page holds its own data, and
     loads Leaflet and the background from the web.
@@ -98,8 +101,12 @@ def explore(
 
 
 def _shapes(layer: gpd.GeoDataFrame) -> dict[str, Any]:
-    """Each shape as its rings of [north, east], or as one point, with the row that owns it."""
-    shapes, owners = single_shapes(layer.geometry)
+    """Each shape as its rings of [north, east], or as one point, with the place that owns it.
+
+    Rows with the same geometry, as an area's periods are, share one place.
+    """
+    places = pd.factorize(shapely.to_wkb(layer.geometry.to_numpy()), use_na_sentinel=False)[0]
+    shapes, owners = single_shapes(layer.geometry.iloc[np.unique(places, return_index=True)[1]])
     crs = known_crs(layer.geometry)
     if crs is not None:
         shapes = project(shapes, crs, 4326)
@@ -123,7 +130,7 @@ def _shapes(layer: gpd.GeoDataFrame) -> dict[str, Any]:
         drawn[parent].append(corners[start : end - 1])
     for position in np.flatnonzero(shapely.get_dimensions(shapes) == 0):
         drawn[position] = shapely.get_coordinates(shapes[position])[0].round(5).tolist()
-    return {"shapes": drawn, "owners": owners.tolist()}
+    return {"shapes": drawn, "owners": owners.tolist(), "places": places.tolist()}
 
 
 def _maps(layer: gpd.GeoDataFrame, which: str | None, label: str | None) -> dict[str, Any]:
@@ -154,8 +161,10 @@ def _map(theme: Theme, panel: Panel, stem: str) -> dict[str, Any]:
         for angle, hatch in theme.hatches.items()
         if hatch.rule.rows[rows].any()
     ]
+    group = panel.by if panel.moment is None else panel.moment.series
     return {
-        "title": f"{theme.title}: {panel.by}" if panel.by else theme.title,
+        "title": f"{theme.title}: {group}" if group else theme.title,
+        "period": "" if panel.moment is None else panel.moment.period,
         "subtitle": theme.subtitle,
         "stem": stem,
         "heading": theme.legend_title if not any(shade.line for shade in theme.shades) else "",

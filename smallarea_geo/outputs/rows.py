@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.scope import Scope, read_scope
+from smallarea_geo.outputs.timeline import Moment, read_moments
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.find import Result, find_results
@@ -182,23 +184,39 @@ def _shared(settings: pd.DataFrame) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Panel:
-    """The rows of one ``by`` value, which make one map, and the info column that says so."""
+    """The rows of one ``by`` value, which make one map, and the info column that says so.
+
+    It has a `moment` if the panels run through time.
+    """
 
     by: str
     rows: Bools
     column: str
+    moment: Moment | None = None
 
 
 def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
     """A panel for each ``by`` value, since their areas lie on each other."""
     # A result with no by= of its own may have been added to the rows of one that has.
     for source in (result, *find_results(layer)):
-        by = source.settings(layer)["by"].to_numpy()
+        settings = source.settings(layer)
+        by = settings["by"].to_numpy()
         found = sorted(sorted(set(by) - {""}), key=_natural)
         if found:
+            named = settings["time"].unique() if "time" in settings else ()
+            moments = read_moments(found, layer.columns, named) or ()
             # Rows that joined no group have no result, and are grey on every panel.
-            return [Panel(one, (by == one) | (by == ""), source.name("info")) for one in found]
+            panels = [
+                Panel(one, (by == one) | (by == ""), source.name("info"), moment)
+                for one, moment in zip_longest(found, moments)
+            ]
+            return sorted(panels, key=_in_time)
     return [Panel("", np.ones(len(layer), bool), result.name("info"))]
+
+
+def _in_time(panel: Panel) -> tuple:
+    """A sort key that keeps each series together, with ``Feb 2020`` before ``Apr 2020``."""
+    return () if panel.moment is None else (_natural(panel.moment.series), panel.moment.span or ())
 
 
 def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies: int) -> Texts:

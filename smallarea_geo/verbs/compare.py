@@ -62,7 +62,7 @@ def compare(
     states = _named(fits)
     rows = []
     for state in states.values():
-        placed = AlignedFit(state, state.measured.layer, np.arange(len(state.flags)))
+        placed = AlignedFit.of(state)
         count = placed.usual_draws if draws is None else draws
         tally = partial(RankTally, count, 0.95, quantiles, True, seed)
         with collect():  # the tallies' notes are about columns that this table does not have
@@ -76,6 +76,13 @@ def compare(
         note(
             "not-converged",
             f"{name_some(map(repr, failed))} did not converge. Try a simpler model.",
+            Gravity.MISLEADING,
+        )
+    if any(s.model == "space-time" and s.groups[0].linked is not None for s in states.values()):
+        note(
+            "score-without-neighbours",
+            "With time= and age=, the score is that of the age bands, and does not show what "
+            "spatial=True adds. To judge that, compare fits without age=.",
             Gravity.MISLEADING,
         )
     if kinds > 1:

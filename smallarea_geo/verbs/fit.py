@@ -8,6 +8,7 @@ import geopandas as gpd
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import tell, warns_once
 from smallarea_geo.fitting.data.options import FitKeywords, FitOptions, check_known
+from smallarea_geo.fitting.periods import one_period
 from smallarea_geo.fitting.result import Fit
 from smallarea_geo.fitting.state import NOTHING_FITTED, fit_request
 from smallarea_geo.inputs.counts.stated import Counts
@@ -53,7 +54,8 @@ def fit(
     0.4
     """
     check_known(options, fit)
-    state = fit_request(gdf, FitOptions(cases, population, **options), n_jobs)
+    request = FitOptions(cases, population, **options)
+    state = fit_request(one_period(gdf, request), request, n_jobs)
     if not state.groups:
         raise InputError(NOTHING_FITTED)
     tell(state.notes)

@@ -106,16 +106,17 @@ def _check_threshold(threshold: float, threshold_on: ThresholdScale, signed: boo
 def _note_partial_layer(placed: AlignedFit) -> None:
     """A note if the relative risks are against only some of the areas that were fitted."""
     measured, request = placed.state.measured, placed.state.request
-    if len(placed.layer) == len(measured.layer):
+    rows = len(np.unique(placed.position))
+    if rows == len(measured.layer):
         return
     if set(as_names(request.within)) <= set(measured.layer.columns):
         fitted = split_groups(measured.layer, measured.order, request.within, request.by)
-        sizes = {group.label: len(group.rows) for group in fitted}
-        if all(sizes.get(group.label) == len(group.rows) for group in placed.groups()):
+        whole = {frozenset(group.rows.tolist()) for group in fitted}
+        if all(frozenset(placed.position[g.rows].tolist()) in whole for g in placed.groups()):
             return
     note(
         "layer-is-part-of-fit",
-        f"The layer has {len(placed.layer):,} of the fit's {len(measured.layer):,} rows, and "
+        f"The layer has {rows:,} of the fit's {len(measured.layer):,} rows, and "
         "relative risks are against these alone. To compare with all, filter after smoothing.",
         Gravity.MISLEADING,
     )

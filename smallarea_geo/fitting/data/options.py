@@ -137,6 +137,16 @@ class FitOptions:
         return as_names(self.parent) or as_names(self.within)
 
     @property
+    def every_period(self) -> bool:
+        """Is a row wanted for each area and period?"""
+        return isinstance(self.at, str) and self.at == "all"
+
+    @property
+    def time_name(self) -> str:
+        """What the periods are called: their column, unless they run across columns."""
+        return self.time if isinstance(self.time, str) else "time"
+
+    @property
     def series(self) -> tuple[str, Any]:
         """The option that gives an area several periods or outcomes, and its value."""
         if self.time is not None:
@@ -238,9 +248,13 @@ def _conflicts(request: FitOptions) -> list[tuple[bool, str]]:
             "measures together, give outcome=.",
         ),
         (
-            bool(request.joint or request.spatial) and has_series,
-            "joint=True and spatial=True fit one period of one outcome. Leave them out, or use "
-            "by= in place of time= or outcome=.",
+            bool(request.joint) and has_series,
+            "joint=True fits one period of one outcome. Leave it out, or use by= in place of time= "
+            "or outcome=.",
+        ),
+        (
+            bool(request.spatial) and has_series and "time" not in given,
+            "spatial=True fits one outcome. Leave it out, or use by= in place of outcome=.",
         ),
         (
             request.measure == "ypll75" and ("age" not in given or family != "poisson"),

@@ -28,7 +28,7 @@ class Target:
 
     `series` is that outcome, or the period nearest to the time wanted. `elapsed` is each period's
     time since then, or None without ``time=``. `info` says the same in words. `trend` is the shape
-    that was asked for.
+    that was asked for. With `every_period`, the rest describes the last one.
     """
 
     band_weights: Floats
@@ -36,6 +36,7 @@ class Target:
     elapsed: Floats | None
     info: dict[str, object]
     trend: Trend = "auto"
+    every_period: bool = False
 
     @property
     def cell(self) -> int:
@@ -67,8 +68,10 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
                 f"trend='flexible' needs at least 3 periods, but the data have 2 "
                 f"({name_some(names)}). Leave it out: a straight line fits any two."
             )
-        target = _at_time(weights * measured.scales[0], names, request.at)
-        return replace(target, trend=request.trend)
+        every = request.every_period
+        target = _at_time(weights * measured.scales[0], names, None if every else request.at)
+        info: dict[str, object] = {"time": request.time_name} if every else target.info
+        return replace(target, info=info, trend=request.trend, every_period=every)
     keys = [normal_key(name) for name in names]
     wanted = names[0] if request.target is None else request.target
     if normal_key(wanted) not in keys:
@@ -108,9 +111,10 @@ def _as_times(labels: Sequence[object], option: str) -> Floats:
     for label, period in zip(labels, read_periods(labels), strict=True):
         number = label if isinstance(label, Real) else parse_number(str(label))
         if period is None and (number is None or not np.isfinite(float(number))):
+            every = ", or at='all' for every period" if option == "at" else ""
             raise InputError(
                 f"{option}= has the value {label!r}, which is not a time. Use numbers, dates, or "
-                "spans of years such as '1999-2001'."
+                f"spans of years such as '1999-2001'{every}."
             )
         times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
     return np.array(times)

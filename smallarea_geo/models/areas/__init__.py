@@ -2,8 +2,9 @@
 
 In order: `structures` gives a model's cells and terms, and `periods` those of trends that bend;
 `components` fits one and draws its measure; `age_links` ties age-specific models together, and
-`anchors` their trends; `checks` sets them beside the data, and `bends` tests their straight lines;
-`outliers` finds the areas that stand out, and `tails` makes room for them.
+`anchors` their trends; `series` draws every period; `checks` sets them beside the data, and
+`bends` tests their straight lines; `outliers` finds the areas that stand out, and `tails` makes
+room for them.
 """
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "components",
     "outliers",
     "periods",
+    "series",
     "structures",
     "tails",
 ]

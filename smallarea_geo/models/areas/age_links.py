@@ -7,7 +7,7 @@ its own and also takes a share, in proportion to its spread, of an effect common
 Where the bands are unrelated the common effect vanishes, and nothing changes (`link_bands`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from smallarea_geo.models.areas.components import (
     AreaModel,
     build_problem,
     solve,
+    solve_like,
 )
 from smallarea_geo.models.areas.structures import Structure, linked_ages
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Poisson
@@ -42,29 +43,40 @@ def link_bands(components: Sequence[AreaModel]) -> AreaModel:
     first = components[0]
     structure = linked_ages([each.label for each in components], band_loadings(components))
 
-    def problem_of(parts: Sequence[_Part]) -> Problem:
-        likelihoods, areas = zip(*parts, strict=True)
-        arrays = {
-            name: np.concatenate([getattr(each, name) for each in likelihoods])
-            for name in ("low", "high", "size")
-        }
-        cell = np.repeat(np.arange(len(parts)), [len(area) for area in areas])
-        likelihood = replace(likelihoods[0], **arrays)
-        return build_problem(
-            structure,
-            likelihood,
-            np.concatenate(areas),
-            cell,
-            first.problem.parent,
-            first.covariates,
-        )
-
-    observed = problem_of([_observed(each) for each in components])
-    several_cells = len(first.weights) > 1
-    fitted = problem_of([_equivalent(each) for each in components]) if several_cells else observed
+    observed = fitted = _problem(first, structure, [_observed(each) for each in components])
+    if len(first.weights) > 1:
+        cell = np.array([first.weights.argmax()])
+        parts = [_equivalent(each, _evidence(each, cell)[:, 0]) for each in components]
+        fitted = _problem(first, structure, parts)
     solution, held = _solve_thinned(fitted, structure)
     weights = np.array([each.weights.sum() for each in components])
     return AreaModel("", structure, first.covariates, weights, weights, observed, solution, held)
+
+
+def link_each_period(components: Sequence[AreaModel], linked: AreaModel) -> Iterator[AreaModel]:
+    """The link of the bands in each period in turn, at the variances of the one that is given."""
+    assert isinstance(linked.solution, MixedSolution)
+    first, structure = components[0], linked.structure
+    cells = np.arange(len(first.weights))
+    evidence = [_evidence(each, cells) for each in components]
+    for cell in cells:
+        parts = [_equivalent(b, e[:, cell]) for b, e in zip(components, evidence, strict=True)]
+        problem = _problem(first, structure, parts)
+        yield replace(linked, anchor=None, solution=solve_like(problem, structure, linked.solution))
+
+
+def _problem(first: AreaModel, structure: Structure, parts: Sequence[_Part]) -> Problem:
+    """The problem of these observations, a part for each band, on the areas of the first band."""
+    likelihoods, areas = zip(*parts, strict=True)
+    arrays = {
+        name: np.concatenate([getattr(each, name) for each in likelihoods])
+        for name in ("low", "high", "size")
+    }
+    cell = np.repeat(np.arange(len(parts)), [len(area) for area in areas])
+    likelihood, parent = replace(likelihoods[0], **arrays), first.problem.parent
+    return build_problem(
+        structure, likelihood, np.concatenate(areas), cell, parent, first.covariates
+    )
 
 
 def _solve_thinned(problem: Problem, structure: Structure) -> tuple[Solution, Bools]:
@@ -117,9 +129,9 @@ def _observed(component: AreaModel) -> _Part:
     return problem.likelihood.take(rows), problem.area[rows]
 
 
-def _equivalent(component: AreaModel) -> _Part:
-    """For each area, the one count that says as much about the wanted cell as all its data do."""
-    predictor, score, weight = _evidence(component)
+def _equivalent(component: AreaModel, evidence: Floats) -> _Part:
+    """For each area, the one count that says as much about one cell as all its data do."""
+    predictor, score, weight = evidence
     area = np.flatnonzero(weight > 1e-8)
     # Match the likelihood's two derivatives at the predictor: score = cases − mean, and weight =
     # the mean (Poisson) or trials · p(1 − p) (binomial).
@@ -133,12 +145,12 @@ def _equivalent(component: AreaModel) -> _Part:
     return Poisson(cases, cases, weight / np.exp(predictor)), area
 
 
-def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
-    """The wanted cell's predictor in each area, and the score and weight that the data give it.
+def _evidence(component: AreaModel, cells: Ints) -> Floats:
+    """The predictor, and the score and weight that the data give it, as (3, cells, areas).
 
     They are what is left of the area's posterior, given its parent, when the prior is taken out.
     """
-    mode, cell = _mode(component), int(component.weights.argmax())
+    mode = _mode(component)
     root, weight, nesting = mode.roots[0], mode.factor.weight, mode.layout.nesting
     own = root @ (root.T @ mode.score)
     # A variance at zero would leave nothing to take out, so the level's is raised by its error.
@@ -146,15 +158,11 @@ def _evidence(component: AreaModel) -> tuple[Floats, Floats, Floats]:
     # A variance's standard error is √(2 / Σ t²), for areas with information t.
     extra = min(np.sqrt(2 / (np.sum(information**2) + 1e-12)), 1.0)
     root = np.column_stack([root, np.full(len(root), np.sqrt(extra))])
-    factor, prior = Factor(weight, root, None, nesting), np.sum(root[cell] ** 2)
-    effect = factor.solve(mode.score + weight * own)[cell]
+    factor, prior = Factor(weight, root, None, nesting), np.sum(root[cells] ** 2, axis=1)[:, None]
+    effect = factor.solve(mode.score + weight * own)[cells]
     # At the mode the data's score balances the prior's pull, effect / prior. Precisions add, so
     # the data's weight is 1 / posterior variance − 1 / prior.
-    by_column = mode.effects[cell] - own[cell] + effect, effect / prior
-    total, score = (each[mode.layout.column] for each in by_column)
-    gained = 1 / factor.variances()[cell][mode.layout.column] - 1 / prior
-    return (
-        component.fixed_part(mode.coefficients[None], np.array([cell]))[0, 0] + total,
-        score,
-        gained,
-    )
+    total, gained = (mode.effects - own)[cells] + effect, 1 / factor.variances()[cells] - 1 / prior
+    found = mode.layout.by_area(np.array([total, effect / prior, gained]))
+    found[0] += component.fixed_part(mode.coefficients[None], cells)[0]
+    return found

@@ -60,12 +60,12 @@ def anchor_trends(
     problem = build_problem(structure, pooled, area, cell, first.problem.parent, none)
     model = AreaModel("", structure, none, weights, weights, *solve(problem, structure))
     # Cases over expected is Σ share · rate / usual rate over the bands: these are its weights.
-    shares = _shares(components, weight * counts.expected) / np.array(usual)
+    shares = (_shares(components, weight * counts.expected) / np.stack(usual, 1)).astype(np.float32)
     return Anchor(model, shares, 1.0 if isinstance(first.problem.likelihood, Binomial) else np.inf)
 
 
 def _band_counts(band: AreaModel) -> tuple[_Counts, Floats]:
-    """A band's observations, and the rate that its fixed effects give each area when wanted."""
+    """A band's observations, and the rate that its fixed effects give each cell and area."""
     problem, counts, cells = band.problem, band.problem.likelihood, len(band.weights)
     assert isinstance(counts, CountLikelihood) and isinstance(band.solution, MixedSolution)
     assert problem.cell is not None
@@ -77,7 +77,7 @@ def _band_counts(band: AreaModel) -> tuple[_Counts, Floats]:
     dispersion = 1 - rate if isinstance(counts, Binomial) else np.ones(len(rate))
     slot = problem.cell * problem.areas + problem.area
     observations = _Counts(counts.low, counts.high, counts.size * rate, worth, dispersion, slot)
-    return observations, rates[band.weights.argmax()]
+    return observations, rates
 
 
 def _pooled(counts: _Counts, omitted: tuple[float, float] | None) -> tuple[Poisson, Ints, Floats]:
@@ -101,17 +101,19 @@ def _pooled(counts: _Counts, omitted: tuple[float, float] | None) -> tuple[Poiss
 
 
 def _shares(components: Sequence[AreaModel], expected: Floats) -> Floats:
-    """Each band's share of each area's expected cases in the period nearest to the one wanted.
+    """Each band's share of each area's expected cases, as (cells, bands, areas).
 
-    An area that has none then takes those of all its periods, or else those of the whole map.
+    A time between the periods takes those of the nearest. An area that has none then takes those
+    of all its periods, or else those of the whole map.
     """
-    ends = np.cumsum([len(each.problem.area) for each in components])
-    totals = []
+    first, ends = components[0], np.cumsum([len(each.problem.area) for each in components])
+    shape, totals = (len(first.weights), first.problem.areas), []
     for band, values in zip(components, np.split(expected, ends[:-1]), strict=True):
-        problem = band.problem
-        then = values * (band.observed_weights[problem.cell] != 0)
-        totals.append([np.bincount(problem.area, each, problem.areas) for each in (then, values)])
-    nearest, ever = (np.array(each, float) for each in zip(*totals, strict=True))
+        slot = np.ravel_multi_index((band.problem.cell, band.problem.area), shape)  # type: ignore[arg-type]
+        totals.append(np.bincount(slot, values, shape[0] * shape[1]).reshape(shape))
+    then = np.stack(totals, axis=1).astype(float)
+    ever = then.sum(axis=0)
     ever = np.where(ever.any(axis=0), ever, ever.sum(axis=1, keepdims=True))
-    shares = np.where(nearest.any(axis=0), nearest, ever)
-    return shares / shares.sum(axis=0)
+    then[first.weights.argmax()] = then[first.observed_weights.argmax()]
+    shares = np.where(then.any(axis=1, keepdims=True), then, ever)
+    return shares / shares.sum(axis=1, keepdims=True)

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.models.areas.structures import Structure
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
-from smallarea_geo.models.nested.fit import fit_mixed
-from smallarea_geo.models.nested.posterior import MixedSolution
+from smallarea_geo.models.nested.fit import extend, fit_mixed
+from smallarea_geo.models.nested.posterior import MixedSolution, SettledSolution
 from smallarea_geo.models.problem import Problem, Solution, Spread
 
 # A coefficient with a larger standard error is on its way to infinity, as when an age band or a
@@ -120,8 +120,9 @@ class AreaModel:
 
 @dataclass(frozen=True)
 class Anchor:
-    """A better model of one weighted sum of another's cells, with `shares` as (cells, areas).
+    """A better model of one weighted sum of another's cells, in each of its own cells.
 
+    `shares` are that sum's weights, as (its own cells, the other's cells, areas).
     No cell is moved above the `ceiling`, which is 1 for proportions.
     """
 
@@ -133,7 +134,7 @@ class Anchor:
         self, chunks: Iterator[Floats], sizes: Sequence[int], rng: np.random.Generator
     ) -> Iterator[Floats]:
         """Draws of all the cells, each area's scaled so that the sum is a draw of this model."""
-        shares = self.shares.astype(np.float32)
+        shares = self.shares[self.model.weights.argmax()]
         for values, level in zip(chunks, _values(self.model, sizes, rng, False), strict=True):
             values *= level / np.einsum("ca,nca->na", shares, values)[:, None]
             yield np.minimum(values, self.ceiling, out=values)
@@ -187,7 +188,10 @@ def build_problem(
 
 
 def solve(
-    problem: Problem, structure: Structure, fitter: Callable[[Problem], Solution] | None = None
+    problem: Problem,
+    structure: Structure,
+    fitter: Callable[[Problem], Solution] | None = None,
+    nested: Callable[[Problem], MixedSolution] = fit_mixed,
 ) -> tuple[Problem, Solution, Bools]:
     """Fit by maximum likelihood, with a prior on just those coefficients that need one."""
     held = np.zeros(problem.design.shape[1], dtype=bool)
@@ -197,11 +201,20 @@ def solve(
         held[: structure.levels], largest_se = cases[: structure.levels] == 0, _LOOSE_SE
     while True:
         problem = _hold(problem, structure, held)
-        solution = fit_mixed(problem)
+        solution = nested(problem)
         loose = ~held & ~(np.diag(solution.covariance) < largest_se**2)
         if not loose.any():
             return problem, solution if fitter is None else fitter(problem), held
         held |= loose
+
+
+def solve_like(problem: Problem, structure: Structure, like: MixedSolution) -> SettledSolution:
+    """Fit a problem with another's variances, and keep to them in the draws."""
+    found = solve(problem, structure, nested=partial(extend, like))[1]
+    assert isinstance(found, MixedSolution)
+    return SettledSolution(
+        found.mode, found.covariance, found.levels, found.spreads, found.converged
+    )
 
 
 def _hold(problem: Problem, structure: Structure, held: Bools) -> Problem:
@@ -232,12 +245,14 @@ def _pooled_level(likelihood: Likelihood, count: int) -> float:
     return float(low)
 
 
-def chunk_sizes(components: Sequence[AreaModel], draws: int, copies: int = 1) -> list[int]:
+def chunk_sizes(
+    components: Sequence[AreaModel], draws: int, copies: int = 1, least: int = _CHUNKS
+) -> list[int]:
     """Near-equal numbers of draws, in pairs, that keep each chunk's arrays small."""
     width = sum(int(np.count_nonzero(each.weights)) * each.problem.areas for each in components)
     pairs, width = (draws + 1) // 2, width * copies
-    # The least multiple of _CHUNKS that keeps a chunk within _CHUNK_NUMBERS.
-    count = min(_CHUNKS * -(-draws * width // (_CHUNKS * _CHUNK_NUMBERS)), pairs)
+    # The least multiple of `least` that keeps a chunk within _CHUNK_NUMBERS.
+    count = min(least * -(-draws * width // (least * _CHUNK_NUMBERS)), pairs)
     sizes = 2 * np.diff(np.arange(count + 1) * pairs // count)
     sizes[-1] -= draws % 2
     return [int(size) for size in sizes]

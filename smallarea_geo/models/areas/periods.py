@@ -116,8 +116,8 @@ def _walk(times: Floats, elapsed: Floats) -> Floats:
     return np.column_stack([weights @ waves, onward * np.eye(len(elapsed))[-1]])
 
 
-def unseen_sd(bands: Sequence[AreaModel]) -> float:
-    """How far the whole map may be, at time 0, from the line through its levels in the periods.
+def unseen_sd(bands: Sequence[AreaModel], time: float = 0.0) -> float:
+    """How far the whole map may be, at this time, from the line through its levels in the periods.
 
     About their drift, the levels may take a random walk or show passing noise, such as a bad
     winter: the reading that leaves more doubt is taken. As the variance comes from few steps, the
@@ -128,8 +128,8 @@ def unseen_sd(bands: Sequence[AreaModel]) -> float:
         return 0.0
     gaps, freedom = np.diff(knots), len(knots) - 2
     steps = np.diff(levels) - gaps * (levels[-1] - levels[0]) / np.ptp(knots)
-    weights = _joined(knots, np.zeros(1))[0]
-    as_walk = np.sum(steps**2 / gaps) * _walk_variance(weights, knots, 0.0)
+    weights = _joined(knots, np.array([time]))[0]
+    as_walk = np.sum(steps**2 / gaps) * _walk_variance(weights, knots, time)
     as_noise = np.sum(steps**2) / 2 * (1 + weights @ weights)
     variance = max(as_walk, as_noise) / freedom
     return float(np.sqrt(variance) * special.stdtrit(freedom, 0.975) / special.ndtri(0.975))

@@ -44,12 +44,16 @@ def cross_section() -> Structure:
     return Structure(np.ones((1, 1)), 1, ("intercept",), np.eye(1), Effects())
 
 
-def longitudinal(elapsed: Floats, name: str) -> Structure:
-    """A line through time, with a correlated random intercept and slope."""
+def longitudinal(elapsed: Floats, name: str, middle: float | None = None) -> Structure:
+    """A line through time, with a correlated random intercept and slope.
+
+    With a `middle` time, the random intercept is the level then, and is independent of the slope.
+    """
     line = np.column_stack([np.ones(len(elapsed)), elapsed])
     unit = np.diag([1, 1 / np.ptp(elapsed)])
     terms = ("intercept", name)
-    return Structure(line @ unit, 1, terms, unit, Effects(line, terms, correlated=True))
+    effects = Effects(line - [0, middle or 0], terms, correlated=middle is None)
+    return Structure(line @ unit, 1, terms, unit, effects)
 
 
 def joint_outcomes(names: Sequence[str]) -> Structure:

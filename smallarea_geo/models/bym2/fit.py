@@ -69,8 +69,18 @@ class SpatialSolution:
         return within + (away.T * self.weights) @ away
 
     @property
+    def scales(self) -> Floats:
+        """The sd of each term."""
+        return np.sqrt(self.weights @ [each.scales**2 for each in self.components])
+
+    def some_scales(self, count: int, rng: np.random.Generator) -> Floats:
+        """`count` rows of sds that span their posterior, in a random order."""
+        picked = np.searchsorted(np.cumsum(self.weights), (rng.permutation(count) + 0.5) / count)
+        return np.array([each.scales for each in self.components])[picked]
+
+    @property
     def spreads(self) -> Sequence[Spread]:
-        sds = np.sqrt(self.weights @ [each.scales**2 for each in self.components]).tolist()
+        sds = self.scales.tolist()
         ages = [Spread("area", "age", sds.pop())] if isinstance(self.model, AgeModel) else []
         return (
             *(Spread("parent", "intercept", sd) for sd in sds[PARENT:]),

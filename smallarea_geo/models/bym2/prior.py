@@ -32,6 +32,8 @@ class Field:
         For each term (spatial, unstructured, then any parent), each area's place in the vector.
     coupled
         The length of the vector without v, which is eliminated by hand.
+    group
+        The set that sums to zero, or -1, of each of those.
     root, precision
         The prior's precision matrix, and a sparse R such that it is RᵀR.
     """
@@ -45,7 +47,7 @@ class Field:
         self.term = np.repeat([SPATIAL, PARENT, UNSTRUCTURED], [areas, parents, areas])
         self.loadings = _indicators(self.slots.T, len(self.term))
 
-        group = np.append(_number_components(neighbours), np.full(parents, -1))
+        self.group = group = np.append(_number_components(neighbours), np.full(parents, -1))
         edges = np.column_stack(sparse.triu(neighbours, 1).nonzero())
         ties = np.empty((0, 2), int) if parent is None else self.slots[[SPATIAL, PARENT]].T
         pairs = _indicators(np.vstack([edges, ties]), self.coupled)

@@ -5,4 +5,4 @@ maximises it; `posterior` draws from it, with `refit` and `variance_draws` for d
 variances.
 """
 
-__all__ = ["blocks", "fit", "laplace", "posterior", "variance_draws"]
+__all__ = ["blocks", "fit", "laplace", "posterior", "refit", "variance_draws"]

@@ -137,6 +137,14 @@ class Factor:
             effects *= self._kept
         return effects
 
+    def surviving(self, design: Floats) -> Floats:
+        """Z − VWZ with no parents: what an area's own effects leave of a shift along each column
+        of Z, as (areas, cells, columns)."""
+        left = np.tile(design, (self.weight.shape[1], 1, 1))
+        if self._bases:
+            left -= np.array(self._bases).T @ (np.array(self._pulls).transpose(2, 0, 1) @ design)
+        return left * self._kept.T[:, :, None]
+
     @cached_property
     def _couplings(self) -> list[tuple[Floats, Floats]]:
         """With Q the parent's posterior covariance: Q·pull, and ½ Σ basis·(pull' Q pull)."""
@@ -235,7 +243,7 @@ class Sampler:
 
     def __call__(self, size: int, rng: np.random.Generator) -> Floats:
         """Draws of shape (size, cells, areas)."""
-        spread, loads = self.nesting.spread, _normals(rng, (len(self.bases), size, self.shape[1]))
+        spread, loads = self.nesting.spread, normals(rng, (len(self.bases), size, self.shape[1]))
         if self.parent is None:
             effects = np.zeros((size, *self.shape), np.float32)
         else:
@@ -248,7 +256,7 @@ class Sampler:
         for load, basis in zip(loads, self.bases, strict=True):
             effects += basis * load[:, None]
         if self.own is not None:
-            noise = _normals(rng, effects.shape)
+            noise = normals(rng, effects.shape)
             noise *= self.own[1]
             effects *= self.own[0]
             effects += noise
@@ -257,7 +265,7 @@ class Sampler:
         return effects
 
 
-def _normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Box and Muller's transform, which on whole arrays is twice as fast as NumPy's normals."""
     count = math.prod(shape)
     pairs = rng.random((2, (count + 1) // 2), np.float32)

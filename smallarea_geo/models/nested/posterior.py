@@ -74,15 +74,32 @@ class MixedSolution:
         """
         cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
         centre = self.centre
-        large = math.prod(centre.mode.layout.shape) > _LARGE_GRID
-        count = min(len(sizes), _FEWEST_SCENARIOS if large else _MOST_SCENARIOS)
-        scenarios = centre.scenarios(count, rng)
+        scenarios = self._scenarios(len(sizes), rng)
         if not scenarios and not any(centre.inflated):
             yield from _draw(centre.mode, centre.covariance, sizes, rng, cells, independent)
             return
         scenarios = scenarios or [list(centre.mode.roots)]
         for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
             yield from _draw(*centre.at(roots), share.tolist(), rng, cells, independent)
+
+    def _scenarios(self, chunks: int, rng: np.random.Generator) -> Sequence[Sequence[Floats]]:
+        large = math.prod(self.mode.layout.shape) > _LARGE_GRID
+        count = min(chunks, _FEWEST_SCENARIOS if large else _MOST_SCENARIOS)
+        return self.centre.scenarios(count, rng)
+
+
+@dataclass(frozen=True)
+class SettledSolution(MixedSolution):
+    """A solution whose variances were found elsewhere, as were any other plausible `roots`."""
+
+    roots: Sequence[Sequence[Floats]] = ()
+
+    @cached_property
+    def centre(self) -> Centre:
+        return Centre(self.mode, self.covariance, (), ())
+
+    def _scenarios(self, chunks: int, rng: np.random.Generator) -> Sequence[Sequence[Floats]]:
+        return self.roots[:chunks]
 
 
 def _draw(

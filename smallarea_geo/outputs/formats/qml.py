@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from uuid import NAMESPACE_OID, uuid5
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -41,7 +42,10 @@ def make_styles(
     for result in results if len(layer) else ():
         panels = split_panels(layer, result)
         for suffix, theme in themes_of(read_part(layer, result)).items():
-            root = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields")
+            categories = "Symbology|Fields" + "|Temporal" * _is_dated(panels)
+            root = Element("qgis", version="3.22.0", styleCategories=categories)
+            if _is_dated(panels):
+                root.append(_temporal(panels))
             root.append(_renderer(theme, panels, kind))
             names = SubElement(root, "aliases")
             for field, alias in aliases.items():
@@ -66,19 +70,62 @@ def _renderer(theme: Theme, panels: Sequence[Panel], kind: str) -> Element:
         SubElement(parent, "rule", key=_key(name), label=label, filter=expression, symbol=name)
         symbols.append(_symbol(kind, name, layers))
 
-    for panel in panels:
+    for label, expression, ticked in _legend_groups(panels):
         parent = rules
-        if panel.by:
-            # The areas of different by= values lie on each other, so only the first is ticked.
-            ticked = "1" if panel is panels[0] else "0"
-            group = {"label": panel.by, "filter": _panel_filter(panel), "checkstate": ticked}
-            parent = SubElement(rules, "rule", group, key=_key(f"by {panel.by}"))
+        if label:
+            group = {"label": label, "filter": expression, "checkstate": str(int(ticked))}
+            parent = SubElement(rules, "rule", group, key=_key(f"by {label}"))
         for shade in theme.shades:
             add(parent, shade.label, shade.rule.expression, [_paint(kind, shade.colour, areas)])
         add(parent, NO_DATA_LABEL, "ELSE", [_paint(kind, colours.NO_DATA, areas)])
         for angle, hatch in theme.hatches.items():
             add(parent, hatch.label, hatch.rule.expression, _hatching(kind, angle))
     return renderer
+
+
+def _legend_groups(panels: Sequence[Panel]) -> list[tuple[str, str, bool]]:
+    """Each group's label and filter, and whether it is ticked.
+
+    The areas of different by= values lie on each other, so only the first is ticked. While the
+    temporal controller runs it picks the period, and a group for each whole series takes over.
+    """
+    if not _is_dated(panels):
+        return [(panel.by, _panel_filter(panel), panel is panels[0]) for panel in panels]
+    groups = [
+        (panel.by, f"@map_start_time IS NULL AND ({_panel_filter(panel)})", panel is panels[0])
+        for panel in panels
+    ]
+    for name, members in groupby(panels, lambda panel: panel.moment and panel.moment.series):
+        # A script that opens the layer loses its temporal settings, so the rule tests the time too.
+        start, end = _limits(list(members))
+        label = ", ".join(filter(None, ("With the temporal controller", name)))
+        now = f"{start} < @map_end_time AND {end} > @map_start_time"
+        groups.append((label, f"@map_start_time IS NOT NULL AND {now}", len(groups) == len(panels)))
+    return groups
+
+
+def _is_dated(panels: Sequence[Panel]) -> bool:
+    return all(panel.moment and panel.moment.span for panel in panels)
+
+
+def _limits(panels: Sequence[Panel]) -> list[str]:
+    """Expressions for the start and the end of a row's period; null for rows of other panels."""
+    by = f"array_first(regexp_matches({quote_name(panels[0].column)}, '; (by=[^;]*)'))"
+    keys = [quote_text(format_info({"by": panel.by})) for panel in panels]
+    spans = [panel.moment.span for panel in panels if panel.moment and panel.moment.span]
+    pairs = (
+        ", ".join(
+            f"{key}, to_datetime('{day}T00:00:00')" for key, day in zip(keys, days, strict=True)
+        )
+        for days in zip(*spans, strict=True)
+    )
+    return [f"map_get(map({each}), {by})" for each in pairs]
+
+
+def _temporal(panels: Sequence[Panel]) -> Element:
+    """Each row's start and end as expressions (mode 4), so the file needs no columns of dates."""
+    start, end = _limits(panels)
+    return Element("temporal", enabled="1", mode="4", startExpression=start, endExpression=end)
 
 
 def _panel_filter(panel: Panel) -> str:

@@ -3,7 +3,7 @@
 from smallarea_geo.outputs.rows import ResultRows
 
 _FAMILIES = {"poisson": "Poisson", "lognormal": "log-normal"}
-_MODELS = {"spatial": "spatial (BYM2)"}
+_MODELS = {"spatial": "spatial (BYM2)", "space-time": "space-time (BYM2)"}
 _TRENDS = {
     "linear": "with straight trends",
     "flexible": "with trends that bend",

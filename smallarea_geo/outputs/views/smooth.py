@@ -37,7 +37,8 @@ def describe(part: ResultRows) -> Description:
     shown = extremes(rows, "value")
     table = area_table(part, shown, columns)
     table["Chance above"] = [_chance(chance) for chance in shown["exceed"]]
-    others = "its neighbours'" if settings.get("model") == "spatial" else "the other areas'"
+    is_spatial = settings.get("model") in ("spatial", "space-time")
+    others = "its neighbours'" if is_spatial else "the other areas'"
     return Description(
         sentences=sentences,
         table=table,

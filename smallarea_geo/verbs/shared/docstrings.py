@@ -71,7 +71,9 @@ _MODEL_OPTIONS = {
     "time": """
         The table's column of periods (numbers, dates or spans such as ``"1999-2001"``), or a
         period for each column of values. Each area and parent gets its own trend.""",
-    "at": "The time for which to estimate; by default the last period.",
+    "at": """
+        The time for which to estimate; by default the last period. ``"all"`` gives a row for each
+        area and period, with the period in a column named as `time`.""",
     "trend": """
         ``"linear"``: straight lines, as in the paper. ``"flexible"``: a level for each period,
         and trends that bend. ``"auto"``: straight lines unless the data reject them.""",
@@ -83,7 +85,9 @@ _MODEL_OPTIONS = {
         Put all age bands in one model, with an effect that they share: best for rare causes.
         By default each band has its own model, and they are combined draw by draw.""",
     "measure": '``"rate"``, or ``"ypll75"``: years of potential life lost before age 75.',
-    "spatial": "Let neighbours be alike too (BYM2). The pattern may differ by age, unless `joint`.",
+    "spatial": """
+        Let neighbours be alike too (BYM2). The pattern may differ by age, unless `joint`. With
+        `time`, they are alike in both level and slope.""",
     "graph": "A libpysal Graph of neighbours on the layer's index; by default `sa.graph`'s.",
     "tails": """
         ``"heavy"`` lets a few areas lie far from the rest, so that a lone hot spot is not

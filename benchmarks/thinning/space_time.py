@@ -81,7 +81,7 @@ def score(layer: gpd.GeoDataFrame, trial: Trial, spatial: bool, runs: int) -> di
     }
 
 
-def study(runs: int = 2) -> pd.DataFrame:
+def study(runs: int = 5) -> pd.DataFrame:
     """A row for each trial with and without neighbours, with `runs` thinnings a case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sa.SmallAreaWarning)

@@ -6,10 +6,21 @@ import outputs
 import peers
 import periods
 import scale
+import scan_speed
 import space_time
 import spatial_model
 
 if __name__ == "__main__":
     # `space_time` reads this process's peak memory, so it comes first.
-    for benchmark in (space_time, peers, fits, periods, joinpoints, spatial_model, scale, outputs):
+    for benchmark in (
+        space_time,
+        peers,
+        fits,
+        periods,
+        joinpoints,
+        spatial_model,
+        scan_speed,
+        scale,
+        outputs,
+    ):
         benchmark.main()

@@ -12,6 +12,7 @@ from .outputs.files import to_file as to_file
 from .outputs.plot import plot as plot
 from .outputs.report import report as report
 from .outputs.summary import summary as summary
+from .outputs.views.scan import scan_clusters as scan_clusters
 from .spatial.variogram import Variogram as Variogram
 from .verbs.admissions import Admissions as Admissions
 from .verbs.analyze import analyze as analyze
@@ -37,6 +38,7 @@ from .verbs.rank_sets import rank_sets as rank_sets
 from .verbs.rate_ratio import rate_ratio as rate_ratio
 from .verbs.rates import rates as rates
 from .verbs.regions import regions as regions
+from .verbs.scan import scan as scan
 from .verbs.service_areas import service_areas as service_areas
 from .verbs.smooth import smooth as smooth
 from .verbs.smr import smr as smr

@@ -43,3 +43,12 @@ def run_tasks(
 def _with_notes(function: Callable[[Task], Value], task: Task) -> tuple[Value, list[Note]]:
     with collect() as notes:
         return function(task), notes
+
+
+def run_threads(
+    function: Callable[[Task], None], tasks: Sequence[Task], label: str, n_jobs: int | None = None
+) -> None:
+    """Run tasks that share large arrays and release the GIL, on threads of this process."""
+    from joblib import Parallel, delayed
+
+    Parallel(n_jobs=n_jobs, require="sharedmem")(map(delayed(function), progress(tasks, label)))

@@ -72,6 +72,8 @@ class SmallAreaAccessor:
     rates = _Delegate()
     regions = _RegionsDelegate()
     report = _Delegate()
+    scan = _Delegate()
+    scan_clusters = _Delegate()
     smooth = _Delegate()
     smr = _Delegate()
     summary = _Delegate()

@@ -35,6 +35,7 @@ def with_result(layer, verb, stem=None, seed=0, **info):
         "esthi": value * 1.3,
         "z": 6 * np.log(value),
         "class": verdicts,
+        "sig": verdicts != "not different",
         "agree": random.random(size) > 0.25,
         "quart": (ranks - 1) * 4 // size + 1,
         "cert": random.choice(["low", "medium", "high"], size),

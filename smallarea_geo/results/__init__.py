@@ -39,6 +39,7 @@ _NAMES = (
     "atlas",
     "headbang",
     "clusters",
+    "scan",
     "survey",
 )
 VERBS: dict[str, Verb] = {name: import_module(f"{__name__}.{name}").VERB for name in _NAMES}

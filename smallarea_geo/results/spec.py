@@ -6,6 +6,7 @@ from typing import Literal
 from smallarea_geo._choices import PlotKind
 
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
+OVERLAY_MARK = "__"  # in a GeoPackage, `out__scan_clusters` goes with the layer `out`
 Protection = Literal[
     "withheld", "count", "series", "shared", "grouping", "total", "banded", "coarse",
     "renumbered", "neighbours", "copied", "kept",

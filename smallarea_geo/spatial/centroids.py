@@ -88,8 +88,7 @@ def place_keys(layer: pd.DataFrame) -> Floats:
 def centroid_points(shapes: gpd.GeoSeries) -> Floats:
     """The shapes' centroids in km: Earth-centred, or on a plane if they have no place on Earth."""
     if is_planar(shapes):
-        flat = _planar_centroids(np.array(shapes.to_numpy())) * km_per_unit(shapes)
-        return np.column_stack([flat, flat[:, 0] * 0])
+        return planar_points(shapes)
     if shapes.crs is not None:
         if shapes.crs.is_geographic and not looks_geographic(shapes) and shapes.notna().any():
             raise InputError(
@@ -98,6 +97,12 @@ def centroid_points(shapes: gpd.GeoSeries) -> Floats:
             )
         shapes = shapes.to_crs(LONGITUDE_LATITUDE)
     return EARTH_RADIUS * _spherical_centroids(shapely.force_2d(shapes.to_numpy()))
+
+
+def planar_points(shapes: gpd.GeoSeries) -> Floats:
+    """The centroids in km on the plane of the shapes' own coordinates, with a third of zero."""
+    flat = _planar_centroids(np.array(shapes.to_numpy())) * km_per_unit(shapes)
+    return np.column_stack([flat, flat[:, 0] * 0])
 
 
 def _planar_centroids(shapes: np.ndarray) -> Floats:

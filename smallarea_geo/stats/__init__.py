@@ -20,6 +20,7 @@ __all__ = [
     "rank_sets",
     "ranking",
     "ratios",
+    "scan",
     "variation",
     "zones",
 ]

@@ -26,6 +26,7 @@ __all__ = [
     "rate_ratio",
     "rates",
     "regions",
+    "scan",
     "service_areas",
     "smooth",
     "smr",

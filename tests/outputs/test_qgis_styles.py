@@ -54,7 +54,9 @@ for path in [*Path(arguments[0]).glob("*.gpkg"), *Path(arguments[0]).glob("*.shp
         rules[1].setActive(True)
         render(layer, path.name + "-second")
     if path.name == "all.gpkg":
-        _, ids, found["styles"], _, _ = layer.listStylesInDatabase()
+        own, ids, names, _, _ = layer.listStylesInDatabase()
+        found["styles"] = names[:own]
+        render(QgsVectorLayer(f"{path}|layername=all__scan_clusters", "", "ogr"), "outlines")
         for number, name in zip(ids, found["styles"]):
             document = QDomDocument()
             document.setContent(layer.getStyleFromDatabase(number)[0])
@@ -98,6 +100,12 @@ def test_a_geopackage_and_a_shapefile_open_with_the_style_asked_for(opened):
     assert read_squares(picture("all.gpkg")) == plotted_squares(layer, "rank")
     for verb in VERBS:
         assert read_squares(picture(f"{verb}.shp")) == plotted_squares(layer, verb), verb
+
+
+def test_a_scans_clusters_open_as_outlines(opened):
+    pixels = opened[2]("outlines")[..., :3]
+    inked = (pixels < 200).any(axis=2)
+    assert 0.005 < inked.mean() < 0.2
 
 
 def test_hatching_and_grey_fall_where_the_columns_say(opened):

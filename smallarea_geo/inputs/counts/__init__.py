@@ -9,12 +9,14 @@ What a table holds: `roles` and `area_keys` recognise its columns; `cells` keeps
 On a layer: `rows` brings every form of counts to `records`, which `placement` ties to areas;
 `summed_rows` and `gaps` apply ``missing=``; `standards` merges the bands; `tabulate` fills the
 `arrays`. `read` runs those stages. `reference` and `outside_rates` serve ``smr(reference=)``,
-`sides` serves ``between=``, and `years_lost` weighs deaths by their age.
+`sides` serves ``between=``, and `years_lost` weighs deaths by their age. `by_period` keeps the
+periods apart, for `scan`.
 """
 
 __all__ = [
     "additivity",
     "arrays",
+    "by_period",
     "cells",
     "entries",
     "gaps",

@@ -19,6 +19,8 @@ from smallarea_geo.inputs.values.periods import is_time
 
 _MOSTLY = 0.9  # not 1, as suppression and absent rows spoil the pattern in some cells
 
+SEVERAL_PERIODS = "periods-over-one-population"
+
 
 def _slots(records: Records) -> Ints:
     return records.unit * (records.cell.max() + 1) + records.cell
@@ -124,7 +126,7 @@ def note_several_periods(entries: Entries, by: Sequence[str], column: object) ->
             else f"The people of {years} years were added up, so the layer's {column!r} must be "
             "the cases of all those years. Otherwise choose the year of the people."
         )
-        note("periods-over-one-population", done, Gravity.MISLEADING)
+        note(SEVERAL_PERIODS, done, Gravity.MISLEADING)
 
 
 def number_kinds(records: Records, labels: pd.DataFrame) -> tuple[Ints, list[str]]:

@@ -23,6 +23,7 @@ from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo.inputs.files import geojson, paths
 from smallarea_geo.inputs.files.paths import members_of, pick_name
 from smallarea_geo.inputs.files.text import check_encoding, note_legacy_text
+from smallarea_geo.results.spec import OVERLAY_MARK
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gml", ".tab", ".mif")
 
@@ -76,6 +77,9 @@ def read_layer(
     else:
         layers = _list_layers(path)
         maps = [found for found in layers if found.has_geometry]
+        if layer is None:  # `to_file` may have put a result's outlines beside its areas
+            names = {found.name for found in maps}
+            maps = [found for found in maps if found.name.rpartition(OVERLAY_MARK)[0] not in names]
         frame = _read(_choose(path, maps or layers, layer, "layer"), encoding)
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"{path.name} has no geometry. Read it with read_table, as data=.")

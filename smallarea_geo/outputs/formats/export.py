@@ -1,7 +1,7 @@
 """A layer on its way into a file: the steps that several formats need, each noting any loss."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import note
-from smallarea_geo.outputs.formats.qml import Style, make_styles
+from smallarea_geo.outputs.formats.qml import Style, make_styles, outline_style
 from smallarea_geo.outputs.maps.theme import scale_words
 from smallarea_geo.outputs.rows import read_part
 from smallarea_geo.outputs.summary import describe_groups, method_sentences
+from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result
+from smallarea_geo.results.spec import OVERLAY_MARK
 
 _NULLABLE = {
     "boolean": "boolean",
@@ -35,6 +37,7 @@ class Export:
     name: str | None
     shown: tuple[Result, str | None] | None
     renamed: dict[str, str] = field(default_factory=dict)  # the file's name to the user's
+    own_styles: list[Style] = field(default_factory=list)  # of a layer that holds no result
 
     @property
     def geometry(self) -> str | None:
@@ -138,10 +141,22 @@ class Export:
     def styles(self, every: bool = True) -> list[Style]:
         """The styles of every result, or of the one shown, with the default style first."""
         if self.shown is None:
-            return []
+            return self.own_styles
         result, column = self.shown
         styles = make_styles(self.table, self.results if every else [result], self.aliases())
         return sorted(styles, key=lambda style: (style.result != result, style.column != column))
+
+    def overlays(self, name: str) -> dict[str, "Export"]:
+        """The further layers of the results' views, by their names beside a layer called `name`."""
+        exports = {}
+        for result in self.results if len(self.table) else ():
+            whole = read_part(self.table, result)
+            if make := view_of(whole).overlay:
+                overlay = make(self.table, whole)
+                styles = [outline_style(overlay, result)]
+                export = Export(overlay.table, [], None, None, own_styles=styles)
+                exports[OVERLAY_MARK.join([name, f"{result.stem}_{overlay.name}"])] = export
+        return exports
 
     def methods(self) -> dict[str, str]:
         """Each result's title, unit and method in words, by its stem."""
@@ -182,6 +197,13 @@ def check_whole(target: Path, is_whole: bool) -> None:
     """Stop if a file was cut short. GDAL does not report a write that fails as it closes a file."""
     if not is_whole:
         raise OSError(f"{target} could not be written whole, and is as it was. Is the disk full?")
+
+
+def note_stale_overlays(name: str, written: Iterable[str], existing: Iterable[str]) -> None:
+    """Say which of a file's layers went with an earlier layer of this name, and are not renewed."""
+    left = set(existing) - {each.lower() for each in written}
+    stale = sorted(each for each in left if each.startswith(name.lower() + OVERLAY_MARK))
+    note_columns("overlay-stale", stale, "Left from an earlier result, and best deleted:")
 
 
 def note_columns(code: str, names: list[str], words: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.formats.database import change_database, not_a_geopackage
-from smallarea_geo.outputs.formats.export import Export
+from smallarea_geo.outputs.formats.export import Export, note_stale_overlays
 from smallarea_geo.outputs.formats.qml import Style
 from smallarea_geo.outputs.formats.staging import until_undisturbed
 
@@ -34,10 +34,13 @@ def write_geopackage(export: Export, target: Path) -> None:
         raise InputError(f"A GeoPackage cannot hold a layer called {name!r}. Give another layer=.")
     export.fit_names(fold=str.lower)
     export.plain_types()
+    layers = {name: export, **export.overlays(name)}
 
     def change(path: Path) -> None:
         order = _layer_names(path, target) if path.exists() else []
-        _write_layer(export, name, path)
+        note_stale_overlays(name, layers, order)
+        for each, layer in layers.items():
+            _write_layer(layer, each, path)
         with closing(sqlite3.connect(path)) as database:
             with database:
                 _restore_order(database, [*order, name.lower()])

@@ -14,7 +14,7 @@ from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.rules import quote_name, quote_text
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 from smallarea_geo.outputs.rows import Panel, read_part, split_panels
-from smallarea_geo.outputs.views import themes_of
+from smallarea_geo.outputs.views import Overlay, themes_of
 from smallarea_geo.results.find import Result, format_info
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -55,6 +55,25 @@ def make_styles(
             column = result.name(suffix)
             styles.append(Style(f"{column}: {theme.title}", theme.subtitle, column, result, qml))
     return styles
+
+
+def outline_style(overlay: Overlay, result: Result) -> Style:
+    """The style of a layer that lies over the areas, and so has no fill."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
+    rules = SubElement(renderer, "rules", key=_key("rules"))
+    symbols = SubElement(renderer, "symbols")
+    for number, shade in enumerate(overlay.shades):
+        name, rule = str(number), {"label": shade.label, "filter": shade.rule.expression}
+        SubElement(rules, "rule", rule, key=_key(name), symbol=name)
+        # The dark casing shows against areas that are filled in the line's own colour.
+        strokes = [
+            _layer("SimpleLine", line_color=_rgba(colour), line_width=width, joinstyle="round")
+            for colour, width in ((colours.INK, 1.1), (shade.colour, 0.4))
+        ]
+        symbols.append(_symbol("fill", name, strokes))
+    indent(root)
+    return Style(overlay.name, "", result.stem, result, tostring(root, encoding="unicode"))
 
 
 def _renderer(theme: Theme, panels: Sequence[Panel], kind: str) -> Element:

@@ -16,6 +16,7 @@ from matplotlib.path import Path
 
 from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo.outputs.maps import colours
+from smallarea_geo.outputs.maps.outlines import merged_shape
 from smallarea_geo.outputs.maps.projection import Sheet
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 
@@ -64,6 +65,8 @@ def draw_map(
         _hatch_areas(ax, sheet, rows & hatch.rule.rows, angle, shown)
     if borders is not None:
         _outline_regions(ax, sheet, rows, borders)
+    if theme.outlines is not None:
+        _outline_marked(ax, sheet, np.where(rows, theme.outlines, None), font_size)  # type: ignore[call-overload]
     frame_map(ax, sheet)
     for name, (west, south, east, _) in sheet.insets:
         ax.annotate(
@@ -165,16 +168,31 @@ def _hatch_areas(ax: Axes, sheet: Sheet, rows: Bools, angle: int, among: int) ->
 
 def _outline_regions(ax: Axes, sheet: Sheet, rows: Bools, regions: Texts) -> None:
     codes = pd.factorize(np.asarray(regions, dtype=object))[0]
-    west, south, east, north = sheet.bounds
-    sliver = 1e-6 * (east - west) * (north - south)
     for code in np.unique(codes[rows & (codes >= 0)]):
-        polygons, _ = _split(sheet, rows & (codes == code))
-        merged = shapely.get_parts(shapely.union_all(shapely.make_valid(polygons)))
-        # Gaps between neighbours become holes, which are not borders.
-        rings = shapely.polygons(shapely.get_rings(merged))
-        paths = _polygon_paths(rings[shapely.area(rings) > sliver]) if len(rings) else []
-        lines = {"facecolors": "none", "edgecolors": colours.INK, "linewidths": 0.5, "zorder": 2.5}
-        ax.add_collection(PathCollection(paths, joinstyle="round", **lines), autolim=False)  # type: ignore[arg-type]
+        if len(polygons := _split(sheet, rows & (codes == code))[0]):
+            _outline(ax, sheet, merged_shape(polygons), 0.5)
+
+
+def _outline(ax: Axes, sheet: Sheet, shape: shapely.Geometry, width: float) -> None:
+    west, south, east, north = sheet.bounds
+    rings = shapely.polygons(shapely.get_rings(shapely.get_parts(shape)))
+    # Gaps between neighbours become holes, which are not borders.
+    rings = rings[shapely.area(rings) > 1e-6 * (east - west) * (north - south)]
+    lines = {"facecolors": "none", "edgecolors": colours.INK, "linewidths": width, "zorder": 2.5}
+    paths = PathCollection(_polygon_paths(rings), joinstyle="round", **lines)  # type: ignore[arg-type]
+    ax.add_collection(paths, autolim=False)
+
+
+def _outline_marked(ax: Axes, sheet: Sheet, marks: Texts, font_size: float) -> None:
+    codes, distinct = pd.factorize(marks)
+    tag = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colours.INK, "lw": 0.6}
+    for code, (_, label) in enumerate(distinct):
+        shape = merged_shape(sheet.shapes[(codes == code)[sheet.owners]])
+        if len(corners := shapely.get_coordinates(shape)):
+            _outline(ax, sheet, shape, 1.4)
+            x, y = corners[corners[:, 1].argmax()]  # on the edge, where it hides no small cluster
+            text = ax.text(x, y, label, size=0.8 * font_size, ha="center", va="center", bbox=tag)
+            text.set_in_layout(False)
 
 
 def wrap_subtitle(subtitle: str, inches: float, font_size: float = 9) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smallarea_geo._arrays import Ints
+from smallarea_geo._arrays import Ints, Texts
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import (
     VERDICT_LABELS,
@@ -35,7 +35,8 @@ class Hatch:
 class Theme:
     """One map: its words, its classes in legend order, and its hatching. The rest is grey.
 
-    A view gives its own `hatch`. Shared code adds those of the flags, as `flagged`.
+    A view gives its own `hatch`. Shared code adds those of the flags, as `flagged`. Rows that share
+    a value of `outlines`, a pair of a group and a label, are outlined together under that label.
     """
 
     title: str
@@ -44,6 +45,7 @@ class Theme:
     hatch: Hatch | None = None
     legend_title: str = ""
     flagged: Sequence[Hatch] = ()
+    outlines: Texts | None = None
 
     def codes(self, size: int) -> Ints:
         """Each row's position in `shades`, or -1 where it has no result."""

@@ -3,7 +3,7 @@
 Shared code reaches a view only through the functions here; the atlas's page also uses its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo.outputs.maps.classes import by_percentile
+from smallarea_geo.outputs.maps.classes import Shade, by_percentile
 from smallarea_geo.outputs.maps.theme import Theme, flag_hatches, scale_words, withheld_shades
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text.description import Description
 
 __all__ = [
+    "Overlay",
     "Scale",
     "View",
     "atlas",
@@ -71,6 +72,15 @@ def estimate_scale(part: ResultRows, which: str | None) -> Scale:
 
 
 @dataclass(frozen=True)
+class Overlay:
+    """A further layer that goes into a GeoPackage with a result. Its `shades` are outlined."""
+
+    name: str
+    table: pd.DataFrame
+    shades: Sequence[Shade]
+
+
+@dataclass(frozen=True)
 class View:
     """How one verb's result is shown.
 
@@ -84,12 +94,15 @@ class View:
         What a caterpillar plot or a micromap shows, given the column that the user named.
     model_only
         The areas that have a model's figures even if they lack the main estimate.
+    overlay
+        A layer of other shapes than the areas, from the layer and the whole result.
     """
 
     describe: Callable[[ResultRows], Description]
     themes: Callable[[ResultRows], dict[str, Theme]]
     scale: Callable[[ResultRows, str | None], Scale] = estimate_scale
     model_only: Callable[[ResultRows], pd.Series] | None = None
+    overlay: Callable[[pd.DataFrame, ResultRows], Overlay] | None = None
 
 
 def view_of(part: ResultRows) -> View:

@@ -11,7 +11,7 @@ import pandas as pd
 import smallarea_geo as sa
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import collect
-from smallarea_geo._options import get_column
+from smallarea_geo._options import as_names, get_column
 from smallarea_geo.cli import shared
 from smallarea_geo.cli.options import add_parameters, given
 from smallarea_geo.inputs.counts.where import matching
@@ -62,6 +62,8 @@ def _protected(
     reading = {name: options[name] for name in _READING if name in options}
     if "expected" in options:
         reading["population"] = options["expected"]
+    if options.get("at") == "all":
+        reading["by"] = [*as_names(options.get("by")), *as_names(options.get("time"))]
     with collect():  # the verb has said all that there is to say of the table
         judged = sa.rates(result, **reading, name="zzzz")
     return shared.protected(judged, arguments).loc[:, result.columns]

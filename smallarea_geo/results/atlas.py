@@ -27,7 +27,7 @@ VERB = Verb(
             "Region",
             "The region whose age curve the area follows.",
             "text",
-            protection="kept",
+            protection="grouping",
         ),
         Column("sd", "SD of area intercepts", "How much the region's areas differ in log rate."),
         Column("sd_sl", "SD of area slopes", "The same for the change in ten years of age."),

@@ -331,3 +331,38 @@ def test_the_command_prints_and_writes_no_small_count(command, tmp_path, capsys)
     out = pd.read_csv(tmp_path / "out.csv")
     assert withheld(out, "rank") == [SECOND, SMALL]
     assert len(find_results(out)) == (4 if command == "analyze" else 1)
+
+
+def two_years():
+    """Simulated: the first area has 3 cases in one year, though 43 in all."""
+    counts = grid(3)[["id"]].merge(pd.Series([2019, 2020], name="year"), how="cross")
+    return counts.assign(cases=[3, 40, *range(50, 210, 10)], population=9000)
+
+
+def test_a_contrast_is_judged_by_each_side():
+    options = {"data": two_years(), "on": "id"}
+    out = grid(3).sa.contrast(**options, between=("year", 2020, 2019)).sa.protect()
+    assert withheld(out, "vs") == [0, 1]
+
+
+def test_every_period_of_a_model_is_judged_by_its_own_count(tmp_path):
+    counts = two_years()
+    wide = grid(3, a=counts["cases"][::2].array, b=counts["cases"][1::2].array, m=9000, n=9000)
+    out = wide.sa.smooth(["a", "b"], ["m", "n"], time=[2019, 2020], at="all").sa.protect()
+    assert set(out["id"][out["sm"].isna()]) == {"a00000", "a00001"}
+    assert out[["sm", "a", "b"]].isna().sum().tolist() == [4, 4, 4]
+    grid(3).to_file(layer := tmp_path / "a.gpkg")
+    counts.to_csv(table_path := tmp_path / "a.csv", index=False)
+    words = ["--on", "id", "--time", "year", "--at", "all", "--protect", "10", "--quiet", "-o"]
+    assert main(["smooth", str(layer), "--data", str(table_path), *words, f"{tmp_path}/b.csv"]) == 0
+    assert pd.read_csv(tmp_path / "b.csv")["sm"].isna().sum() == 4
+
+
+@pytest.mark.parametrize("groups", [4, None])
+def test_the_rates_of_ordered_groups_give_no_count_away(groups):
+    layer = towns(order=np.arange(36)).sa.inequality("deaths", order="order", groups=groups)
+    out, warning = said(layer.sa.protect, keep=["order", "population"])
+    gone = out[out["gap_flag"] == "withheld"]
+    rated = gone.dropna(subset="gap_rate")
+    assert SMALL in gone.index and len(gone) > 1 and not warning
+    assert (rated.groupby("gap_group").size() > 1).all() and rated.empty == (groups is None)

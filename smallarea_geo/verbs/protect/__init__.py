@@ -99,7 +99,11 @@ def protect(
     ]
     anywhere = np.any([each.rows for each in chosen], axis=0)
     results = [(h, each) for s, each in zip(sources, chosen, strict=True) for h in s.held]
-    results += [(held, Withheld(anywhere, {}, {})) for held in countless]
+    # With no counts, nothing can be withheld to cover a result's totals, so those go too.
+    results += [
+        (held, Withheld(anywhere, {held.result.stem: anywhere & ~held.withheld}, {}))
+        for held in countless
+    ]
 
     out = gdf.copy()
     for held, withheld in results:

@@ -41,6 +41,8 @@ def choose_areas(
     for held in source.held:
         for part in held.parts:
             primary |= rule.is_small(part) | (np.isnan(part) & held.speaks)
+    periods = [each.exact for each in source.columns.values() if source.has_periods_across]
+    primary = np.any([primary, *map(rule.is_small, periods)], axis=0)
 
     reached = np.where(np.isnan(counts), least, counts)
     with_totals = {
@@ -50,12 +52,16 @@ def choose_areas(
     for rows in with_totals.values():
         primary |= rows & (speaks | ~np.isnan(counts))
 
-    analysed = [each for held in source.held for each in held.groupings]
+    # A group of one gives no total: `columns` blanks it with its area.
+    analysed = [np.where(alone(each), -1, each) for h in source.held for each in h.groupings]
     groupings = _groupings(layer, source, analysed or [np.zeros(size, dtype=int)], totals)
     order, rows = stable_order(layer, counts), primary
-    for each in (counts, *(part for held in source.held for part in held.parts)):
+    for each in (counts, *periods, *(part for held in source.held for part in held.parts)):
         rows = _hide(each, rows, groupings, order, rule)
     rows = np.any([rows, *(held.withheld for held in source.held)], axis=0)
+    if periods:
+        area = _area_codes(layer, source)
+        rows = np.isin(area, area[rows])
     return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule))
 
 
@@ -76,10 +82,20 @@ def _groupings(
     if source.held:
         by = pd.factorize(source.held[0].settings["by"], sort=True)[0]
     found = [*analysed, *(np.where(each < 0, -1, each * (by.max() + 1) + by) for each in totals)]
-    if by.any():  # an area's rows share its key, or else its shape
-        key = source.held[0].setting("label")
-        found.append(pd.factorize(layer[key] if key in layer else layer.geometry.to_wkb())[0])
+    if by.any():
+        found.append(_area_codes(layer, source))
     return list({each.tobytes(): each for each in found}.values())
+
+
+def _area_codes(layer: gpd.GeoDataFrame, source: Source) -> Ints:
+    """An area's rows share its key, or else its shape."""
+    key = source.held[0].setting("label")
+    return pd.factorize(layer[key] if key in layer else layer.geometry.to_wkb())[0]
+
+
+def alone(groups: Ints) -> Bools:
+    """The rows that are a group by themselves."""
+    return np.bincount(groups)[groups] == 1
 
 
 def _hide(
@@ -110,7 +126,7 @@ def _hide_columns(
     source: Source, rows: Bools, groupings: Sequence[Ints], order: Ints, rule: Rule
 ) -> dict[Hashable, Bools]:
     """Several columns, such as ages, make a table whose rows and columns both have totals."""
-    if len(source.columns) < 2:
+    if len(source.columns) < 2 or source.has_periods_across:
         return dict.fromkeys(source.columns, rows)
     counts = np.concatenate([each.exact for each in source.columns.values()])
     column, row = np.divmod(np.arange(len(counts)), len(rows))

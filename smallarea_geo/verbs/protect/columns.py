@@ -12,12 +12,11 @@ from smallarea_geo.results.find import format_info, parse_info
 from smallarea_geo.results.flags import PARTLY_WITHHELD, WITHHELD, add_flag, has_flag
 from smallarea_geo.results.spec import Column
 from smallarea_geo.spatial.neighbours import adjacency
-from smallarea_geo.verbs.protect.areas import Withheld
+from smallarea_geo.verbs.protect.areas import Withheld, alone
 from smallarea_geo.verbs.protect.rule import Rule
 from smallarea_geo.verbs.protect.sources import Held
 
 _P_BANDS = (0.001, 0.01, 0.05, 0.1, 1.0)
-_SAFE_SETTINGS = ("verb", "by", "within", "label", "level", "per", "period", "age_range")
 
 
 def blank(out: pd.DataFrame, name: Hashable, rows: Bools) -> None:
@@ -52,6 +51,10 @@ def protect_result(
     touched = np.isin(held.groups, held.groups[rows])
     rows = rows | telling.get(estimate, False)
     small = withheld.with_totals.get(held.result.stem, np.zeros_like(rows))
+    for groups in held.groupings:
+        small = small | (rows & alone(groups))
+    for groups in held.groupings[1:]:
+        small = np.isin(groups, groups[small])
     partly = np.zeros_like(rows)
     for name, column in columns.items():
         if (changed := _changed(held, column, rows, touched, rule)) is not None:
@@ -147,8 +150,8 @@ def _write_info(out: pd.DataFrame, held: Held, rows: Bools, with_totals: Bools, 
 
     def rewritten(text: str, unranked: int, is_small: bool) -> str:
         info: dict[str, object] = {**parse_info(text), "total": None}
-        if is_small:
-            info = {key: value for key, value in info.items() if key in _SAFE_SETTINGS}
+        if is_small and "share" in info:  # the map's cases over its people
+            del info["share"]
         if unranked and "areas" in info:
             info["areas"] = int(str(info["areas"])) - unranked
         return format_info({**info, "protect": max(rule.minimum, int(str(info.get("protect", 0))))})

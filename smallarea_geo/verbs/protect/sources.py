@@ -116,6 +116,11 @@ class Source:
         return np.maximum(known, np.max([held.least for held in self.held], axis=0, initial=0))
 
     @property
+    def has_periods_across(self) -> bool:
+        """Are the columns periods, which an area's row for each period all repeat?"""
+        return len(self.columns) > 1 and any(held.setting("time") for held in self.held)
+
+    @property
     def is_known(self) -> bool:
         """Does any column hold the counts?"""
         return bool(self.columns) or any(held.counts for held in self.held)
@@ -166,6 +171,6 @@ def _refuse_unjudged(held: Sequence[Held]) -> None:
     if held:
         raise InputError(
             f"The layer does not show the counts behind {name_some(h.result.stem for h in held)}, "
-            "so it is not known which areas to withhold. Run rates() on the same counts and rows "
-            "first, or name the layer's column of counts as cases=."
+            "so it is not known which areas to withhold. Run rates() on the same counts, with the "
+            "same by= (the periods, after at='all'), or name the layer's column of counts as cases=."
         )

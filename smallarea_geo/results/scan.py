@@ -49,7 +49,6 @@ VERB = Verb(
             "p-value",
             "The cluster's, allowing for every window tried.",
             format="p",
-            protection="shared",
         ),
         Column(
             "sig",

@@ -8,7 +8,7 @@ from smallarea_geo._choices import PlotKind
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
 OVERLAY_MARK = "__"  # in a GeoPackage, `out__scan_clusters` goes with the layer `out`
 Protection = Literal[
-    "withheld", "count", "series", "shared", "grouping", "total", "banded", "coarse",
+    "withheld", "count", "series", "shared", "grouping", "total", "banded",
     "renumbered", "neighbours", "copied", "kept",
 ]  # fmt: skip
 
@@ -44,7 +44,6 @@ class Column:
         - ``grouping``: kept; the result gives the total of the areas that share its value.
         - ``total``: it gives only such totals, or the map's, and stays unless one is small.
         - ``banded``: a whole-map p-value, raised to the next usual level.
-        - ``coarse``: it rests on other areas too, and is rounded to a whole number.
         - ``renumbered``: a rank, and then its limits, since a gap would place a withheld area.
         - ``neighbours``: it gives back the areas next to it.
         - ``copied``: it may be another area's input.

@@ -366,3 +366,16 @@ def test_the_rates_of_ordered_groups_give_no_count_away(groups):
     rated = gone.dropna(subset="gap_rate")
     assert SMALL in gone.index and len(gone) > 1 and not warning
     assert (rated.groupby("gap_group").size() > 1).all() and rated.empty == (groups is None)
+
+
+def test_a_cluster_with_a_withheld_area_loses_its_count():
+    cases = np.full(25, 30)
+    cases[[0, 1, 5, 6, 24]] = [4, 90, 90, 90, 11]
+    layer = grid(5, cases=cases, population=[100, *[3000] * 23, 1100]).sa.scan(simulations=99)
+    assert layer["scan"][[0, 1]].tolist() == [1, 1]
+    out = layer.sa.protect()
+    members = out[out["scan"] == 1]
+    assert members[["scan_obs", "scan_rr", "scan_llr"]].isna().all().all()
+    assert set(members["scan_flag"]) == {"partly withheld"}
+    text = str(out.sa.summary())
+    assert "Cluster 1 covers 4 areas" in text and "Its figures are withheld" in text

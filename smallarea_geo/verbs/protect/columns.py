@@ -80,8 +80,6 @@ def _changed(held: Held, column: Column, rows: Bools, touched: Bools, rule: Rule
             return _renumbered(held, column, rows)
         case "banded":
             return np.where(touched, _banded(held, column), values)
-        case "coarse":
-            return np.where(touched, values.round(), values)
         case "count" | "shared" if column.format == "count":
             return rule.rounded(values)
     return None

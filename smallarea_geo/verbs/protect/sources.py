@@ -171,6 +171,6 @@ def _refuse_unjudged(held: Sequence[Held]) -> None:
     if held:
         raise InputError(
             f"The layer does not show the counts behind {name_some(h.result.stem for h in held)}, "
-            "so it is not known which areas to withhold. Run rates() on the same counts, with the "
-            "same by= (the periods, after at='all'), or name the layer's column of counts as cases=."
+            "so it is not known which areas to withhold. Run rates() on those counts, with the "
+            "same by= (the periods, after at='all'), or name their column as cases=."
         )

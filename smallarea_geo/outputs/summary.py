@@ -107,7 +107,7 @@ def summarise(layer: pd.DataFrame, result: Result, label: str | None, seed: int)
         for part, description in described:
             if part.group:
                 blocks.append(Heading(part.group, depth=2))
-            own_scope = part.scope.sentences if part.scope != whole.scope else []
+            own_scope = [each for each in part.scope.sentences if each not in whole.scope.sentences]
             pattern = _pattern_sentences(layer, part, seed)
             blocks.append([*description.sentences, *pattern, *own_scope])
             if description.table is not None and len(description.table):

@@ -25,6 +25,7 @@ from smallarea_geo.results.flags import NO_GROUP, has_flag, reasons_in
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
 
 FLAG_COLUMN_NOTE = "see-flag-column"
+BY_VALUE = "by_value"  # the key in `info` of settings for one `Group.by` alone, by those words
 _DTYPES = {"number": float, "integer": "Int64", "boolean": "boolean"}
 
 
@@ -134,7 +135,8 @@ def _gather(
     """Lay the groups' answers out along the layer's rows."""
     suffixes = [column.suffix for column in VERBS[verb].core if column.suffix != "info"]
     suffixes += [suffix for answer in answers for suffix in answer.columns]
-    values = {}
+    values, info = {}, dict(info)
+    own: Any = info.pop(BY_VALUE, None) or {}
     for suffix in dict.fromkeys([*suffixes, "info"]):
         column = describe_column(verb, suffix)
         assert column is not None, f"{verb} has no column {suffix!r} in the column table"
@@ -143,7 +145,7 @@ def _gather(
         for group, answer in zip(groups, answers, strict=True):
             if suffix == "info":
                 shared = {"verb": verb, "by": group.by, "within": group.within, **info}
-                array[group.rows] = format_info({**shared, **answer.info})
+                array[group.rows] = format_info({**shared, **own.get(group.by, {}), **answer.info})
             else:
                 array[group.rows] = answer.columns.get(suffix, "" if suffix == "flag" else None)
         values[column] = array

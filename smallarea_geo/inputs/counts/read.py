@@ -24,9 +24,10 @@ from smallarea_geo.inputs.groups import area_labels, split_groups, stable_order
 from smallarea_geo.inputs.sources import On, Table, check_layer
 from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges
+from smallarea_geo.inputs.values.periods import period_words
 from smallarea_geo.results.count_source import name_columns
 from smallarea_geo.results.flags import NAMESAKES
-from smallarea_geo.results.write import Group
+from smallarea_geo.results.write import BY_VALUE, Group
 
 _INFO_LETTERS = 40  # of a list of columns, so that `info` fits a shapefile's 254
 
@@ -129,6 +130,7 @@ def read_study(
         labels=area_labels(place.layer, key, named=isinstance(data, Counts)),
         info={
             **_info(rows, counts, standard, common.position, has_gaps),
+            BY_VALUE: _own_periods(rows, options.by),
             "label": key,
             **_count_source(layer, rows, options),
         },
@@ -168,6 +170,20 @@ def _info(
         "period": entries.period_words(),
         "summed": ", ".join(summed)[:_INFO_LETTERS],
         "suppressed": f"{hidden[0]:g}-{hidden[1]:g}" if hidden and hidden[1] else None,
+    }
+
+
+def _own_periods(rows: Rows, by: Sequence[str]) -> dict[str, dict[str, object]] | None:
+    """With ``by=`` on the column of time, each value's period in place of the table's."""
+    cells, place, records = rows.entries.cells, rows.place, rows.records
+    if cells.roles.time is None or cells.roles.time not in cells.resolve(by):
+        return None
+    codes, _, periods = rows.entries.periods()
+    code = np.full(len(place.layer), -1)
+    code[place.unit_row[records.unit]] = codes[records.source]
+    return {
+        group.by: {"period": period_words(filter(None, [periods[code[group.rows[0]]]]))}
+        for group in split_groups(place.layer, np.flatnonzero(code >= 0), by=by)
     }
 
 

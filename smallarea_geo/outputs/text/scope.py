@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.results.find import parse_info
 
 
@@ -59,8 +60,17 @@ def read_scope(infos: Iterable[str], has_expected: bool) -> Scope:
     else:  # counts that came with no ages may be those of infants
         is_counted = has_expected or any(distinct("per") | distinct("rates"))
         ages = "all ages in the data" if is_counted else ""
-    period = phrase("period", "{}", "periods that differ by group")
+    period = phrase("period", "{}", _whole_span(settings) or "periods that differ by group")
     if at := phrase("at", "estimates for {}", ""):
         period = f"{at}, from the data of {period}" if period else at
     ranges = " or ".join(sorted(distinct("suppressed") - {""}))
     return Scope(limited, ages, period, ranges, phrase("summed", "{}", ""))
+
+
+def _whole_span(settings: list[dict[str, str]]) -> str | None:
+    """All the periods together, if each is named by its own ``by`` value."""
+    pairs = [(each.get("period", ""), each.get("by", "")) for each in settings]
+    pairs = [pair for pair in pairs if pair[1]]  # rows in no group have no result
+    if all(period and period[:4] in by for period, by in pairs):
+        return period_words(filter(None, read_periods([period for period, _ in pairs])))
+    return None

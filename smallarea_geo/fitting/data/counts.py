@@ -116,6 +116,11 @@ def measure_counts(gdf: gpd.GeoDataFrame, request: FitOptions) -> Measurements:
     if labels is not None:
         series, names = seen.cell, labels
     elif request.series[1] is not None:
+        if study.rows.from_layer or not study.rows.entries.cells.roles.has_cases:
+            raise InputError(
+                f"{request.series[0]}= needs the cases and the people for each value of "
+                f"{request.series[1]!r}. Give both tables: sa.read_counts(cases, populations)."
+            )
         codes, distinct = pd.factorize(counts.strata.iloc[:, 0], sort=True)
         series, names = codes[seen.cell], list(distinct)
     omitted, unpeopled = seen.omitted, has_flag(counts.flags, UNKNOWN_POPULATION).any()

@@ -16,6 +16,7 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.counts.tabulate import AreaCells
 from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import NOTHING_TO_COMPARE, add_flag
 from smallarea_geo.results.rank_sets import PARTS
@@ -129,7 +130,12 @@ class _Ranking:
         people, extra = counts.population[used], counts.imputed_variance[used]
         rate = adjusted_rate(counts.cases[used], people, counts.weights, extra_variance=extra)
         heaviest = divide(counts.weights, people).max(axis=1)
-        lower, upper = rate_normals(rate.value, rate.se**2, heaviest)
+        least, most = (
+            adjusted_rate(cases[used], people, counts.weights, extra_variance=extra)
+            for cases in _count_bounds(counts)
+        )
+        lower = rate_normals(least.value, least.se**2, heaviest)[0]
+        upper = rate_normals(most.value, most.se**2, heaviest)[1]
         return self._answer(rate.value * per, lower, upper, used, counts.flags)
 
     def of_estimates(self, given: Estimates, rows: Ints) -> Answer:
@@ -151,6 +157,22 @@ class _Ranking:
         columns = {"value": rank, "lo": np.minimum(low, rank), "hi": np.maximum(high, rank)}
         columns = among(used, {**columns, "part": part, "est": value})
         return Answer({**columns, "flag": flags}, {"areas": areas})
+
+
+def _count_bounds(counts: CountArrays) -> tuple[Floats, Floats]:
+    """The counts twice, but as their least and their most where over half a rate is imputed.
+
+    Such a rate is mostly the whole map's, which says nothing of an area that is unusual.
+    """
+    seen, weight = counts.observations, divide(counts.weights, counts.population)
+    by_cell = AreaCells(seen.area, seen.cell, weight.shape).total
+    low, high = by_cell(seen.low), by_cell(seen.high)
+    if seen.omitted:
+        high += seen.omitted[1] * ~np.isclose(by_cell(seen.population), counts.population)
+    mostly = counts.imputed & ((weight * (counts.cases - 2 * low)).sum(axis=1) > 0)
+    ends = low, np.maximum(high, counts.cases)
+    least, most = (np.where(mostly[:, None], end, counts.cases) for end in ends)
+    return least, most
 
 
 def _shared_ranks(values: Floats) -> Ints:

@@ -94,3 +94,19 @@ def test_estimates_that_cannot_be_ranked_are_flagged():
     assert out.rs_flag.tolist() == flags and "give the counts" in words and "size=" not in words
     with pytest.raises(sa.InputError, match="go together"):
         layer.sa.rank_sets(estimate="value")
+
+
+def test_a_rate_that_is_mostly_imputed_may_be_as_low_as_its_range_allows():
+    """Area 0 has one case a year, and so the lowest rate, but the map's rates would give it 8."""
+    truth = {0: (1, 1000), 1: (300, 100_000), 2: (2000, 100_000)}
+    rows = [(area, year, *truth[area]) for area in truth for year in range(2001, 2021)]
+    table = pd.DataFrame(rows, columns=["id", "year", "cases", "population"])
+    table["cases"] = table["cases"].astype(str).replace("1", "Suppressed")
+    out = grid(1, 3, id=[0, 1, 2]).sa.rank_sets(sa.read_counts(table, suppressed=(0, 9)), on="id")
+    assert out.rs.tolist() == [2, 1, 3]
+    assert out.rs_lo.tolist() == [1, 1, 3] and out.rs_hi.tolist() == [2, 2, 3]
+
+
+def test_a_typical_set_of_one_rank_reads_well():
+    out = grid(1, 2, value=[0, 9], se=[1, 1]).sa.rank_sets(**GIVEN)
+    assert "has only one possible rank" in str(out.sa.summary())

@@ -32,6 +32,7 @@ def describe(part: ResultRows) -> Description:
     ranked = int(settings.get("areas") or rows["hi"].max())
     end = "highest" if settings.get("ascending") == "False" else "lowest"
     span = numbers.count(round(float((rows["hi"] - rows["lo"] + 1).median())))
+    typical = "has only one possible rank" if span == "1" else f"could have any of {span} ranks"
     higher, lower = (int(rows["part"].isin(half).sum()) for half in (PARTS[:2], PARTS[3:]))
     columns: dict[str, str | tuple[str, str]] = {
         "Rank": "value",
@@ -47,7 +48,7 @@ def describe(part: ResultRows) -> Description:
     return Description(
         sentences=[
             f"Among {count_of(ranked, 'area')}, rank 1 has the {end} {_measure(part)}.",
-            f"A typical area could have any of {span} ranks, {_confidence(part)}.",
+            f"A typical area {typical}, {_confidence(part)}.",
             f"Surely in the higher half: {count_of(higher, 'area')}; in the lower half: {lower:,}.",
             f"Could be ranked first: {count_of(int((rows['lo'] == 1).sum()), 'area')}; last: "
             f"{int((rows['hi'] == ranked).sum()):,}.",

@@ -158,13 +158,17 @@ def _plain(study: Study, level: float, name: str | None, n_jobs: int | None) -> 
     # The rule on person-years is for all ages, also those before `at`.
     row = study.rows.place.unit_row[records.unit]
     listed = np.bincount(row, np.nan_to_num(records.population), len(study.layer))
+    # Under missing="zero" an absent row has no people, yet its rate is known to be zero.
+    is_peopled = np.bincount(row, records.population == 0, len(study.layer)) == 0
+    zero_if_absent = is_peopled & (study.rows.rule.missing == "zero")
 
     def compute(counts: CountArrays, group: Group) -> Answer:
         order = np.argsort(counts.band)
         deaths, people = counts.cases[:, order], counts.population[:, order]
+        few = np.maximum(listed[group.rows], people.sum(axis=1)) < _FEWEST_PERSON_YEARS
+        people = np.where((people == 0) & zero_if_absent[group.rows, None], np.inf, people)
         lacking = counts.usable & table.lacks_people(deaths, people)
         endless = counts.usable & ~lacking & (deaths[:, -1] == 0)
-        few = np.maximum(listed[group.rows], people.sum(axis=1)) < _FEWEST_PERSON_YEARS
         flags = add_flag(add_flag(counts.flags, lacking, BAND_TOO_SMALL), endless, NO_OLDEST_DEATHS)
         flags = add_flag(flags, counts.usable & few, FEW_PERSON_YEARS)
         deaths = np.where((counts.usable & ~lacking)[:, None], deaths, np.nan)

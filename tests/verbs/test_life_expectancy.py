@@ -195,3 +195,21 @@ def test_the_command_writes_a_result_that_says_what_it_is(tmp_path, capsys):
 def test_rates_with_no_info_column_are_not_taken_for_life_expectancy():
     layer = sa.datasets.north_carolina().sa.rates().drop(columns="rate_info")
     assert [result.verb for result in find_results(layer)] == ["rates"]
+
+
+def test_an_absent_band_has_no_deaths_under_missing_zero():
+    listed = pd.concat([ORDINARY, ORDINARY.assign(id="b")], ignore_index=True)
+    listed.loc[2, "cases"] = 0
+    absent = life(listed.drop(index=2), missing="zero")
+    assert absent[FIGURES].to_numpy() == pytest.approx(life(listed)[FIGURES].to_numpy())
+    listed.loc[2, "population"] = 0
+    assert "too few people" in life(listed, missing="zero")["le_flag"].iloc[0]
+
+
+@pytest.mark.parametrize("verb", ["fit", "smooth", "rank", "life_expectancy"])
+def test_a_model_over_time_needs_each_periods_people(verb):
+    table = pd.DataFrame({"id": list("ababab"), "year": np.repeat([2001, 2002, 2003], 2)})
+    counts = sa.read_counts(table.assign(cases=range(20, 26)))
+    options = {"smooth": True} if verb == "life_expectancy" else {}
+    with pytest.raises(sa.InputError, match="people for each value of 'year'"):
+        getattr(sa, verb)(areas("a", "b").assign(population=900), counts, time="year", **options)

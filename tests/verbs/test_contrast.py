@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import integrate, stats
 from support import areas, said
 
@@ -202,3 +203,17 @@ def test_the_command(tmp_path, capsys):
     words = f"contrast {layer} --data {table} --on id --between year 2020 2010 -o {layer}"
     assert main(words.split()) == 0
     assert "for 2020 is higher than for 2010 in 1 of 1" in capsys.readouterr().out
+
+
+def test_a_span_is_named_by_the_years_that_the_table_has():
+    table = pd.DataFrame({"id": "a", "year": [2001, 2002, 2003], "cases": 20, "population": 900})
+    assert "group=2002-2003; base=2001" in contrast(table, ("year", "2002-2009", 2001)).vs_info[0]
+
+
+def test_a_caterpillar_shows_the_column_that_was_named():
+    out = contrast(pair([30, 30]))
+    labels = [
+        out.sa.plot(column, kind="caterpillar", ax=Figure().subplots()).get_xlabel()
+        for column in ("vs", "vs_diff")
+    ]
+    assert "male over that for female" in labels[0] and "male less that for female" in labels[1]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools
 from smallarea_geo._errors import InputError, name_some
-from smallarea_geo._notes import Gravity, note
+from smallarea_geo._notes import Gravity, collect, note
 from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.rows import Rows
@@ -16,7 +16,7 @@ from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.counts.where import matching
 from smallarea_geo.inputs.sources import Table, as_source
 from smallarea_geo.inputs.values.classes import divides_people, is_cause
-from smallarea_geo.inputs.values.periods import is_time, read_periods
+from smallarea_geo.inputs.values.periods import is_time, period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 _INFO_LETTERS = 30  # of each name, so that `info` fits a shapefile's 254
@@ -83,10 +83,24 @@ class Sides:
     def info(self, rows: Rows) -> dict[str, object]:
         """The groups in words. Those of two periods take the place of the table's whole span."""
         names = {"between": self.column, "group": self.value, "base": self.base}
-        info: dict[str, object] = {
-            key: _shortened(", ".join(map(str, as_names(each)))) for key, each in names.items()
-        }
-        return info | {"period": None} if self._is_time(rows) else info
+        words = {key: ", ".join(map(str, as_names(each))) for key, each in names.items()}
+        if self._is_time(rows):
+            words |= {"period": "", **self._years_found(rows)}
+        return {key: _shortened(each) for key, each in words.items()}
+
+    def _years_found(self, rows: Rows) -> dict[str, str]:
+        """The years of each side that asked for a span, which the table may not fill."""
+        labels = rows.entries.cells.label(self.column, "between").drop_duplicates()
+        found = {}
+        for key, side in (("group", self.value), ("base", self.base)):
+            with collect():  # said when the rows were chosen
+                periods = read_periods(labels[matching(labels, side, "time")].tolist())
+            asked = read_periods(as_names(side))
+            if all(period and period.years for period in (*asked, *periods)):
+                own, wanted = (period_words(filter(None, each)) for each in (periods, asked))
+                if own and own != wanted:
+                    found[key] = own
+        return found
 
     def narrow(self, rows: Rows) -> Rows:
         """Only the two groups' records, in cells whose one stratum is true for the base.

@@ -96,7 +96,7 @@ def _within_period(labels: list[object], value: object) -> list[bool]:
     inside = [bool(p and outer.first <= p.first and p.last <= outer.last) for p in periods]
     found = period_words(filter(None, compress(periods, inside)))
     if found not in (None, period_words([outer])):
-        note("where-span-not-filled", f"Of the years {value} in where=, a table has only {found}.")
+        note("where-span-not-filled", f"Of the years {value} asked for, a table has only {found}.")
     return inside
 
 

@@ -22,7 +22,7 @@ from smallarea_geo.outputs.text.description import (
     range_sentence,
     verdict_counts,
 )
-from smallarea_geo.outputs.views import View
+from smallarea_geo.outputs.views import Scale, View
 from smallarea_geo.outputs.views.rates import adjustment
 from smallarea_geo.results.flags import NO_BASE_CASES
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
@@ -109,4 +109,14 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     }
 
 
-VIEW = View(describe, themes)
+def scale(part: ResultRows, which: str | None) -> Scale:
+    """The differences if one of their columns was named, and otherwise the ratios."""
+    (group, base), column = _groups(part), part.result.columns.get(which or "")
+    if column is not None and column.suffix.startswith("diff"):
+        label = f"Rate for {group} less that for {base}"
+        return Scale("diff", ("difflo", "diffhi"), label, part.unit, reference=0.0)
+    label = f"Rate for {group} over that for {base}"
+    return Scale("value", part.limits, label, is_ratio=True, reference=1.0)
+
+
+VIEW = View(describe, themes, scale)

@@ -26,7 +26,7 @@ from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.results.flags import SEPARATOR
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
-_FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval
+FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval
 _REPORTING = {"within", "per", "level", "seed"}
 _AIMING = {"at", "target", "measure"}
 
@@ -154,7 +154,7 @@ def tally_draws(
     model form groups of their own, with a flag alone.
     """
     state = placed.state
-    check_draws(state, "draws", draws, posterior, seed, _FEWEST_DRAWS)
+    check_draws(state, "draws", draws, posterior, seed, FEWEST_DRAWS)
     model_of, area_of = placed.in_models()
     if placed.period is not None:
         area_of += placed.period * np.array([*(len(m.rows) for m in state.groups), 0])[model_of]
@@ -176,7 +176,7 @@ def tally_draws(
     groups = [*(group for each in members.values() for group in each), *left_out]
     answers += [Answer({})] * len(left_out)
     flags = state.flags[placed.position]
-    return groups, [_flagged(a, flags[g.rows]) for g, a in zip(groups, answers, strict=True)]
+    return groups, [flagged(a, flags[g.rows]) for g, a in zip(groups, answers, strict=True)]
 
 
 def _tally(
@@ -201,7 +201,8 @@ def _tally(
     return answers
 
 
-def _flagged(answer: Answer, flags: np.ndarray) -> Answer:
+def flagged(answer: Answer, flags: np.ndarray) -> Answer:
+    """The answer, with the model's flags ahead of its own."""
     if "flag" in answer.columns:
         own = np.broadcast_to(np.array(answer.columns["flag"], dtype=object), flags.shape)
         flags = np.array(

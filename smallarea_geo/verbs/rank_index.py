@@ -12,16 +12,16 @@ from smallarea_geo._errors import InputError, name_some, suggest
 from smallarea_geo._notes import concerning, tell, warns_once
 from smallarea_geo._options import as_names, check_level, check_positive, check_true_or_false
 from smallarea_geo._parallel import progress, run_tasks
-from smallarea_geo.fitting.draws import AlignedFit, place_fit
+from smallarea_geo.fitting.draws import FEWEST_DRAWS, AlignedFit, flagged, place_fit
 from smallarea_geo.fitting.result import Fit, check_draws
+from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
-from smallarea_geo.results.flags import BORROWED, INCOMPLETE, SEPARATOR, add_flag
-from smallarea_geo.results.write import Answer, Group, attach
+from smallarea_geo.results.flags import BORROWED, INCOMPLETE, SEPARATOR
+from smallarea_geo.results.write import Answer, Group, attach, check_name
 from smallarea_geo.stats.index import weighted_scores
 from smallarea_geo.verbs.rank import RankTally, check_quantiles
 from smallarea_geo.verbs.shared.docstrings import shared_options
 
-_FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval
 _INFO_LETTERS = 120  # of the list of measures, so that `info` fits a shapefile's 254
 
 # Each measure's model; and each group's label, with its areas in each model as (measures, areas).
@@ -88,10 +88,12 @@ def rank_index(
     check_quantiles(quantiles)
     check_true_or_false(ascending=ascending)
     check_level(level)
+    check_layer(gdf)
+    check_name(gdf, "rank_index", name)
     placed = _place_all(gdf, {measure: fits[measure] for measure in signed}, within, name)
     first = placed[0]
     draws = first.usual_draws if draws is None else draws
-    check_draws(first.state, "draws", draws, "joint", seed, _FEWEST_DRAWS)
+    check_draws(first.state, "draws", draws, "joint", seed, FEWEST_DRAWS)
 
     ranked, tasks, left_out = _split(placed)
     tally = partial(RankTally, draws, level, quantiles, bool(ascending), seed)
@@ -99,7 +101,7 @@ def rank_index(
     answers = [answer for each in run_tasks(run, tasks, "draws", n_jobs) for answer in each]
     groups, flags = [*ranked, *left_out], _joined_flags(placed)
     answers += [Answer({})] * len(left_out)
-    answers = [_flagged(a, flags[group.rows]) for group, a in zip(groups, answers, strict=True)]
+    answers = [flagged(a, flags[group.rows]) for group, a in zip(groups, answers, strict=True)]
 
     info = {"level": level, "quantiles": quantiles, "ascending": bool(ascending)}
     terms = ", ".join(f"{weight:.3g} × {measure}" for measure, weight in signed.items())
@@ -156,7 +158,7 @@ def _place_all(
         raise InputError("The fits differ in by=. Fit every measure with the same by=, or none.")
     if within is None and len({tuple(as_names(each.within)) for each in requests}) > 1:
         raise InputError("The fits differ in within=. Give within= here, to say which is meant.")
-    if any(isinstance(each.at, str) and each.at == "all" for each in requests):
+    if any(each.every_period for each in requests):
         raise InputError("An index is for one period. Fit each measure with one period in at=.")
     placed, options = [], {} if within is None else {"within": within}
     for measure, fit in fits.items():
@@ -227,9 +229,3 @@ def _joined_flags(placed: Sequence[AlignedFit]) -> Texts:
 
     rows = zip(*(each.state.flags[each.position] for each in placed), strict=True)
     return np.array([joined(flags) for flags in rows], dtype=object)
-
-
-def _flagged(answer: Answer, flags: Texts) -> Answer:
-    if own := answer.columns.get("flag"):
-        flags = add_flag(flags, np.ones(len(flags), bool), own)
-    return replace(answer, columns={**answer.columns, "flag": flags})

@@ -75,3 +75,16 @@ def test_bad_options_are_refused_and_a_rank_is_not_replaced():
             layer.sa.rank_index(**{"fits": fits, **options})
     with pytest.raises(sa.InputError, match="name="):
         layer.sa.rank(fits["a"]).sa.rank_index(fits)
+
+
+def test_a_fit_of_every_period_is_refused():
+    layer = grid(2, 3, a=range(20, 26), b=range(30, 36), c=range(35, 41), n=1000)
+    fit = layer.sa.fit(["a", "b", "c"], ["n"] * 3, time=[2001, 2002, 2003], at="all")
+    with pytest.raises(sa.InputError, match="An index is for one period"):
+        layer.sa.rank_index({"deaths": fit})
+
+
+def test_a_clash_of_names_is_not_blamed_on_a_measure():
+    layer, fits, _ = simulated(1000, 20)
+    with pytest.raises(sa.InputError, match=r"^The layer already has 'rank'"):
+        layer.assign(rank=1).sa.rank_index(fits)

@@ -31,7 +31,11 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     """The quantile groups with their certainty, and the index."""
     found = rank.themes(part)
     subtitle = "Weighted sum of z-scores, high where an area does badly"
-    return found | {"est": replace(found["est"], title=part.titled("Index"), subtitle=subtitle)}
+    ranks = found["value"]
+    return {
+        "value": replace(ranks, subtitle=f"{ranks.subtitle}. A high index is bad"),
+        "est": replace(found["est"], title=part.titled("Index"), subtitle=subtitle),
+    }
 
 
 VIEW = View(describe, themes, scale=rank.scale)

@@ -130,7 +130,7 @@ def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> 
     values, settings = result.values(layer), result.settings(layer)
     shared = _shared(settings)
     values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
-    if source := _source_of(layer, shared.get("column")):
+    if source := _source_of(layer, shared.get("column") or shared.get("estimate")):
         values["source_info"] = source.values(layer)["info"]
     return ResultRows(result, values, shared, _crossed_with(layer, result))
 

@@ -56,9 +56,9 @@ def equal_groups(order: Floats, people: Floats, groups: int | None) -> Ints:
     return np.unique(cut, return_inverse=True)[1][tie]
 
 
-def sum_by(member: Ints, values: Floats, size: int = 0) -> Floats:
-    """The sum of the values in each of at least `size` groups."""
-    return np.bincount(member, values, size).astype(float)
+def sum_by(member: Ints, values: Floats) -> Floats:
+    """The sum of the values in each group."""
+    return np.bincount(member, values).astype(float)
 
 
 def midpoints(people: Floats) -> Floats:

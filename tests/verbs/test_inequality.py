@@ -127,7 +127,7 @@ def test_estimates_in_a_table_bring_their_populations_and_keep_their_zeros():
 def test_what_cannot_be_computed_is_null_with_a_reason():
     layer = grid(1, 3, place=[1, 2, 3], same=1, cases=[0, 5, 90], none=0, population=1000)
     out, words = said(layer.sa.inequality, order="place")
-    assert out.gap.notna().all() and out.gap_rii.isna().all() and "scale='log'" in words
+    assert out.gap.notna().all() and out.gap_rii.isna().all() and "left empty" in words
     for options, flag in (
         ({"order": "place", "scale": "log"}, "a group is off the scale"),
         ({"order": "same"}, "only one group"),
@@ -159,3 +159,56 @@ def test_a_groups_rate_does_not_give_a_withheld_count_away():
     hidden = out.gap_excess.isna()
     assert hidden[3] and hidden[3:].sum() >= 2 and out.gap.notna().any()
     assert "slope index" in str(out.sa.summary())
+
+
+@pytest.fixture(scope="module")
+def yearly():
+    counties, deaths = sa.datasets.simulated()
+    counties["place"] = np.arange(len(counties))
+    return counties, sa.read_counts(deaths)
+
+
+def test_each_year_names_its_own_period_and_the_whole_names_them_all(yearly):
+    counties, counts = yearly
+    for verb, stem, options in (("inequality", "gap", {"order": "place"}), ("smooth", "sm", {})):
+        out = getattr(counties.sa, verb)(counts, by=["year", "sex"], **options)
+        periods = out[f"{stem}_info"].str.extract("period=([^;]+)")[0]
+        assert periods.tolist() == out["year"].astype(str).tolist()
+        assert "Scope: all ages; 2016-2019." in str(out.sa.summary())
+
+
+def test_estimates_of_several_years_do_not_count_as_more_areas(yearly):
+    rates = yearly[0].sa.rates(yearly[1], by="year")
+    given = {"estimate": "rate", "se": "rate_se"}
+    options = {"order": "place", "population": "rate_pop", **given}
+    for call in (lambda: rates.sa.inequality(**options), lambda: rates.sa.rank_sets(**given)):
+        with pytest.raises(sa.InputError, match="Give by= again"):
+            call()
+    alone = rates[rates["year"] == 2019].sa.inequality(**options)
+    each = rates.sa.inequality(by="year", **options)
+    assert each.loc[each["year"] == 2019, "gap"].tolist() == pytest.approx(alone["gap"].tolist())
+    assert "Scope: all ages; 2019." in str(alone.sa.summary("gap"))
+
+
+def test_an_earlier_by_that_only_divided_the_map_is_no_bar():
+    layer = grid(1, 4, side=list("aabb"), cases=[20, 30, 40, 50], population=1000)
+    out = layer.sa.rates(by="side").sa.rank_sets(estimate="rate", se="rate_se")
+    assert out.rs.tolist() == [1, 2, 3, 4]
+
+
+def test_a_models_estimates_get_a_warning(yearly):
+    life = yearly[0].sa.life_expectancy(yearly[1], smooth=True, draws=100).assign(population=1)
+    with pytest.warns(sa.SmallAreaWarning, match="'le' come from a model"):
+        life.sa.inequality(order="place", estimate="le", se="le_se")
+
+
+@pytest.mark.parametrize(("value", "misses"), [([1, 2, 3, 4, 5], False), ([1, 9, 2, 8, 5], True)])
+def test_the_summary_tells_of_groups_that_do_not_follow_the_line(value, misses):
+    layer = grid(1, 5, place=range(5), value=value, se=0.1, population=1)
+    assert ("The line misses" in str(layer.sa.inequality(**GIVEN).sa.summary())) == misses
+
+
+def test_the_log_scale_is_not_advised_for_a_group_with_no_cases():
+    layer = grid(1, 3, place=range(3), cases=[0, 10, 100], population=1000)
+    with pytest.warns(sa.SmallAreaWarning, match="left empty. Use fewer groups="):
+        layer.sa.inequality(order="place")

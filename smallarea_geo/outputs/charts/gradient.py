@@ -6,15 +6,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 from matplotlib.typing import ColorType
 
-from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo.outputs.maps.colours import INK, MUTED, SEQUENTIAL
 from smallarea_geo.outputs.maps.draw import add_title, plain
 from smallarea_geo.outputs.maps.theme import capitalised
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
-from smallarea_geo.outputs.views.inequality import ends, group_rows, index_words, measure
+from smallarea_geo.outputs.views.inequality import (
+    ends,
+    fitted_line,
+    group_rows,
+    index_words,
+    measure,
+)
 from smallarea_geo.results.find import Result
-from smallarea_geo.stats.inequality import LINKS
 
 _MOST_NAMED = 8  # more lines cannot be told apart by colour
 _MOST_BARS = 100  # more intervals would hide the points
@@ -36,7 +40,9 @@ def draw_gradient(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
     first, last = ends(whole)
     ax.set_xlim(0, 1)
     ax.set_xlabel(plain(f"Share of people, from the {first} to the {last}"), size=9)
-    ax.set_ylabel(plain(f"Rate {whole.unit}" if whole.unit else measure(whole)), size=9)
+    ax.set_ylabel(
+        plain(f"Rate {whole.unit}" if whole.unit else capitalised(measure(whole))), size=9
+    )
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     ax.tick_params(labelsize=8)
@@ -50,17 +56,6 @@ def draw_gradient(layer: pd.DataFrame, result: Result, ax: Axes) -> None:
         ax.legend(
             frameon=False, fontsize=9, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.14)
         )
-
-
-def fitted_line(part: ResultRows, places: Floats) -> Floats:
-    """The line's values, from its start and the slope index."""
-    link, top = LINKS[part.settings.get("scale", "linear")], float(part.settings.get("top", 1))
-    start = part.whole("start")
-    return top * link.back(
-        np.interp(
-            places, [0, 1], link.forward(np.array([start, start + part.whole("value")]) / top)
-        )
-    )
 
 
 def _draw_groups(ax: Axes, part: ResultRows, colour: ColorType, is_alone: bool) -> None:

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
+from smallarea_geo._arrays import Floats
 from smallarea_geo._errors import count_of
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import Shade, by_percentile, cut_at
@@ -12,8 +14,10 @@ from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description
 from smallarea_geo.outputs.views import Scale, View
+from smallarea_geo.stats.inequality import LINKS
 
 _MOST_LISTED = 20
+_CLEAR_SCATTER = 0.01  # the chance that so many groups miss a line that is true
 _MOST_HUES = 10  # more colours cannot be told apart
 
 
@@ -26,7 +30,8 @@ def ends(part: ResultRows) -> tuple[str, str]:
 
 def measure(part: ResultRows) -> str:
     """What the groups are compared in."""
-    return part.settings.get("estimate") or adjusted(part, "rate")
+    name = part.settings.get("estimate")
+    return f"mean of {name}" if name else adjusted(part, "rate")
 
 
 def index_words(part: ResultRows, suffix: str) -> str:
@@ -44,6 +49,30 @@ def group_rows(part: ResultRows) -> pd.DataFrame:
     return part.values.dropna(subset="group").drop_duplicates("group").sort_values("group")
 
 
+def fitted_line(part: ResultRows, places: Floats) -> Floats:
+    """The line's values, from its start and the slope index."""
+    link, top = LINKS[part.settings.get("scale", "linear")], float(part.settings.get("top", 1))
+    start = part.whole("start")
+    return top * link.back(
+        np.interp(
+            places, [0, 1], link.forward(np.array([start, start + part.whole("value")]) / top)
+        )
+    )
+
+
+def _scatter(part: ResultRows) -> list[str]:
+    """A sentence if more groups miss the line than chance would explain."""
+    rows = group_rows(part).dropna(subset=["ratelo", "ratehi"])
+    line = fitted_line(part, rows["place"].to_numpy())
+    off = int(((line < rows["ratelo"]) | (line > rows["ratehi"])).sum())
+    if not off or bdtrc(off - 1, len(rows), part.significance_level) > _CLEAR_SCATTER:
+        return []
+    return [
+        f"The line misses the intervals of {off:,} of the {len(rows):,} groups, so it describes "
+        "them only roughly. The indices' limits leave that scatter out: see plot(kind='gradient')."
+    ]
+
+
 def describe(part: ResultRows) -> Description:
     """The two indices, what their sign means, and the groups."""
     first, last = ends(part)
@@ -53,6 +82,7 @@ def describe(part: ResultRows) -> Description:
     sentences = [
         f"The {measure(part)} {verb} from the areas with the {first} to those with the {last}.",
         f"The slope index is {f'{slope} {part.unit}'.strip()}, and the relative index {relative}.",
+        *_scatter(part),
     ]
     figures = {"Slope index": slope, "Relative index": relative}
     cautions = ["A gradient across areas does not show its cause, nor that it holds for people."]

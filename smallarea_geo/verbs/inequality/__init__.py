@@ -187,10 +187,11 @@ class _Line:
         values = pooled.values
         found = gradient(values.value, values.se, pooled.people, self.scale, self.level, self.seed)
         if np.isnan(found.relative).any() and (values.value >= 0).all():
+            remedy = "Try scale='log'." if values.value.all() else "Use fewer groups=."
             note(
                 "line-reaches-zero",
                 "The straight line comes too near zero for the relative index or its upper limit, "
-                "which is left empty. Try scale='log'.",
+                f"which is left empty. {remedy}",
             )
         if pooled.excess is not None and found.slope[2] < 0:
             note(
@@ -212,7 +213,7 @@ def _from_estimates(
     # A rate of zero has no standard error, and leaving it out would raise its group's mean.
     zero = (given.value == 0) & np.isnan(given.se)
     flags, se = np.where(zero, "", given.flags), np.where(zero, 0, given.se)
-    flags = add_flag(flags, np.isnan(people), reasons.UNKNOWN_POPULATION)
+    flags = add_flag(flags, np.isnan(people) & (flags == ""), reasons.UNKNOWN_POPULATION)
     flags = add_flag(flags, people == 0, reasons.NO_POPULATION)
     flags = add_flag(flags, np.isnan(places), reasons.NO_ORDER)
     unit = _unit(given.value, line.scale)

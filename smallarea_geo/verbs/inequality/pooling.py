@@ -10,6 +10,7 @@ from smallarea_geo._choices import GradientScale
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.arrays import CountArrays
+from smallarea_geo.inputs.counts.tabulate import AreaCells
 from smallarea_geo.stats.imputation import impute_counts
 from smallarea_geo.stats.inequality import sum_by
 from smallarea_geo.stats.intervals import Estimate, adjusted_rate, divide
@@ -75,12 +76,8 @@ def _imputed_by_group(counts: CountArrays, member: Ints) -> tuple[Floats, Floats
     """
     if not counts.imputed.any():
         return counts.cases, counts.imputed_variance
-    seen, shape = counts.observations, counts.cases.shape
-
-    def by_cell(values: Floats) -> Floats:
-        cell = seen.area * shape[1] + seen.cell
-        return sum_by(cell, values, counts.cases.size).reshape(shape)
-
+    seen = counts.observations
+    by_cell = AreaCells(seen.area, seen.cell, counts.cases.shape).total
     if np.isinf(seen.high).any() or not np.allclose(by_cell(seen.population), counts.population):
         _note_flattened(counts.cases[counts.imputed_variance > 0].sum() / counts.cases.sum())
         return counts.cases, counts.imputed_variance

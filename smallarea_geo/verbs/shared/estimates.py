@@ -8,8 +8,8 @@ import geopandas as gpd
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Texts
-from smallarea_geo._errors import InputError
-from smallarea_geo._notes import collect, concerning, tell
+from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import Gravity, collect, concerning, note, tell
 from smallarea_geo._options import as_names, find_column, get_column
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
@@ -19,8 +19,10 @@ from smallarea_geo.inputs.groups import split_groups
 from smallarea_geo.inputs.sources import as_table
 from smallarea_geo.inputs.values.numbers import read_numbers, refuse_rows
 from smallarea_geo.models.likelihoods import Normal
+from smallarea_geo.results.find import find_results
 from smallarea_geo.results.flags import NO_ERROR, NO_ESTIMATE
 from smallarea_geo.results.write import Answer, Group, attach, check_name
+from smallarea_geo.spatial.centroids import place_keys
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,35 @@ def read_estimates(gdf: gpd.GeoDataFrame, request: FitOptions) -> Estimates:
     return Estimates(request, measured, value, se, flags)
 
 
+def _check_source(estimates: Estimates, groups: Sequence[Group]) -> None:
+    """What the layer's earlier results tell of estimates that are one of its own columns."""
+    layer, request = estimates.layer, estimates.request
+    name = find_column(layer, as_names(request.estimate)[0])
+    for result in find_results(layer) if request.data is None else ():
+        settings = result.settings(layer)
+        by = settings["by"].to_numpy()
+        for group in groups:
+            mixed = sorted(set(by[group.rows]) - {""})
+            if len(mixed) > 1 and _share_places(layer.iloc[group.rows]):
+                raise InputError(
+                    f"The layer has a row for each area and each of {name_some(mixed, 3)}, and "
+                    "each row would count as an area. Give by= again, or filter the layer to one."
+                )
+        if name in result.columns and "model" in settings:
+            note(
+                "estimates-smoothed",
+                f"The values of {name!r} come from a model, so they are drawn together and their "
+                "errors are not independent: gaps look smaller than they are, and the limits may "
+                "not hold. Give the areas' own estimates.",
+                Gravity.MISLEADING,
+            )
+
+
+def _share_places(rows: gpd.GeoDataFrame) -> bool:
+    """Do rows lie on each other? A ``by=`` on the layer's own column may only divide the map."""
+    return len(np.unique(place_keys(rows), axis=0)) < len(rows)
+
+
 def read_people(gdf: gpd.GeoDataFrame, estimates: Estimates) -> Floats:
     """The population behind each estimate: a column of their table, or else of the layer."""
     request, name = estimates.request, estimates.request.population
@@ -94,6 +125,7 @@ def answer_estimates(
     layer, measured, request = estimates.layer, estimates.measured, estimates.request
     check_name(layer, verb, name)
     groups: Sequence[Group] = split_groups(layer, measured.order, request.within, request.by)
+    _check_source(estimates, groups)
     answers = run_tasks(partial(_apply, compute), groups, verb, n_jobs)
     source = {"estimate": str(as_names(request.estimate)[0])[:30], "label": measured.info["label"]}
     info = {**info, **source}

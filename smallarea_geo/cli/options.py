@@ -96,6 +96,11 @@ def number(text: str) -> float:
     return int(text) if re.fullmatch(r"[-+]?\d+", text) else float(text)
 
 
+def number_or_none(text: str) -> float | None:
+    """A number, or the word for None."""
+    return None if text.lower() == "none" else number(text)
+
+
 def _number_or_text(text: str) -> float | str:
     try:
         return number(text)
@@ -115,6 +120,8 @@ def _parsing(parameter: inspect.Parameter) -> dict[str, Any]:
     parsing: dict[str, Any] = {"type": str}
     if is_number and not (str in kinds and object in kinds):  # there the objects are labels
         parsing["type"] = _number_or_text if is_text else number
+        if not is_text and parameter.default and NoneType in get_args(parameter.annotation):
+            parsing["type"] = number_or_none  # leaving the option out would not give None
     if words and str not in kinds and all(map(str.isidentifier, words)):
         # Not argparse's choices: the function's own error offers the nearest one.
         parsing["metavar"] = "|".join(words)

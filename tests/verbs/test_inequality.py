@@ -212,3 +212,10 @@ def test_the_log_scale_is_not_advised_for_a_group_with_no_cases():
     layer = grid(1, 3, place=range(3), cases=[0, 10, 100], population=1000)
     with pytest.warns(sa.SmallAreaWarning, match="left empty. Use fewer groups="):
         layer.sa.inequality(order="place")
+
+
+def test_the_command_can_make_each_value_a_group(tmp_path):
+    source, target = str(tmp_path / "in.gpkg"), str(tmp_path / "out.gpkg")
+    grid(2, 6, place=range(12), cases=range(20, 32), population=1000).to_file(source)
+    assert main(["inequality", source, "--order", "place", "--groups", "none", "-o", target]) == 0
+    assert sa.read_layer(target)["gap_group"].tolist() == list(range(1, 13))

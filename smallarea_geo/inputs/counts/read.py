@@ -121,6 +121,8 @@ def read_study(
         )
     key = rows.key[0] if len(rows.key) == 1 else None
     order = stable_order(place.layer, np.hstack([counts.cases, counts.population]))
+    info = _info(rows, counts, standard, common.position, has_gaps)
+    info[BY_VALUE] = _own_periods(rows, options.by)
     return Study(
         layer=place.layer,
         source=place.source,
@@ -128,12 +130,7 @@ def read_study(
         order=order,
         groups=split_groups(place.layer, order, within, by),
         labels=area_labels(place.layer, key, named=isinstance(data, Counts)),
-        info={
-            **_info(rows, counts, standard, common.position, has_gaps),
-            BY_VALUE: _own_periods(rows, options.by),
-            "label": key,
-            **_count_source(layer, rows, options),
-        },
+        info=info | {"label": key} | _count_source(layer, rows, options),
         rows=rows,
     )
 

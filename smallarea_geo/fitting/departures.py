@@ -77,8 +77,7 @@ def warn_outlier(subject: Subject, findings: Sequence[Finding]) -> None:
     note(
         "areas-stand-out",
         f"The model does not fit {count_of(len(flagged), 'area')} ({name_some(labels, most=3)}), "
-        "flagged: such an estimate may be drawn too far toward the others. Check their data, and "
-        f"{remedy}.",
+        f"which may be smoothed too far. Check their data, and {remedy}.",
         Gravity.MISLEADING,
     )
 

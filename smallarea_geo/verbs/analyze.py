@@ -1,6 +1,7 @@
 """From a download to rates, ratios, the test of variation and ranks, in one call."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -14,7 +15,7 @@ from smallarea_geo.inputs.counts.roles import Columns
 from smallarea_geo.inputs.counts.standards import Standard
 from smallarea_geo.inputs.counts.stated import SUM_DOUBTED, Counts, read_counts
 from smallarea_geo.inputs.sources import On, Table, check_layer
-from smallarea_geo.results.flags import NO_DATA, SMALL_IMPUTED, has_flag
+from smallarea_geo.results.flags import IMPUTED, NO_DATA, SMALL_IMPUTED, has_flag
 from smallarea_geo.results.write import FLAG_COLUMN_NOTE, check_name, flag_code
 from smallarea_geo.verbs.chisq import chisq
 from smallarea_geo.verbs.rank import rank, rank_placed
@@ -154,4 +155,6 @@ def _tell_briefly(notes: Sequence[Note]) -> None:
         if each.gravity < Gravity.ROUTINE and each.code not in _SAID_ELSEWHERE:
             is_grave = each.gravity == Gravity.MISLEADING
             first.setdefault((each.code, each.sentence if is_grave else each.group), each)
+    if (imputed := (flag_code(IMPUTED), "")) in first:  # mostly too many areas to be worth naming
+        first[imputed] = replace(first[imputed], sentence="Suppressed counts were imputed.")
     tell(first.values())

@@ -65,4 +65,4 @@ def test_the_national_download_fills_the_map():
     with pytest.warns(sa.SmallAreaWarning) as caught:
         out = counties.sa.analyze(shared_file("wonder/allcause_county_age_1999-2010.txt"))
     assert out[RESULTS].notna().all(axis=1).sum() >= 3100
-    assert len(caught) == 1 and len(str(caught[0].message)) < 900
+    assert len(caught) == 1 and len(str(caught[0].message)) < 800

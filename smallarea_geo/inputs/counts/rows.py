@@ -320,5 +320,5 @@ def _note_strays(entries: Entries, strays: Bools, names: pd.DataFrame) -> None:
         note(
             "keys-not-in-layer",
             f"Left out, not being in the layer: {count_of(len(areas), 'area')} of the table"
-            f"{held} ({name_some(labels, 3, '; ')}).",
+            f"{held} ({name_some(labels, 2, '; ')}).",
         )

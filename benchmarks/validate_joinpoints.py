@@ -12,7 +12,7 @@ SERIES = 1000
 NOISES = ((0.5, 0, 0), (3, 0, 0), (100, 0, 0), (100, 0.1, 0), (1000, 0.2, 0), (10, 0, 10))
 
 
-def fitted(means: np.ndarray, noise: float, hide_under: int = 0) -> pd.DataFrame:
+def fitted(means: np.ndarray, noise: float, hide_under: int = 0, **options: int) -> pd.DataFrame:
     """The trends of many series about these means."""
     random = np.random.default_rng(0)
     area, year = np.indices((SERIES, len(means))).reshape(2, -1)
@@ -20,7 +20,8 @@ def fitted(means: np.ndarray, noise: float, hide_under: int = 0) -> pd.DataFrame
     if hide_under:
         cases = cases.astype(object).mask(cases < hide_under, "Suppressed")
     table = pd.DataFrame({"id": area, "year": 2000 + year, "cases": cases, "population": 1e5})
-    return sa.trend(pd.DataFrame({"id": range(SERIES)}), data=table, on="id").dropna(subset="tr")
+    layer = pd.DataFrame({"id": range(SERIES)})
+    return sa.trend(layer, data=table, on="id", **options).dropna(subset="tr")
 
 
 def flat(years: int, mean: float, noise: float, hide_under: int) -> dict[str, float]:
@@ -36,13 +37,14 @@ def flat(years: int, mean: float, noise: float, hide_under: int) -> dict[str, fl
 def planted(mean: float, noise: float) -> dict[str, float]:
     """Twenty years whose log rate falls by 0.02 a year, and from 2012 rises by 0.04."""
     curve = -0.02 * np.arange(20) + 0.06 * np.maximum(np.arange(20) - 12, 0)
-    out = fitted(mean * np.exp(curve), noise)
+    out, told = (fitted(mean * np.exp(curve), noise, **each) for each in ({}, {"joinpoints": 1}))
     start = out["tr_span"].str[:4].astype(int) - 2000
     truth = 100 * np.expm1((curve[-1] - curve[start]) / (19 - start))
     return {
         "mean": mean,
         "noise": noise,
         "within_a_year": out["tr_joins"].isin(["2011", "2012", "2013"]).mean(),
+        "told_of_one": told["tr_joins"].isin(["2011", "2012", "2013"]).mean(),
         "covered": ((out["tr_lo"] < truth) & (truth < out["tr_hi"])).mean(),
         "rising": (out["tr_class"] == "rising").mean(),
         "falling": (out["tr_class"] == "falling").mean(),

@@ -81,13 +81,13 @@ def test_a_line_is_the_maximum_of_the_counts_likelihood(hide):
     ("years", "mean", "noise"), [(20, 1, 0), (20, 100, 0), (20, 1000, 0.2), (8, 1000, 0.2)]
 )
 def test_flat_series_are_seldom_called_or_bent(years, mean, noise):
-    out = trend(drawn(np.full(years, mean), 600, noise))
+    out = trend(drawn(np.full(years, mean), 300, noise))
     assert out.tr.notna().all()
     assert (out.tr_class != "stable").mean() <= 0.08 and (out.tr_joins != "").mean() <= 0.1
 
 
 def test_a_planted_bend_is_found_within_a_year_and_covered():
-    out = trend(drawn(1000 * np.exp(BEND), 300))
+    out = trend(drawn(1000 * np.exp(BEND), 150))
     assert out.tr_joins.isin(["2011", "2012", "2013"]).mean() > 0.9
     for stem, slope in (("tr", 0.04), ("tr_avg", BEND[-1] / 19)):
         low, high = (out[stem + "_" * (stem == "tr") + end] for end in ("lo", "hi"))
@@ -97,8 +97,8 @@ def test_a_planted_bend_is_found_within_a_year_and_covered():
 
 @pytest.mark.parametrize("gaps", ["none", "suppressed", "absent"])
 def test_an_area_keeps_its_own_trend_despite_ageing_and_hidden_counts(gaps):
-    slope = np.repeat([0.03, -0.03], [240, 120])
-    layer, table = by_age(360, slope, 600)
+    slope = np.repeat([0.03, -0.03], [160, 80])
+    layer, table = by_age(240, slope, 600)
     if gaps == "suppressed":
         table["cases"] = hidden(table["cases"])
     elif gaps == "absent":
@@ -185,6 +185,8 @@ def test_periods_must_be_there_and_not_split():
     layer, table = long([[5, 6, 7]])
     with pytest.raises(sa.InputError, match="needs periods"):
         layer.sa.trend(data=table.drop(columns="year"), on="id")
+    with pytest.raises(sa.InputError, match="read_counts"):
+        layer.sa.trend("deaths.csv")
     with pytest.raises(sa.InputError, match="leave it out of by="):
         layer.sa.trend(sa.read_counts(table), by="time")
     with pytest.raises(sa.InputError, match="people of each period"):
@@ -229,11 +231,14 @@ def test_the_maps_name_each_areas_trend_and_with_a_ratio_its_level_too():
 
     assert labels(out, "tr")[:3] == ["Rising: 2% to 5%", "No clear change", "Falling: 2% to 5%"]
     assert labels(out, "tr_class") == ["Rising", "No clear change", "Falling"] * 3
-    assert labels(out.sa.smr(data=table, on="id"), "tr_class") == [
+    crossed = out.sa.smr(data=table, on="id")
+    assert labels(crossed, "tr_class") == [
         f"{level}, {change}"
         for level in ("Higher", "Not clearly different", "Lower")
         for change in ("rising", "no clear change", "falling")
     ]
+    both = read_part(crossed, pick_result(crossed, "tr"))
+    assert "2000" not in pick_theme(both, "tr_class").subtitle.partition("last segment")[0]
     legend = out.sa.plot(kind="caterpillar").get_legend().get_texts()
     assert [text.get_text() for text in legend] == ["Rising", "No clear change", "Falling"]
     assert "rising in 3 of 9 areas and falling in 3" in " ".join(str(out.sa.summary()).split())

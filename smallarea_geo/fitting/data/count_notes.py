@@ -11,12 +11,14 @@ from smallarea_geo.results.flags import UNKNOWN
 
 _SEVERAL = 3  # one or two blanks may be slips, and show no rule
 _SMALL = 30  # no publisher is known to suppress more
+_LARGE = 100
 
 
 def note_assumptions(counts: CountArrays, request: FitOptions) -> None:
     """Say what was assumed of the counts, and point out likely mistakes in them."""
     seen = counts.observations
-    if seen.omitted is not None:
+    # Where every count is far above the limit, allowing for it changes nothing.
+    if seen.omitted is not None and (seen.low < seen.omitted[1] + _LARGE).any():
         low, high = seen.omitted
         sizes = "no cases" if high == 0 else f"{low:g} to {high:g} cases"
         note(

@@ -3,20 +3,19 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._choices import Trend
 from smallarea_geo._errors import InputError, name_some, suggest
-from smallarea_geo._notes import note
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.fitting.data.options import FitOptions
+from smallarea_geo.fitting.data.period_notes import note_false_changes
 from smallarea_geo.inputs.counts.years_lost import ypll_weights
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.inputs.values.periods import read_periods
-from smallarea_geo.inputs.values.text import parse_number
+from smallarea_geo.inputs.values.periods import as_times, part_years
 
 _MOST_OUTCOMES = 8  # each pair adds a correlation to estimate, at each level
 _MOST_PERIODS = 250  # more suggests a column of single dates, which need grouping
@@ -70,6 +69,8 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
             )
         every = request.every_period
         target = _at_time(weights * measured.scales[0], names, None if every else request.at)
+        _note_partial(names)
+        note_false_changes(measured, np.argsort(as_times(names, "time")))
         info: dict[str, object] = {"time": request.time_name} if every else target.info
         return replace(target, info=info, trend=request.trend, every_period=every)
     keys = [normal_key(name) for name in names]
@@ -85,14 +86,25 @@ def read_target(measured: Measurements, request: FitOptions) -> Target:
     return Target(weights * measured.scales[series], series, None, {"target": names[series]})
 
 
+def _note_partial(names: Sequence[object]) -> None:
+    """The reader of long tables of counts leaves these out, but estimates and columns keep them."""
+    if partial := [name for name, is_part in zip(names, part_years(names), strict=True) if is_part]:
+        note(
+            "partial-period",
+            f"Only part of a year is in {name_some(partial)}, which will pass for a fall unless "
+            "its rate was scaled to a whole year. Leave it out.",
+            Gravity.MISLEADING,
+        )
+
+
 def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
-    times = _as_times(names, "time")
+    times = as_times(names, "time")
     if len(set(times)) < len(times):
         raise InputError(f"Two periods in time= ({name_some(names)}) are centred on the same time.")
     first, last = names[int(times.argmin())], names[int(times.argmax())]
     at = last if at is None else at
     elapsed = times - (
-        times[list(names).index(at)] if at in list(names) else _as_times([at], "at")[0]
+        times[list(names).index(at)] if at in list(names) else as_times([at], "at")[0]
     )
     beyond = max(elapsed.min(), -elapsed.max())
     span = f"the data run from {first} to {last}"
@@ -103,18 +115,3 @@ def _at_time(weights: Floats, names: Sequence[object], at: object) -> Target:
         note("trend-extended", f"at={at!r} extends each area's trend: {span}.")
     shown = at.date() if isinstance(at, datetime.datetime) else at
     return Target(weights, int(np.abs(elapsed).argmin()), elapsed, {"at": shown})
-
-
-def _as_times(labels: Sequence[object], option: str) -> Floats:
-    """A number as it is; a date, or the middle of a span such as ``1999-2001``, in years."""
-    times = []
-    for label, period in zip(labels, read_periods(labels), strict=True):
-        number = label if isinstance(label, Real) else parse_number(str(label))
-        if period is None and (number is None or not np.isfinite(float(number))):
-            every = ", or at='all' for every period" if option == "at" else ""
-            raise InputError(
-                f"{option}= has the value {label!r}, which is not a time. Use numbers, dates, or "
-                f"spans of years such as '1999-2001'{every}."
-            )
-        times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
-    return np.array(times)

@@ -10,8 +10,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from smallarea_geo._arrays import Bools, Floats
+from smallarea_geo._errors import InputError
 from smallarea_geo._options import name_words
-from smallarea_geo.inputs.values.text import fold
+from smallarea_geo.inputs.values.text import fold, parse_number
 
 _TIME_NAME = re.compile(
     r"\b(years?|yr|time|periods?|periodo|date|month|quarter|week|ano|anno|anio|annee|stichtag)\b"
@@ -114,6 +116,33 @@ def read_periods(labels: Sequence[object]) -> list[Period | None]:
     pairs = [found for text in texts if (found := _PAIR.search(text))]
     months, chained = _are_months(pairs), _are_chained(pairs)
     return [_read(text, months, chained) for text in texts]
+
+
+def as_times(labels: Sequence[object], option: str) -> Floats:
+    """A number as it is; a date, or the middle of a span such as ``1999-2001``, in years."""
+    times = []
+    for label, period in zip(labels, read_periods(labels), strict=True):
+        number = label if isinstance(label, Real) else parse_number(str(label))
+        if period is None and (number is None or not np.isfinite(float(number))):
+            every = ", or at='all' for every period" if option == "at" else ""
+            raise InputError(
+                f"{option}= has the value {label!r}, which is not a time. Use numbers, dates, or "
+                f"spans of years such as '1999-2001'{every}."
+            )
+        times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
+    return np.array(times)
+
+
+def part_years(labels: Sequence[object]) -> Bools:
+    """Which are marked as unfinished, among others that are whole.
+
+    >>> part_years(["2023", "2024 (partial)"]).tolist()
+    [False, True]
+    >>> part_years(["2023 to date", "2024 to date"]).tolist()
+    [False, False]
+    """
+    partial = np.array([bool(period and period.partial) for period in read_periods(labels)], bool)
+    return partial & ~partial.all()
 
 
 def _as_text(label: object) -> str:

@@ -28,6 +28,7 @@ from smallarea_geo.results.trend import FALLING, RISING, STABLE
 _LABELS = {RISING: "Rising", STABLE: "No clear change", FALLING: "Falling"}
 _LOOKS = {RISING: HIGHER, STABLE: NOT_DIFFERENT, FALLING: LOWER}
 _STEPS = ((0.5, 1), (1, 2), (2, 5), (5, 10), (10, 25), (25, 50))  # in percent
+_CRUDE = "The rates are not age-adjusted, so an ageing population can make them rise by itself."
 
 
 def step_words(part: ResultRows) -> str:
@@ -52,6 +53,7 @@ def describe(part: ResultRows) -> Description:
         "Verdict": "class",
     }
     clear = rows[rows["class"].isin([RISING, FALLING])]
+    is_crude = bool(part.unit) and not (part.settings.get("standard") or part.scope.limited_ages)
     chosen = part.settings.get("joinpoints")
     return Description(
         sentences=[
@@ -67,6 +69,7 @@ def describe(part: ResultRows) -> Description:
             "With a joinpoint": f"{bent:,}",
         },
         cautions=[
+            *[_CRUDE] * is_crude,
             "Each area is judged alone, so among many a few will rise or fall by chance.",
             "'stable' means no clear change: with few cases, even a large one may not show.",
             "Last segments differ in length, so compare areas by their average change.",
@@ -115,7 +118,7 @@ def _crossed(part: ResultRows, ratio: ResultRows) -> Theme:
         for level, rule in ratio_verdicts(ratio).items()
         for verdict, colour in zip(_LABELS, colours.LEVEL_AND_TREND[level], strict=True)
     ]
-    scope = f" ({ratio.scope.words})" if ratio.scope.words else ""
+    scope = f" ({ratio.scope.words})" if ratio.scope.words not in ("", part.scope.words) else ""
     subtitle = f"The verdict of the ratio {ratio.result.stem}{scope}, and that of the last segment"
     hatch = _ratio_doubt(part, ratio)
     return Theme(part.titled("Level and trend"), subtitle, shades, hatch, "Level, trend")

@@ -12,6 +12,7 @@ from smallarea_geo._options import as_names
 from smallarea_geo.fitting.data.counts import Measurements, measure_counts
 from smallarea_geo.fitting.data.estimates import measure_estimates
 from smallarea_geo.fitting.data.options import FitOptions, check_request
+from smallarea_geo.fitting.data.period_notes import note_false_changes, note_fixed_people
 from smallarea_geo.inputs.counts.read import counts_as_data
 from smallarea_geo.inputs.counts.roles import time_column
 from smallarea_geo.inputs.counts.standards import Standard
@@ -115,6 +116,8 @@ def trend(
     check_name(gdf, "trend", name)
     measured = measure_counts(gdf, options) if estimate is None else _estimates(gdf, options)
     axis = read_axis(measured.series_names)
+    note_false_changes(measured, axis.kept)
+    note_fixed_people(measured, axis.kept)
     request = Request(axis, choice, level, per if estimate is None else 1)
     groups = split_groups(measured.layer, measured.order, within, by)
     answers = [answer(measured, group, request, n_jobs) for group in groups]
@@ -171,10 +174,15 @@ def _find_time(source: Any, taken: Sequence[Any]) -> str:
         found = source._reading.entries.cells.roles.time
     else:
         found = None if source is None else time_column(source, taken)
+    if found is None and source is None:
+        raise InputError(
+            "A trend needs periods. Give a long table, as in trend(sa.read_counts('deaths.csv')). "
+            "For periods across the layer's columns give lists, such as "
+            "trend(['d19', 'd20', 'd21'], ['p19', 'p20', 'p21'], time=[2019, 2020, 2021])."
+        )
     if found is None:
         raise InputError(
             "A trend needs periods, and no column of them was found. Name the table's column as "
-            "time=. For periods across the layer's columns give lists, such as "
-            "cases=['d19', 'd20', 'd21'], with time=[2019, 2020, 2021]."
+            "time=."
         )
     return found  # type: ignore[return-value]

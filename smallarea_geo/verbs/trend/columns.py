@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._parallel import run_tasks
 from smallarea_geo.fitting.data.counts import Measurements
 from smallarea_geo.models.joinpoint.counts import Counted, count_series
@@ -53,9 +53,13 @@ def answer(measured: Measurements, group: Group, request: Request, n_jobs: int |
         batches = [fitted[start : start + step] for start in range(0, len(fitted), step)]
         tasks = [(counted.series.take(b), counted.rates[b], counted.filled[b]) for b in batches]
         found = run_tasks(partial(_fit, request), tasks, "trend", n_jobs)
-        for batch, values in zip(batches, found, strict=True):
+        hidden = np.zeros(size, dtype=bool)
+        for batch, (values, is_hidden) in zip(batches, found, strict=True):
+            hidden[present[batch]] = is_hidden
             for suffix, each in values.items():
                 columns[suffix][present[batch]] = each
+        hidden &= ~reasons.has_flag(flags, reasons.MOSTLY_IMPUTED)
+        columns["flag"] = reasons.add_flag(flags, hidden, reasons.MOSTLY_IMPUTED)
     return Answer(columns)
 
 
@@ -78,14 +82,16 @@ def _series(measured: Measurements, rows: Ints, axis: Axis) -> tuple[Ints, Count
     return present, Counted(series, np.exp(value), np.zeros(shape), np.full(shape[0], np.inf))
 
 
-def _fit(request: Request, task: tuple[Series, Floats, Floats]) -> dict[str, Any]:
+def _fit(request: Request, task: tuple[Series, Floats, Floats]) -> tuple[dict[str, Any], Bools]:
+    """The columns, and the series whose last segment rests mostly on counts that are not shown."""
     series, rates, filled = task
     trends, names = fit_trends(series, request.choice), np.array(request.axis.names, dtype=object)
     last = trends.change(trends.last_start, trends.last, request.level)
     average = trends.change(trends.first, trends.last, request.level)
     # A rate that is mostly filled in would show the trend itself, or give away a hidden count.
     rates = np.where(series.seen & (filled <= 0.5), rates, np.nan)
-    return {
+    late = series.seen & (np.arange(len(names)) > trends.last_start[:, None])
+    values = {
         **dict(zip(("value", "lo", "hi", "p"), last, strict=True)),
         **dict(zip(("avg", "avglo", "avghi"), average[:3], strict=True)),
         "class": verdicts(last.low, last.high),
@@ -93,6 +99,7 @@ def _fit(request: Request, task: tuple[Series, Floats, Floats]) -> dict[str, Any
         "span": names[trends.last_start] + " to " + names[trends.last],
         **_texts(trends, rates, filled, request),
     }
+    return values, (filled * late).sum(axis=1) > late.sum(axis=1) / 2
 
 
 def verdicts(low: Floats, high: Floats) -> np.ndarray:

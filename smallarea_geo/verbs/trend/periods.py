@@ -11,8 +11,7 @@ from smallarea_geo._choices import Selection
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, check_whole
-from smallarea_geo.fitting.data.target import _as_times
-from smallarea_geo.inputs.values.periods import Period, read_periods
+from smallarea_geo.inputs.values.periods import Period, as_times, part_years, read_periods
 from smallarea_geo.models.joinpoint.fit import Choice
 
 
@@ -26,9 +25,16 @@ class Axis(NamedTuple):
 
 
 def read_axis(labels: Sequence[object]) -> Axis:
-    """Put the periods in order. Of spans that overlap, keep the last and those clear of it."""
-    times, periods = _as_times(labels, "time"), read_periods(labels)
+    """Order the whole periods. Of spans that overlap, keep the last and those clear of it."""
+    times, periods = as_times(labels, "time"), read_periods(labels)
     order = np.argsort(times, kind="stable")
+    if (partial := part_years(labels)).any():
+        order = order[~partial[order]]
+        note(
+            "partial-period",
+            "Left out, as part of a year would pass for a fall: "
+            f"{name_some(labels[i] for i in np.flatnonzero(partial))}.",
+        )
     if len(twice := order[1:][np.diff(times[order]) == 0]):
         raise InputError(
             f"Two periods are centred on the same time ({name_some(labels[i] for i in twice)}). "

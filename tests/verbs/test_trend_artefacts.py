@@ -72,6 +72,12 @@ def test_an_area_that_stops_reporting_is_named_and_its_last_segment_flagged():
     assert abs(out.tr[0]) < 1e-6 and "not reported" not in (warning or "")
 
 
+def test_a_count_just_under_a_high_limit_is_no_break():
+    table = table_of().astype({"cases": object})
+    table.loc[0, "cases"] = "Suppressed"
+    assert "not reported" not in (warning_of(sa.trend, table, suppressed=(0, 500)) or "")
+
+
 def test_the_summary_says_when_rates_are_not_age_adjusted():
     def summary(table):
         return " ".join(str(LAYER.sa.trend(sa.read_counts(table)).sa.summary()).split())

@@ -20,7 +20,7 @@ def note_false_changes(measured: Measurements, order: Ints) -> None:
         people = _by_period(measured, counts.size, order)
         shown = _by_period(measured, counts.low * (counts.low == counts.high), order)
         _note_spans([measured.series_names[i] for i in order], people)
-        _note_breaks(measured, shown, people)
+        _note_breaks(measured, shown, _by_period(measured, counts.high, order), people)
 
 
 def note_fixed_people(measured: Measurements, order: Ints) -> None:
@@ -66,10 +66,11 @@ def _note_spans(names: list[object], people: Floats) -> None:
         )
 
 
-def _note_breaks(measured: Measurements, shown: Floats, people: Floats) -> None:
+def _note_breaks(measured: Measurements, shown: Floats, most: Floats, people: Floats) -> None:
     """A period that an area did not report is read as having few cases, if it has people."""
-    none, many = (shown == 0) & (people > 0), shown >= _MANY_CASES
-    broken = ((none[:, 1:] & many[:, :-1]) | (none[:, :-1] & many[:, 1:])).any(axis=1)
+    # A neighbour must be far above the `most` that suppression could hide.
+    bar = np.where((shown == 0) & (people > 0), np.maximum(3 * most, _MANY_CASES), np.inf)
+    broken = ((shown[:, :-1] >= bar[:, 1:]) | (shown[:, 1:] >= bar[:, :-1])).any(axis=1)
     if names := list(dict.fromkeys(measured.labels[broken])):
         note(
             "cases-break-off",

@@ -160,7 +160,7 @@ def _pick_panels(layer: pd.DataFrame, result: Result, by: object) -> list[Panel]
         raise InputError(f"by={by!r} picks one value of a result made with by=, and this is not.")
 
     def matches(panel: Panel, value: object) -> bool:
-        return f" {value}, " in f" {panel.by}, "
+        return any(f" {value}{hour}, " in f" {panel.by}, " for hour in ("", " 00:00:00"))
 
     chosen = [panel for panel in panels if all(matches(panel, v) for v in as_names(by))]
     if not chosen:

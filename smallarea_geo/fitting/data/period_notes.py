@@ -48,7 +48,7 @@ def _by_period(measured: Measurements, values: Floats, order: Ints) -> Floats:
 
 def _note_spans(names: list[object], people: Floats) -> None:
     """Person-years grow with a span's length. One year's people do not."""
-    lengths = [period and period.years for period in read_periods(names)]
+    lengths = [period.years if period else None for period in read_periods(names)]
     steps = [
         np.log(after / before) if before and after else 0 for before, after in pairwise(lengths)
     ]

@@ -33,7 +33,7 @@ def read_axis(labels: Sequence[object]) -> Axis:
         note(
             "partial-period",
             "Left out, as part of a year would pass for a fall: "
-            f"{name_some(labels[i] for i in np.flatnonzero(partial))}.",
+            f"{name_some(labels[i] for i in np.flatnonzero(partial).tolist())}.",
         )
     if len(twice := order[1:][np.diff(times[order]) == 0]):
         raise InputError(

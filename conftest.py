@@ -4,8 +4,11 @@ import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests already run on every core; threads inside each worker would only compete.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Workers start after this, and inherit it whatever the shell had set.
+os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["MKL_NUM_THREADS"] = "1"
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 from hypothesis import settings
 

@@ -1,5 +1,6 @@
 """Long work: progress bars, and spreading tasks over joblib's workers."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
@@ -14,9 +15,21 @@ _QUIET_SECONDS = 3  # a bar for quicker work would only flicker
 
 def progress(items: Iterable[Task], label: str, total: int | None = None) -> Iterable[Task]:
     """The same items, with a progress bar that appears only once the work has lasted a while."""
+    if not _is_watched():
+        return items
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)
+
+
+def _is_watched() -> bool:
+    """Is this a terminal or a notebook? A log would keep every redrawing of a bar."""
+    stream = sys.stderr
+    if stream is None or getattr(stream, "closed", False):  # a windowed program has no stream
+        return False
+    # A notebook's kernel puts a stream of its own there, which is no terminal.
+    in_notebook = type(stream).__module__.startswith("ipykernel")
+    return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
 
 
 def run_tasks(

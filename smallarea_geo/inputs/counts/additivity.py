@@ -67,7 +67,7 @@ def find_sums(entries: Entries, apart: Sequence[Hashable]) -> list[Sum]:
         for other in columns.keys() - {name}:
             others = crossed(others, columns[other].code)
         sums.append(_ask(entries, name, levels, slot, others))
-    if finest.max() + 1 < len(finest) and not cells.roles.per_row:
+    if finest.max() + 1 < len(finest) and not cells.lists_cases:
         sums.append(_ask_unlabelled(entries, finest))
     return sums
 

@@ -98,6 +98,11 @@ class Cells:
             self.ledger.record(self.column[which], self.row[which], reason)
         return replace(self, row=self.row[~which], column=self.column[~which])
 
+    @property
+    def lists_cases(self) -> bool:
+        """Is each row other cases, so that none is a copy or a total?"""
+        return self.roles.per_row or self.source.lists_cases
+
     def count_rows(self, which: Bools) -> int:
         """How many of the table's rows these cells are in."""
         return len(codes_in(self.row[which]))

@@ -148,7 +148,7 @@ def read_entries(
     entries = Entries(
         cells, area[cells.row], band, bands, cases.within(rule.bounds), people, rule, single_years
     )
-    if len(entries.area) > entries.slots(apart).max() + 1 and not roles.per_row:
+    if len(entries.area) > entries.slots(apart).max() + 1 and not cells.lists_cases:
         entries = _without_copies(_without_totals(entries, apart), apart)
     return entries if roles.time is None else _whole_periods(entries, apart)
 

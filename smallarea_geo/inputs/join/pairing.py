@@ -69,7 +69,9 @@ def pair_tables(
     for entries, kept in ((ill, [*shared, *cases_only]), (well, list(shared.values()))):
         sums = find_sums(entries, [*kept, *filter(None, [entries.cells.roles.time])])
         settle(entries, sums, ask=True)
-        for each in filter(is_unexplained, () if entries.cells.roles.per_row else sums):
+        # A format that lists cases classes their people by the same columns.
+        are_classes = entries.cells.lists_cases or cases.source.lists_cases
+        for each in filter(is_unexplained, () if are_classes else sums):
             _note_unexplained(each.name, entries)
         summed += [each.name for each in sums if each.name is not None]
 

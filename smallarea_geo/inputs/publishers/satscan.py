@@ -81,6 +81,7 @@ def _describe(page: Page) -> Source:
         population=page.first("population"),
         time=page.first("time"),
         absent="zero" if cases else None,
+        lists_cases=bool(cases),
     )
 
 

@@ -57,6 +57,8 @@ class Source:
         The range of a suppressed count.
     absent
         What it means that a row is not there: no cases, or a count in that range.
+    lists_cases
+        Its format says that all rows add up, even those that are alike in every column.
     refusal
         Why the table holds no counts, and what to do, for a reading that names no column itself.
     coded_time
@@ -79,5 +81,6 @@ class Source:
     left_out: Mapping[str, pd.Series] = field(default_factory=dict)
     stated: Stated | None = None
     absent: Literal["zero", "suppressed"] | None = None
+    lists_cases: bool = False
     refusal: str | None = None
     coded_time: bool = False

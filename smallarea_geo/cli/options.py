@@ -98,7 +98,12 @@ def number(text: str) -> float:
 
 def number_or_none(text: str) -> float | None:
     """A number, or the word for None."""
-    return None if text.lower() == "none" else number(text)
+    return None if text_or_none(text) is None else number(text)
+
+
+def text_or_none(text: str) -> str | None:
+    """The text, unless it is the word for None."""
+    return None if text.lower() == "none" else text
 
 
 def _number_or_text(text: str) -> float | str:
@@ -117,11 +122,13 @@ def _parsing(parameter: inspect.Parameter) -> dict[str, Any]:
     is_number, is_text = bool(kinds & {int, float, object}), bool(kinds & {str, object} or words)
     if not (is_number or is_text):
         return {}
-    parsing: dict[str, Any] = {"type": str}
+    # Here leaving the option out would not give None.
+    takes_none = parameter.default and NoneType in get_args(parameter.annotation)
+    parsing: dict[str, Any] = {"type": text_or_none if takes_none else str}
     if is_number and not (str in kinds and object in kinds):  # there the objects are labels
         parsing["type"] = _number_or_text if is_text else number
-        if not is_text and parameter.default and NoneType in get_args(parameter.annotation):
-            parsing["type"] = number_or_none  # leaving the option out would not give None
+        if not is_text and takes_none:
+            parsing["type"] = number_or_none
     if words and str not in kinds and all(map(str.isidentifier, words)):
         # Not argparse's choices: the function's own error offers the nearest one.
         parsing["metavar"] = "|".join(words)

@@ -3,8 +3,10 @@
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from numbers import Integral
 from typing import TypeVar
 
+from smallarea_geo._errors import InputError
 from smallarea_geo._notes import Note, collect, tell
 
 Task = TypeVar("Task")
@@ -64,4 +66,6 @@ def run_threads(
     """Run tasks that share large arrays and release the GIL, on threads of this process."""
     from joblib import Parallel, delayed
 
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise InputError(f"n_jobs={n_jobs!r} must be a number of threads, or -1 for all cores.")
     Parallel(n_jobs=n_jobs, require="sharedmem")(map(delayed(function), progress(tasks, label)))

@@ -22,7 +22,7 @@ VERB = Verb(
         Column(
             "obs",
             "Cases in cluster",
-            "The cluster's cases, with any imputed.",
+            "The cluster's cases, with any imputed; null if that would show a suppressed count.",
             format="count",
             protection="shared",
         ),

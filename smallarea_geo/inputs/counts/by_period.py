@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._arrays import Floats, Ints, Texts
-from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import collect, tell
 from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.read import Study, counts_as_data, read_study
@@ -66,6 +66,11 @@ def read_by_period(
             "time= names the column of periods in a long table, with a row for each area and "
             "period. Give that table as data= with on=, or as a Counts."
         )
+    if cases is None:
+        raise InputError(
+            "cases= names the table's column of counts. If each row is one case, add such a "
+            "column: table.assign(cases=1)."
+        )
     strata, unpeopled = as_names(options["strata"]), population is None and not options["expected"]
     if unpeopled:
         strata += as_names(options["age"])
@@ -78,8 +83,8 @@ def read_by_period(
         study = read_study(layer, cases, population, **{**options, "strata": [time, *strata]})
         period, timeline = read_timeline(study.counts.strata.iloc[:, 0], time)
         return PeriodStudy(study, timeline, cell_period=period)
-    untold = [SEVERAL_PERIODS, "population-given-to-each", "more-cases-than-people"]
-    untold += ["keys-not-in-table"] * unpeopled
+    untold = [SEVERAL_PERIODS, "more-cases-than-people"]
+    untold += ["keys-not-in-table", "population-given-to-each"] * unpeopled
     # In a list of cases, two rows for one area and day are two cases.
     repeats = [each.doubt for each in study.rows.sums if unpeopled and each.name is None]
     tell(each for each in notes if each.code not in untold and each.sentence not in repeats)
@@ -136,8 +141,9 @@ def read_timeline(column: pd.Series, name: str) -> tuple[Ints, Timeline]:
     place = (numbers - numbers.min()) // step
     if not 0 < place.max() < _MOST_PERIODS:
         raise InputError(
-            f"Column {name!r} (time=) spans {place.max() + 1:,} periods, and a scan in time takes "
-            f"2 to {_MOST_PERIODS:,}. Check its first and last values, or leave out time=."
+            f"Column {name!r} (time=) spans {count_of(place.max() + 1, 'period')}, and a scan in "
+            f"time takes 2 to {_MOST_PERIODS:,}. Check its first and last values, or leave out "
+            "time=."
         )
     line = numbers.min() + step * np.arange(place.max() + 2)
     dates = line.astype(f"datetime64[{unit}]") if unit else line
@@ -151,24 +157,44 @@ def read_timeline(column: pd.Series, name: str) -> tuple[Ints, Timeline]:
 
 def _as_numbers(labels: Sequence[object], name: str) -> tuple[Ints, str]:
     """Days (``D``) or months (``M``) since 1970; or years or plain numbers, with no unit."""
-    periods = [period for period in read_periods(labels) if period]
+    read = read_periods(labels)
+    periods = [period for period in read if period]
     lengths, unit = {period.years for period in periods}, ""
     if len(periods) < len(labels) or len(lengths) > 1:
         numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
+        _refuse_year_codes(numbers, name)
     elif lengths != {None}:
         numbers = np.array([period.first for period in periods])
+        if (np.diff(np.unique(numbers)) < (periods[0].years or 1)).any():
+            raise InputError(
+                f"The periods in {name!r} (time=) overlap ({name_some(labels, 3)}), so cases would "
+                "count more than once and make false clusters. Keep periods with no year in "
+                "common. If they are financial years, write them as '2019/20'."
+            )
     else:
         numbers, unit = np.round([(period.time - 1970) * 365.2425 for period in periods]), "D"
-        days = numbers.astype(np.int64).astype("datetime64[D]")
-        if (days.astype("datetime64[M]") == days).all():
-            numbers, unit = days.astype("datetime64[M]").astype(np.int64), "M"
+        days = pd.DatetimeIndex(numbers.astype(np.int64).astype("datetime64[D]"))
+        if days.is_month_end.all() or days.day.nunique() == 1:
+            numbers, unit = days.to_numpy().astype("datetime64[M]").astype(np.int64), "M"
     # Times of one day may share a period. Other labels that do were not understood.
     are_times = all(isinstance(label, datetime.date) for label in labels)
     if (numbers % 1 != 0).any() or (len(set(numbers)) < len(labels) and not are_times):
-        odd = [label for label, number in zip(labels, numbers, strict=True) if number % 1 != 0]
+        rows = zip(labels, numbers, read, strict=True)
+        odd = [label for label, number, period in rows if number % 1 != 0 and not period]
         raise InputError(
             f"Column {name!r} (time=) cannot be put in order ({name_some(odd or labels, 3)}). Give "
             "every row a year, a span of one length, a whole number or a date such as 2020-03-15. "
             "pd.to_datetime() converts other dates."
         )
     return numbers.astype(np.int64), unit
+
+
+def _refuse_year_codes(numbers: Floats, name: str) -> None:
+    """As plain numbers, 202012 and 202101 would have 88 periods with no cases between them."""
+    for base, most in ((100, 53), (10, 4)):
+        year, part = np.divmod(numbers, base)
+        if ((year >= 1900) & (year < 2100) & (part >= 1) & (part <= most)).all() and np.ptp(year):
+            raise InputError(
+                f"Column {name!r} (time=) seems to join a year to a month, week or quarter, as in "
+                f"{numbers[0]:.0f}. Say which: write them as '2020-03', '2020-W03' or '2020Q3'."
+            )

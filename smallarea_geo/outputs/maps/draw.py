@@ -16,12 +16,13 @@ from matplotlib.path import Path
 
 from smallarea_geo._arrays import Bools, Texts
 from smallarea_geo.outputs.maps import colours
-from smallarea_geo.outputs.maps.outlines import merged_shape
+from smallarea_geo.outputs.maps.outlines import label_point, merged_shape
 from smallarea_geo.outputs.maps.projection import Sheet
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
 
 # Slanting lines lie closer than level ones of the same count.
 _HATCHES = {45: "/" * 5, 135: "\\" * 5, 0: "-" * 4, 90: "|" * 4}
+_TAG_SHARE = 0.02  # of the map's longer side: a shape with this much room can hold its number
 _LETTER_WIDTH = 0.57  # on average, as a share of the font's size
 _SHAPES_PER_PATH = 2000  # the renderer refuses one path of millions of vertices
 
@@ -185,12 +186,14 @@ def _outline(ax: Axes, sheet: Sheet, shape: shapely.Geometry, width: float) -> N
 
 def _outline_marked(ax: Axes, sheet: Sheet, marks: Texts, font_size: float) -> None:
     codes, distinct = pd.factorize(marks)
+    room = _TAG_SHARE * np.ptp(shapely.total_bounds(sheet.shapes).reshape(2, 2), axis=0).max()
     tag = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colours.INK, "lw": 0.6}
     for code, (_, label) in enumerate(distinct):
-        shape = merged_shape(sheet.shapes[(codes == code)[sheet.owners]])
-        if len(corners := shapely.get_coordinates(shape)):
+        members = sheet.shapes[(codes == code)[sheet.owners]]
+        shape = merged_shape(members)
+        if not shape.is_empty:
             _outline(ax, sheet, shape, 1.4)
-            x, y = corners[corners[:, 1].argmax()]  # on the edge, where it hides no small cluster
+            x, y = label_point(shape, room if shapely.area(members).any() else np.inf)
             text = ax.text(x, y, label, size=0.8 * font_size, ha="center", va="center", bbox=tag)
             text.set_in_layout(False)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import shapely
+from shapely.ops import polylabel
 
 
 def merged_shape(shapes: np.ndarray) -> shapely.Geometry:
@@ -14,3 +15,15 @@ def merged_shape(shapes: np.ndarray) -> shapely.Geometry:
     hull = shapely.convex_hull(shapely.union_all(parts))
     magnitude = np.abs(shapely.get_coordinates(hull)).max(initial=1)
     return shapely.buffer(hull, max(0.02 * shapely.length(hull), 1e-5 * magnitude))
+
+
+def label_point(shape: shapely.Geometry, room: float) -> tuple[float, float]:
+    """Deep inside the shape if it has that much `room`; else on its edge, so as not to hide it."""
+    parts = shapely.get_parts(shape)
+    largest = parts[shapely.area(parts).argmax()]
+    if largest.area > room**2:
+        middle = polylabel(largest, room / 4)
+        if largest.boundary.distance(middle) >= room:
+            return middle.x, middle.y
+    corners = shapely.get_coordinates(largest)
+    return tuple(corners[corners[:, 1].argmax()])

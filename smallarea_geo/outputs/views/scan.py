@@ -16,7 +16,7 @@ from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, cell_texts
 from smallarea_geo.outputs.views import Overlay, Scale, View
 from smallarea_geo.results.find import find_results, pick_result
-from smallarea_geo.results.flags import IMPUTED
+from smallarea_geo.results.flags import SMALL_IMPUTED
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 from smallarea_geo.spatial.centroids import geometry_of
 
@@ -28,7 +28,7 @@ _DOUBTS = {
     "uneven": "Outside the clusters too, areas differ by more than chance, so the p-values are too "
     "small and a cluster means little.",
     "drift": "The whole map's rate changes with time, which can itself make a cluster.",
-    "large": "A cluster holds a large part of the map's expected cases: it is a regional "
+    "large": "A cluster's areas hold a large part of the map's expected cases: it is a regional "
     "difference more than a hot spot.",
 }
 _NOT_A_CAUSE = (
@@ -77,21 +77,23 @@ def describe(part: ResultRows) -> Description:
 
 def _quote(rows: pd.DataFrame) -> str:
     first = rows.iloc[0]
-    subject = (
-        f"Cluster {first['value']:.0f}" if _is_significant(rows) else "The likeliest candidate"
-    )
+    subject = f"Cluster {first['value']:.0f}"
+    if not _is_significant(rows):
+        subject = "The likeliest candidate" + " that is shown" * int(first["value"] > 1)
     when = " to ".join(dict.fromkeys(filter(None, (first.get("start"), first.get("end")))))
     cases = numbers.count(first["obs"])
-    if rows["flag"].str.contains(IMPUTED, regex=False).any():
+    if rows["flag"].str.contains(SMALL_IMPUTED, regex=False).any():
         cases = f"about {first['obs']:,.0f} (some imputed)"
+    shown = "" if len(rows) == _size(rows) else f", {len(rows):,} of them here"
     covers = (
-        f"{subject} covers {count_of(_size(rows), 'area')} ({name_some(sorted(rows['area']), 4)})"
-        f"{f', {when}' if when else ''}."
+        f"{subject} covers {count_of(_size(rows), 'area')}{shown} "
+        f"({name_some(sorted(rows['area']), 4)}){f', {when}' if when else ''}."
     )
-    if np.isnan(first["obs"]):
+    if np.isnan(first["exp"]):
         return f"{covers} Its figures are withheld."
+    count = "Its count is suppressed," if np.isnan(first["obs"]) else f"Its cases number {cases}"
     return (
-        f"{covers} Its cases number {cases} against "
+        f"{covers} {count} against "
         f"{numbers.number(first['exp'])} expected: a relative risk of "
         f"{numbers.number(first['rr'])} ({numbers.p_value(first['p'])})."
     )
@@ -135,8 +137,9 @@ def _method(part: ResultRows) -> str:
     if not {"share", "runs"} <= set(settings):
         return f"{_kind(part)}."
     limits = [f"{numbers.percent(float(settings['share']))} of the expected cases"]
-    units = {"km": "km in radius", "most": "areas", "periods": "periods"}
-    limits += [f"{settings[key]} {unit}" for key, unit in units.items() if key in settings]
+    limits += [f"{settings['km']} km in radius"] if "km" in settings else []
+    units = {"most": "area", "periods": "period"}
+    limits += [count_of(int(settings[key]), unit) for key, unit in units.items() if key in settings]
     shapes = "flexible shapes" if settings.get("shape") == "flexible" else "circles"
     return (
         f"{_kind(part)}; {shapes} of at most {', '.join(limits)}; p-values from "

@@ -77,7 +77,8 @@ def _shuffled(
 def dispersion(counts: ScanMap, among: Bools) -> tuple[float, float]:
     """The variance of these cells' counts over what chance gives, and its standard error by chance.
 
-    It is Pearson's, but a cell that expects under one case is weighted as if it expected one.
+    Pearson's would weigh all cells alike. Here each counts by the root of its expected cases, since
+    large cells show unequal risks best. One that expects under a case counts by that fraction.
     """
     among = among & (counts.expected > 0)
     cases, expected = counts.cases[among], counts.expected[among]
@@ -85,8 +86,8 @@ def dispersion(counts: ScanMap, among: Bools) -> tuple[float, float]:
         return np.nan, np.nan
     expected = expected * cases.sum() / expected.sum()
     well = 1 - counts.total / counts.people if counts.people else 1.0
-    weights = 1 / np.maximum(expected, 1)
-    excess, scale = weights @ ((cases - expected) ** 2 / well - cases), weights @ expected
-    return max(1 + excess / scale, 0.0), float(
-        np.sqrt(2 * ((weights * expected) ** 2).sum()) / scale
-    )
+    weights = 1 / np.sqrt(np.maximum(expected, 1))
+    free = 1 - expected / expected.sum()  # the part of a cell's variance that a fixed total leaves
+    excess = weights @ ((cases - expected) ** 2 / well - cases * free)
+    scale, variance = weights @ (expected * free), 2 * (weights * expected) ** 2 @ free
+    return max(1 + excess / scale, 0.0), float(np.sqrt(variance) / scale)

@@ -1,7 +1,7 @@
 """Where is the cluster? Kulldorff's scan statistics.
 
-`options` checks the call, `maps` turns a group's counts into what is scanned, and `findings` puts
-the clusters into columns and notes.
+`options` checks the call, `maps` turns a group's counts into what is scanned, `selection` refuses
+those that lack their small counts, and `findings` puts the clusters into columns and notes.
 """
 
 from collections.abc import Sequence
@@ -13,12 +13,13 @@ from scipy import sparse
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._choices import CountFamily, Missing, ScanDirection, ScanDistance, ScanShape
-from smallarea_geo._notes import concerning, warns_once
+from smallarea_geo._notes import collect, concerning, tell, warns_once
 from smallarea_geo._options import as_names
 from smallarea_geo._parallel import progress
 from smallarea_geo.inputs.counts.by_period import PeriodStudy, Timeline, read_by_period
 from smallarea_geo.inputs.counts.read import read_study
 from smallarea_geo.inputs.counts.stated import Counts
+from smallarea_geo.inputs.counts.summed_rows import SEVERAL_PERIODS
 from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.write import attach, check_name
 from smallarea_geo.spatial.centroids import Centroids
@@ -142,7 +143,10 @@ def scan(
         "within": within, "by": by, "missing": missing, "suppressed": suppressed,
     }  # fmt: skip
     if time is None:
-        study = read_study(gdf, cases, population or "population", **reading)
+        with collect() as notes:
+            study = read_study(gdf, cases, population or "population", **reading)
+        # Poisson's scan uses only each area's share of the people, whatever the years.
+        tell(each for each in notes if each.code != SEVERAL_PERIODS or family == "binomial")
         once = Timeline(np.array([""], dtype=object), np.ones(1))
         timed = PeriodStudy(study, once, np.zeros(len(study.counts.band), dtype=int))
     else:
@@ -160,11 +164,12 @@ def scan(
         _plan(part, study.source[part.rows], points, reach, links, options) for part in parts
     ]
     options.refuse_slow(sum(search.seconds for search in searches if search))
+    hidden = study.rows.entries.suppression.top
     answers, tasks = [], list(zip(parts, searches, strict=True))
     for part, search in progress(tasks, "scan: groups") if tasks[1:] else tasks:
         with concerning(part.group.label):
             found = search.run(seed, n_jobs) if search else []
-            answers.append(findings.answer(part, found, timed.timeline, options))
+            answers.append(findings.answer(part, found, timed.timeline, options, hidden))
     adjusted = ["age"] * maps.has_ages(timed, options, age) + list(map(str, as_names(strata)))
     info = {**options.info(), "adjusted": ", ".join(adjusted)[:30], **study.info}
     if time is not None:

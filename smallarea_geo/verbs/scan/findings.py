@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.by_period import Timeline
+from smallarea_geo.results.flags import SMALL_IMPUTED, has_flag
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT
 from smallarea_geo.results.write import Answer
 from smallarea_geo.stats.scan.null_maps import ScanMap, dispersion
@@ -24,8 +25,9 @@ def answer(
     clusters: Sequence[Cluster],
     timeline: Timeline,
     options: ScanOptions,
+    suppressed: float,
 ) -> Answer:
-    """Each cluster's figures on each of its areas."""
+    """Each cluster's figures on each of its areas. `suppressed` is the largest hidden count."""
     size, used, counts = len(part.used), np.flatnonzero(part.used), part.counts
     texts = ("class", "start", "end") if options.time else ("class",)
     columns: dict[str, np.ndarray] = {suffix: np.full(size, np.nan) for suffix in _NUMBERS}
@@ -40,12 +42,17 @@ def answer(
         }.items():
             if suffix in columns:
                 columns[suffix][used[cluster.areas]] = value
+    # Publishers forbid working out a count that they hid.
+    imputed = np.isin(columns["value"], columns["value"][has_flag(part.flags, SMALL_IMPUTED)])
+    columns["obs"][imputed & (columns["obs"] < suppressed + 1)] = np.nan
     significant = [each for each in clusters if each.p_value <= options.significance]
     spread, is_uneven = _spread_outside(significant, counts)
     drifts = bool(significant) and not options.permutes and _drifts(significant, counts)
     is_large = bool((columns["share"][columns["sig"] == 1] > _LARGE_SHARE).any())
     if significant:
         _note_doubts(is_uneven, drifts, is_large)
+    elif not counts.total:
+        note("no-window", "There are no cases, so there is no cluster to look for.")
     elif not clusters:
         note(
             "no-window",
@@ -120,6 +127,6 @@ def _note_doubts(is_uneven: bool, drifts: bool, is_large: bool) -> None:
     if is_large:
         note(
             "scan-cluster-large",
-            f"A cluster holds over {_LARGE_SHARE:.0%} of the map's expected cases, so it is a "
-            "regional difference more than a hot spot. For local ones, lower max_share=.",
+            f"A cluster's areas hold over {_LARGE_SHARE:.0%} of the map's expected cases, so it is "
+            "a regional difference more than a hot spot. For local ones, lower max_share=.",
         )

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtr
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
-from smallarea_geo._errors import InputError, count_of, name_some
+from smallarea_geo._errors import InputError
 from smallarea_geo.inputs.counts.by_period import CaseList, PeriodStudy
 from smallarea_geo.inputs.counts.read import Study, refuse_excess_cases
 from smallarea_geo.results import flags as reasons
-from smallarea_geo.results.flags import add_flag, has_flag
+from smallarea_geo.results.flags import add_flag, swap_flag
 from smallarea_geo.results.write import Group
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.scan.null_maps import ScanMap, binomial_map, permutation_map, poisson_map
+from smallarea_geo.verbs.scan import selection
 from smallarea_geo.verbs.scan.options import ScanOptions
 
 _MOST_COUNTED = 10**9  # NumPy's limit on a hypergeometric draw, and within the loop's 32 bits
@@ -45,7 +45,8 @@ def group_map(timed: PeriodStudy, group: Group, placed: Bools, options: ScanOpti
     """The group's areas that have counts and are `placed` on the map."""
     study = timed.study
     flags, usable = study.counts.flags[group.rows], study.counts.usable[group.rows]
-    _refuse_gaps(study, group.rows, flags)
+    selection.refuse_gaps(study, group.rows, flags)
+    flags = swap_flag(flags, reasons.IMPUTED, reasons.SMALL_IMPUTED)
     flags = add_flag(flags, usable & ~placed[group.rows], reasons.NO_GEOMETRY)
     used = usable & placed[group.rows]
     if used.sum() < 2:
@@ -71,7 +72,8 @@ def group_map(timed: PeriodStudy, group: Group, placed: Bools, options: ScanOpti
         counts = _binomial(study, rows, cases, people)
     else:
         counts = poisson_map(cases, people)
-    _refuse_selected(study, group.rows, flags, counts.expected.sum(axis=1))
+    selection.refuse_lost_areas(study, group.rows, flags, counts.expected.sum(axis=1))
+    selection.refuse_lost_rows(study, rows)
     return GroupMap(group, flags, used, counts)
 
 
@@ -125,32 +127,3 @@ def _refuse_oversized(study: Study, rows: Ints, periods: int) -> None:
         )
     if study.counts.cases[rows].sum() >= _MOST_COUNTED:
         raise InputError("A scan takes under a billion cases. Check that cases= names counts.")
-
-
-def _refuse_gaps(study: Study, rows: Ints, flags: Texts) -> None:
-    """Leaving out the areas with small counts would leave those that are high by chance."""
-    fixes = {
-        reasons.SUPPRESSED: "Give missing='impute', which keeps the test valid.",
-        reasons.ABSENT: "Give missing='zero' if absent rows mean no cases, or missing='impute' if "
-        "they were withheld; that may need the populations: sa.read_counts(table, populations).",
-    }
-    for reason, fix in fixes.items():
-        if (gappy := has_flag(flags, reason) & ~study.counts.usable[rows]).any():
-            raise InputError(
-                f"{count_of(int(gappy.sum()), 'area')} cannot be scanned, {reason} "
-                f"({name_some(study.labels[rows[gappy]], 3)}). Leaving out areas for their small "
-                f"counts would make false clusters of the rest. {fix}"
-            )
-
-
-def _refuse_selected(study: Study, rows: Ints, flags: Texts, expected: Floats) -> None:
-    """The same where the source left such areas out, if any that it shows could have been one."""
-    omitted, unlisted = study.counts.observations.omitted, has_flag(flags, reasons.NO_DATA)
-    if omitted and unlisted.any() and pdtr(omitted[1], expected).sum() > 0.5:
-        raise InputError(
-            f"The table has no counts under {omitted[1] + 1:g} and no rows for "
-            f"{count_of(int(unlisted.sum()), 'area')} ({name_some(study.labels[rows[unlisted]], 3)}"
-            "), so small areas are shown only where they are high, and would make false clusters. "
-            "Give every area's people with sa.read_counts(table, populations). If those areas "
-            "were not studied, drop them from the layer."
-        )

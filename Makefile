@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench wheel released test-oldest
+.PHONY: demo test lint docs bench wheel released test-oldest
 
 demo: $(VENV)/has-explore
 	$(BIN)/smallarea demo
@@ -16,8 +16,9 @@ lint: $(VENV)/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-notebooks: $(VENV)/has-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute notebooks/*.ipynb
+# The manual as a site in build/site/. It runs the notebooks, and fails on any warning.
+docs: $(VENV)/has-docs
+	$(BIN)/python docs/make_site.py
 
 bench: $(VENV)/has-dev
 	$(BIN)/python benchmarks/run.py

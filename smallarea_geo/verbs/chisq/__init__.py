@@ -107,7 +107,7 @@ def chisq(
     exclude_small
         Leave out, and flag, the areas that expect under 5 × MAF cases, instead of simulating.
     continuity
-        Take MAF/2 off each |O − E| and use the chi-square distribution; for two areas this is
+        Take MAF/2 off each ``|O − E|`` and use the chi-square distribution; for two areas this is
         Yates's correction. It is very cautious where there are many areas.
     adjust
         How ``chi_p_adj`` allows for testing every area: ``"bonferroni"``, ``"holm"``, ``"fdr"``.

@@ -76,8 +76,10 @@ def save(figure, path: Path) -> None:
     """Write a PNG of at most 800 pixels across and 128 colours, to keep the repository small."""
     drawn = io.BytesIO()
     figure.savefig(drawn, dpi=min(90, 800 / figure.get_figwidth()), bbox_inches="tight")
-    picture = Image.open(drawn).convert("RGB")
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    picture = Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    # Averaging with its neighbours leaves the paper slightly grey.
+    picture.putpalette([255 if level > 252 else level for level in picture.getpalette()])
+    picture.save(path, optimize=True)
     plt.close(figure)
 
 

@@ -112,7 +112,7 @@ def main() -> int:
     reuse = parser.parse_args().reuse
     # A backend set for scripts would keep the notebooks from showing their pictures.
     os.environ.pop("MPLBACKEND", None)
-    for folder in (SOURCE, SITE):
+    for folder in (SOURCE, SITE, RUNS / "notebooks" / "output"):
         shutil.rmtree(folder, ignore_errors=True)
     gather_pages()
     write_reference()

@@ -1,5 +1,6 @@
 """The manual: its examples run, its links lead somewhere, and its written pages are current."""
 
+import json
 import re
 import runpy
 import zipfile
@@ -62,3 +63,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_pages_of_columns_and_flags_are_what_their_tables_give(name):
     page = runpy.run_path(str(ROOT / "docs" / "make_pages.py"))["PAGES"][name]()
     assert page == text_of(ROOT / "docs" / name), "run python docs/make_pages.py"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_are_stored_without_output(path):
+    assert not any(cell.get("outputs") for cell in json.loads(text_of(path))["cells"])

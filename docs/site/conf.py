@@ -10,7 +10,6 @@ myst_enable_extensions = ["attrs_block"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # make_site.py has run them, as the gallery needs their pictures first
 nb_merge_streams = True
-smartquotes = False  # it would turn the two dashes of an option into one
 
 default_role = "literal"
 autodoc_typehints = "none"
@@ -24,3 +23,12 @@ html_static_path = ["manual.css"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
+
+
+def hide_private_constructor(app, what, name, thing, options, signature, returns):
+    if what == "class" and (signature or "").startswith("(_"):
+        return "", None
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", hide_private_constructor)

@@ -34,7 +34,7 @@ class Fit:
 
     @property
     def fixed(self) -> pd.DataFrame:
-        """The fixed effects by term: ``estimate`` and ``se``, on the scale of the link."""
+        """The fixed effects by term, with ``estimate`` and ``se``, on the scale of the link."""
         return self._table(
             lambda each: zip(each.terms(), *each.fixed_effects(), strict=True),
             ["term"],

@@ -90,7 +90,7 @@ class Variogram:
 
     @property
     def sill(self) -> float:
-        """The semivariance of areas that are far apart: nugget plus partial sill."""
+        """The semivariance of areas that are far apart, or nugget plus partial sill."""
         return self.nugget + self.partial_sill
 
     @property
@@ -112,7 +112,7 @@ class Variogram:
 
     @property
     def empirical(self) -> pd.DataFrame | None:
-        """The fitted classes: mean ``distance`` (km), ``semivariance`` and number of ``pairs``.
+        """Each fitted class's mean ``distance`` (km), ``semivariance`` and number of ``pairs``.
 
         Where the values have standard errors, ``sampling`` is the part that is chance alone.
         """

@@ -199,7 +199,7 @@ class Admissions:
 
     @property
     def maf(self) -> float:
-        """The multiple admission factor: variance over mean."""
+        """The multiple admission factor, or variance over mean."""
         people = np.nan_to_num(self.frequencies)
         return max(float(maf_of(np.arange(float(len(people))), people, self._rare)), 0.0)
 

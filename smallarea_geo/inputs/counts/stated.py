@@ -42,7 +42,7 @@ class Counts:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The rows used: ``key``, ``age``, ``time``, other classes, ``cases``, ``population``.
+        """The rows used, with ``key``, ``age``, ``time``, other classes, ``cases``, ``population``.
 
         ``age`` and ``time`` are there if the table has them. A count that is not known exactly is
         null, and if any is suppressed, ``cases_lo`` and ``cases_hi`` give each count's range.

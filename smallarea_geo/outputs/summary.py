@@ -208,7 +208,7 @@ def _flag_sentences(whole: ResultRows) -> list[str]:
     if "flag" not in whole.values:
         return []
     values, sentences, noun = whole.values, [], _noun(whole)
-    null, partly = values[whole.estimate].isna(), _model_only(whole)
+    null, partly = values[whole.estimate].isna() & ~whole.withheld, _model_only(whole)
     outcomes = {"with no result": null & ~partly, "with model rates only": partly, "flagged": ~null}
     for outcome, chosen in outcomes.items():
         rows = values[chosen & (values["flag"] != WITHHELD)]

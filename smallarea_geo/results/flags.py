@@ -414,7 +414,7 @@ WITHHELD = _flag(
     "protect() hid its figures: its count is small, or would give one away.",
 )
 PARTLY_WITHHELD = _flag(
-    _DISCLOSURE, "partly withheld", "protect() hid a figure that it shares with a withheld area."
+    _DISCLOSURE, "partly withheld", "protect() hid a figure that would give a small count away."
 )
 
 _REGIONS = "Regions and service areas"

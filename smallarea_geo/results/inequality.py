@@ -90,6 +90,7 @@ VERB = Verb(
             "excess",
             "Excess cases",
             "The area's cases, less those that it would have at group 1's rates by age.",
+            protection="relative",
         ),
         INFO,
     ),

@@ -59,6 +59,13 @@ VERB = Verb(
     ),
     extra=(
         Column(
+            "cases",
+            "Cases",
+            "Cases in the area; null if any were imputed.",
+            format="count",
+            protection="count",
+        ),
+        Column(
             "cover",
             "Coverage if counts are independent",
             "How often the interval holds the true ratio if counts are independent, from 0 to 1.",
@@ -86,5 +93,7 @@ VERB = Verb(
         INFO,
     ),
     scale="ratio",
+    # Overlap shrinks the variance by the area's share of the cases, which is taken as under half.
+    count_bound=("se_ns", 0.5),
     command="each area's rate over the whole map's, with intervals",
 )

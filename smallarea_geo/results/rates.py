@@ -33,5 +33,6 @@ VERB = Verb(
         FLAG,
     ),
     extra=(INFO,),
+    count_bound=("se", 1.0),  # by Cauchy–Schwarz
     command="crude or age-adjusted rates with intervals",
 )

@@ -8,7 +8,7 @@ from smallarea_geo._choices import PlotKind
 HIGHER, LOWER, NOT_DIFFERENT = "higher", "lower", "not different"
 OVERLAY_MARK = "__"  # in a GeoPackage, `out__scan_clusters` goes with the layer `out`
 Protection = Literal[
-    "withheld", "count", "series", "shared", "grouping", "total", "banded",
+    "withheld", "count", "series", "shared", "grouping", "total", "relative", "banded",
     "renumbered", "neighbours", "copied", "kept",
 ]  # fmt: skip
 
@@ -43,6 +43,7 @@ class Column:
         - ``shared``: a figure of several areas, null wherever a withheld area's value repeats.
         - ``grouping``: kept; the result gives the total of the areas that share its value.
         - ``total``: it gives only such totals, or the map's, and stays unless one is small.
+        - ``relative``: withheld, and null on the whole map if a total is, which it would give back.
         - ``banded``: a whole-map p-value, raised to the next usual level.
         - ``renumbered``: a rank, and then its limits, since a gap would place a withheld area.
         - ``neighbours``: it gives back the areas next to it.
@@ -95,6 +96,9 @@ class Verb:
         It tests for a spatial pattern itself, so its summary needs no further Moran's I.
     count_factors
         Two columns whose product is the area's count, by which `protect` can judge it.
+    count_bound
+        A standard error and a factor, such that factor × (estimate / error)² is at most the area's
+        cases. `protect` judges an area with imputed counts by it.
     command, example
         The line that lists it on the command line, if it is there; and options that its
         example needs.
@@ -114,6 +118,7 @@ class Verb:
     borrows: bool = False
     tests_pattern: bool = False
     count_factors: tuple[str, str] | None = None
+    count_bound: tuple[str, float] | None = None
     command: str | None = None
     example: tuple[str, ...] = ()
 

@@ -118,8 +118,8 @@ def rate_ratio(
     -------
     A copy of the layer with ``rr``, ``rr_se``, ``rr_lo``, ``rr_hi``, ``rr_p``, ``rr_class``;
     ``rr_se_ns``, ``rr_lo_ns``, ``rr_hi_ns`` and ``rr_agree`` for overlap only; ``rr_rate``,
-    ``rr_ref``, ``rr_flag``, ``rr_nugget``, ``rr_sill``, ``rr_range``, ``rr_cover``,
-    ``rr_place`` and ``rr_info``.
+    ``rr_ref``, ``rr_flag``, ``rr_nugget``, ``rr_sill``, ``rr_range``, ``rr_cases``,
+    ``rr_cover``, ``rr_place`` and ``rr_info``.
 
     Examples
     --------
@@ -210,6 +210,7 @@ class _Comparison:
                 "class": verdict,
                 "agree": np.where(unbounded, np.nan, agree),
                 "rate": only_usable(counts, ratios.rate * self.per),
+                "cases": only_usable(counts, np.where(counts.imputed, np.nan, counts.cases.sum(1))),
                 "ref": ratios.reference_rate * self.per if has_reference else np.nan,
                 "flag": flags,
                 "place": ratios.share_beyond_chance(shown),

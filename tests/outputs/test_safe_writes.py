@@ -96,6 +96,8 @@ def test_a_write_killed_at_any_step_leaves_the_old_or_the_new(tmp_path, ending):
             break
         if not path.exists():  # between two parts of a shapefile
             assert contents(folder / "out.shp.unfinished") == files
+            with pytest.raises(sa.InputError, match=r"cut off.*out\.shp\.unfinished"):
+                sa.read_layer(path)
             outcomes.add("aside")
             assert holds(write(NEW, path), NEW) and not list(folder.glob("*unfinished*"))
         elif {name: contents(folder)[name] for name in files} == files:

@@ -42,7 +42,7 @@ def withheld(layer, stem="rate"):
 
 
 def analysed(layer):
-    for verb in (sa.rates, sa.smr, sa.chisq, sa.rate_ratio):
+    for verb in (sa.rates, sa.smr, sa.chisq, partial(sa.rate_ratio, method="overlap")):
         layer = verb(layer, "deaths")
     return layer
 
@@ -128,8 +128,9 @@ def test_no_exported_file_gives_the_count_back(ending, private, public, tmp_path
     assert withheld(read) == [SECOND, SMALL]
 
 
-def test_the_report_and_the_web_map_do_not_give_the_count_back(tmp_path):
+def test_the_report_and_the_web_map_do_not_give_the_count_back(tmp_path, monkeypatch):
     pytest.importorskip("folium")
+    monkeypatch.setattr(plt.Figure, "savefig", lambda *_, **__: None)  # only the text is read
     private = towns(population=towns()["population"].mask(lambda n: n == 3_217, 1_117))
     private = private.sa.rates("deaths")  # 627 per 100,000: the highest, which summaries name
     for layer, tells in ((private, True), (private.sa.protect(), False)):
@@ -148,7 +149,8 @@ def test_maps_show_withheld_apart_from_no_result(public):
     assert list(np.flatnonzero(np.equal(fills, colours.NO_DATA))) == [EMPTY]
 
 
-def test_qgis_shows_withheld_apart_from_no_result(public, tmp_path):
+def test_qgis_shows_withheld_apart_from_no_result(tmp_path):
+    public = towns().sa.rates("deaths").sa.protect()
     script = """
 answer = []
 for path in arguments:
@@ -181,6 +183,7 @@ def test_every_verb_is_protected_and_can_still_be_shown(verb, table, tmp_path): 
             "copied",
             "neighbours",
             "shared",
+            "relative",
         ):
             is_label = column.suffix in ("flag", "info")
             assert is_label or after[name][flags == "withheld"].isna().all(), name
@@ -263,19 +266,32 @@ def test_an_areas_total_over_by_values_is_protected():
 def test_a_result_is_judged_only_by_its_own_counts():
     lung = towns().drop(columns="geometry").rename(columns={"deaths": "cases"})
     breast = lung.assign(cases=lung["cases"][::-1].to_numpy() + 1)
-    layer = grid(6).sa.rates(data=lung, on="id").sa.rate_ratio(data=breast, on="id")
-    with pytest.raises(sa.InputError, match=r"behind rr.*Run rates"):
+    layer = grid(6).sa.rates(data=lung, on="id").sa.smooth(data=breast, on="id")
+    with pytest.raises(sa.InputError, match=r"behind sm.*Run rates"):
         layer.sa.protect()
+    with pytest.raises(sa.InputError, match=r"takes the name of a column.*run rates"):
+        layer.sa.protect(cases=breast)
     out = layer.sa.rates(data=breast, on="id", name="b").sa.protect()
-    assert (withheld(out), withheld(out, "rr")) == ([SECOND, SMALL], [35 - SMALL, 35 - SECOND])
-    assert withheld(layer.assign(n=breast["cases"]).sa.protect(cases="n"), "rr") == [27, 32]
+    assert (withheld(out), withheld(out, "sm")) == ([SECOND, SMALL], [35 - SMALL, 35 - SECOND])
+    assert withheld(layer.assign(n=breast["cases"]).sa.protect(cases="n"), "sm") == [27, 32]
 
 
-def test_an_imputed_area_is_shown_only_if_its_count_is_surely_large():
+def test_a_ratio_from_a_table_shows_the_counts_that_judge_it_and_the_verbs_after_it():
+    counts = sa.read_counts(towns()[["id", "deaths", "population"]].dropna())
+    out = grid(6).sa.rate_ratio(counts, method="overlap").sa.rank(counts)
+    np.testing.assert_array_equal(out["rr_cases"], towns()["deaths"])
+    out = out.sa.scan(counts, simulations=19).sa.protect(minimum=10)
+    assert [withheld(out, stem) for stem in ("rr", "rank", "scan")] == [[SECOND, SMALL]] * 3
+
+
+@pytest.mark.parametrize(
+    ("verb", "stem"), [(sa.rates, "rate"), (partial(sa.rate_ratio, method="overlap"), "rr")]
+)
+def test_an_imputed_area_is_shown_only_if_its_count_is_surely_large(verb, stem):
     counts = grid(2)[["id"]].merge(pd.Series(["0-64", "65+"], name="age"), how="cross")
     counts = counts.assign(cases=["*", 0, "*", 300, 40, 50, 60, 70], population=[9000, 2000] * 4)
-    out = grid(2).sa.rates(data=counts, on="id", age="age", missing="impute").sa.protect()
-    assert withheld(out) == [0]
+    out = verb(grid(2), data=counts, on="id", age="age", missing="impute").sa.protect()
+    assert withheld(out, stem) == [0] and out[f"{stem}_cases"].isna().sum() == 2
 
 
 def test_the_users_columns_are_blanked_or_named():
@@ -284,6 +300,38 @@ def test_the_users_columns_are_blanked_or_named():
     out, warning = said(layer.sa.rates("deaths").sa.protect, also="note")
     assert out.loc[SMALL, ["deaths", "copy", "own", "note"]].isna().all()
     assert out["note"].dtype == "Int64" and "as they are: 'income'." in warning
+
+
+def test_counts_that_are_held_as_text_are_blanked_or_named():
+    layer = towns(code=[f"{row:05d}" for row in range(36)], other=["*", *map(str, range(35))])
+    layer["text"] = [f"{count:,.0f}" if count > 0 else "Missing" for count in layer["deaths"]]
+    out, warning = said(layer.sa.rates("deaths").sa.protect)
+    assert list(np.flatnonzero(out["text"].isna())) == [SECOND, SMALL]
+    assert "as they are: 'other'." in warning
+
+
+def test_the_sums_of_regions_are_blanked_and_rounded_beside_an_imputed_area():
+    counts = grid(3)[["id"]].assign(cases=[6, 12, "1-4", *range(23, 83, 10)], population=9000)
+    counts = sa.read_counts(counts)
+    layer = grid(3).sa.regions(counts, min_cases=1, min_population=10).sa.rates(counts)
+    out, warning = said(layer.sa.protect, "nhs", keep=["region_id", "areas"])
+    assert out["cases_lo"].dropna().tolist() == [25, 35, 45, 55, 65, 75]
+    assert (out["pop_lo"] == 9000).all() and "cases_lo" not in warning
+
+
+def test_a_reference_with_few_cases_is_warned_of():
+    def warning(reference, **options):
+        layer = towns(base=np.isin(range(36), reference)).sa.smr("deaths", reference="base")
+        return said(layer.sa.protect, keep="population", **options)[1]
+
+    assert "as totals=" in warning([SMALL, 0, 1]) and not warning([SMALL, 0, 1], totals="base")
+    assert "choose a larger one" in warning([SMALL], totals="base")
+
+
+def test_ranks_of_a_result_follow_it_without_a_warning():
+    layer = towns().sa.rates("deaths").sa.rank_sets(estimate="rate", se="rate_se")
+    out, warning = said(layer.sa.protect)
+    assert withheld(out, "rs") == [SECOND, SMALL] and not warning
 
 
 def test_columns_of_ages_are_protected_as_a_table():
@@ -309,8 +357,9 @@ def test_rounding():
     assert out["rate"][3] == 1900 and "Only the counts are rounded" in warning
 
 
-def test_writing_into_an_old_file_is_warned_of(private, public, tmp_path):
-    sa.to_file(private, tmp_path / "a.gpkg", "private")
+def test_writing_into_an_old_file_is_warned_of(tmp_path):
+    sa.to_file(towns(), tmp_path / "a.gpkg", "private")
+    public = towns().sa.rates("deaths").sa.protect()
     assert "write to a new file" in said(sa.to_file, public, tmp_path / "a.gpkg")[1]
 
 
@@ -366,6 +415,23 @@ def test_the_rates_of_ordered_groups_give_no_count_away(groups):
     rated = gone.dropna(subset="gap_rate")
     assert SMALL in gone.index and len(gone) > 1 and not warning
     assert (rated.groupby("gap_group").size() > 1).all() and rated.empty == (groups is None)
+
+
+def test_excess_cases_do_not_give_the_first_groups_count_away():
+    layer = towns(order=np.arange(36) - 99 * (np.arange(36) == SMALL))
+    layer = layer.sa.inequality("deaths", order="order", groups=None)
+    rate = (layer["deaths"] - layer["gap_excess"]) / layer["population"]
+    assert rate[0] * 3_217 == pytest.approx(7)
+    out = layer.sa.protect()
+    assert out["gap_excess"].isna().all() and out["gap_flag"][0] == "partly withheld"
+    assert "33 areas flagged: partly withheld" in str(out.sa.summary())
+
+
+def test_the_other_groups_rates_do_not_give_a_small_groups_total_away():
+    layer = grid(3, cases=[2, 3, 1, *range(20, 80, 10)], population=1000, order=range(9))
+    out = layer.sa.smr().sa.inequality(order="order", groups=3).sa.protect()
+    # The expected cases add up to the map's total, from which the other two groups' could be taken.
+    assert out["smr_exp"].notna().all() and out["gap_rate"].isna().all()
 
 
 def test_a_cluster_with_a_withheld_area_loses_its_count():

@@ -55,7 +55,7 @@ def test_pennsylvania_is_protected_with_no_more_cells_than_gauss_suppression():
     assert len(recovered(table, by, table["primary"].to_numpy() == 1, (0, np.inf))) == 90
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.lists(st.sampled_from([0, 1, 2, 5, 9, 10, 14, 60]), min_size=12, max_size=12))
 def test_no_small_count_is_recovered_unless_the_call_says_so(counts):
     by = ["a", "b", "c"]

@@ -29,6 +29,11 @@ def existing_path(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{path} is a web address. Download the file and give its path.")
     path = Path(path).expanduser()
     if not os.path.exists(path):
+        if os.path.exists(kept := Path(f"{path}.unfinished", path.name)):  # see `staging._turn`
+            raise InputError(
+                f"There is no file {path}: a write of it was cut off. Its old version is whole, "
+                f"as {kept}. Read that, or write the file again."
+            )
         beside = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
         raise InputError(f"There is no file {path}. {suggest(path.name, beside) if beside else ''}")
     return path

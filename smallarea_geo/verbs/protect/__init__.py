@@ -15,6 +15,7 @@ from smallarea_geo._choices import Preset
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note, warns_once
 from smallarea_geo._options import as_names, check_positive, check_whole, get_column
+from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.numbers import read_count_ranges
 from smallarea_geo.verbs.protect.areas import Withheld, choose_areas
@@ -86,6 +87,11 @@ def protect(
     Wake     16        16.0
     """
     check_layer(gdf)
+    if isinstance(cases, Counts | pd.DataFrame):
+        raise InputError(
+            "cases= takes the name of a column. For counts in a table, run rates() on them, and "
+            "then protect() with no cases=."
+        )
     rule = read_rule(minimum, hide_zeros, round_to)
     if digits is not None:
         check_whole("digits", digits)
@@ -111,7 +117,7 @@ def protect(
         if digits is not None:
             _round_figures(out, held, digits)
     protect_others(out, gdf, list(zip(sources, chosen, strict=True)), rule, blanked, kept)
-    _note_limits([held for held, _ in results], countless, rule, has_totals=bool(groups))
+    _note_limits([held for held, _ in results], countless, rule)
     return out
 
 
@@ -137,22 +143,19 @@ def _round_figures(out: pd.DataFrame, held: Held, digits: int) -> None:
             put(out, name, np.array([float(f"{value:.{digits}g}") for value in values]))
 
 
-def _note_limits(
-    results: Sequence[Held], countless: Sequence[Held], rule: Rule, has_totals: bool
-) -> None:
-    if unseen := [held.result.stem for held in countless if not held.setting("protect")]:
+def _note_limits(results: Sequence[Held], countless: Sequence[Held], rule: Rule) -> None:
+    judged = {name for held in results if held not in countless for name in held.result.columns}
+    unseen = [
+        held.result.stem
+        for held in countless
+        if not held.setting("protect") and held.setting("estimate") not in judged
+    ]
+    if unseen:
         note(
             "counts-not-seen",
             f"The layer does not say what counts lie behind {name_some(unseen)}, so the areas "
             "withheld there are those of the other results. If it rests on other counts, name "
             "them as cases=.",
-            Gravity.MISLEADING,
-        )
-    if not has_totals and any(held.setting("reference") == "chosen" for held in results):
-        note(
-            "reference-total",
-            "The reference rate gives the total of the areas chosen by reference=, which may give "
-            "a withheld count away. Name the column that marks them as totals=.",
             Gravity.MISLEADING,
         )
     if rule.round_to > 1 and results:

@@ -52,6 +52,9 @@ def choose_areas(
     for rows in with_totals.values():
         primary |= rows & (speaks | ~np.isnan(counts))
 
+    if any(held.setting("reference") == "chosen" for held in source.held):
+        _note_reference(reached, primary, totals, rule)
+
     # A group of one gives no total: `columns` blanks it with its area.
     analysed = [np.where(alone(each), -1, each) for h in source.held for each in h.groupings]
     groupings = _groupings(layer, source, analysed or [np.zeros(size, dtype=int)], totals)
@@ -72,6 +75,24 @@ def _in_small_total(counts: Floats, primary: Bools, groupings: Sequence[Ints], r
         for groups in groupings
     ]
     return np.any(small, axis=0)
+
+
+def _note_reference(counts: Floats, primary: Bools, totals: Sequence[Ints], rule: Rule) -> None:
+    """The layer does not say which areas are the reference, and every ratio gives their rate."""
+    if not primary.any():
+        return
+    if not totals:
+        fix = "Name the column that marks them as totals=."
+    elif _in_small_total(counts, primary, [each + 1 for each in totals], rule).any():
+        fix = "A group in totals= has too few cases: if it is the reference, choose a larger one."
+    else:
+        return
+    note(
+        "reference-total",
+        "The reference rate gives the total of the areas chosen by reference=, which may give "
+        f"a withheld count away. {fix}",
+        Gravity.MISLEADING,
+    )
 
 
 def _groupings(

@@ -50,19 +50,17 @@ def protect_result(
     telling = {name: _telling(layer, held, column, rows, rule) for name, column in columns.items()}
     touched = np.isin(held.groups, held.groups[rows])
     rows = rows | telling.get(estimate, False)
-    small = withheld.with_totals.get(held.result.stem, np.zeros_like(rows))
-    for groups in held.groupings:
-        small = small | (rows & alone(groups))
-    for groups in held.groupings[1:]:
-        small = np.isin(groups, groups[small])
-    partly = np.zeros_like(rows)
+    small = _without_total(held, rows, withheld)
+    in_such_map, partly = np.isin(held.groups, held.groups[small]), np.zeros_like(rows)
     for name, column in columns.items():
         if (changed := _changed(held, column, rows, touched, rule)) is not None:
             put(out, name, changed)
         if column.protection in ("total", "banded"):
-            blank(
-                out, name, np.isin(held.groups, held.groups[small]) if column.whole_map else small
-            )
+            blank(out, name, in_such_map if column.whole_map else small)
+            partly |= small & (not column.whole_map) & layer[name].notna().to_numpy()
+        elif column.protection == "relative":
+            blank(out, name, rows | in_such_map)
+            partly |= in_such_map & layer[name].notna().to_numpy()
         elif column.protection == "series":
             blank(out, name, np.ones_like(rows))
         elif column.protection not in ("kept", "grouping"):
@@ -70,6 +68,16 @@ def protect_result(
             partly |= telling[name]
     _write_flags(out, held, rows, partly & ~rows)
     _write_info(out, held, rows, small, rule)
+
+
+def _without_total(held: Held, rows: Bools, withheld: Withheld) -> Bools:
+    """The rows whose group's total is small or one withheld area's, or would give such a one."""
+    small = withheld.with_totals.get(held.result.stem, np.zeros_like(rows))
+    for groups in held.groupings:
+        small = small | (rows & alone(groups))
+    for groups in held.groupings[1:]:  # the map's total, less the other groups', is the small one
+        small = small | (np.isin(held.groups, held.groups[small]) & ~alone(groups))
+    return small
 
 
 def _changed(held: Held, column: Column, rows: Bools, touched: Bools, rule: Rule) -> Floats | None:

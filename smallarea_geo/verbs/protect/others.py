@@ -26,12 +26,9 @@ def protect_others(
     """Change the user's columns in `out`, which is a copy of `layer`."""
     settled = {*keep, *also, *(name for each in find_results(layer) for name in each.columns)}
     settled |= {name for source, _ in judged for name in source.columns}
-    unjudged = {
-        name: column.to_numpy(float, na_value=np.nan)
-        for name, column in layer.select_dtypes("number", exclude="timedelta").items()
-        if name not in settled
-    }
-    cleared = set()
+    found = {name: _numbers(column) for name, column in layer.items() if name not in settled}
+    unjudged = {name: values for name, values in found.items() if values is not None}
+    cleared = {name for name in unjudged if _is_codes(layer[name])}
     for source, withheld in judged:
         for name, rows in withheld.columns.items():
             if name not in keep:
@@ -43,8 +40,8 @@ def protect_others(
         telling = [counts, *_figures(source, "withheld")]
         for name, values in unjudged.items():
             if any(_is_multiple(values, each) for each in telling):
-                if np.array_equal(values, counts, equal_nan=True):
-                    _round(out, name, counts, rule)
+                if not (np.abs(values - counts) > 0).any():  # it may have the imputed areas too
+                    _round(out, name, values, rule)
                 blank(out, name, withheld.rows)
                 cleared.add(name)
             elif any(_is_multiple(values, each) for each in _figures(source, "kept", "total")):
@@ -56,6 +53,24 @@ def protect_others(
             "holds cases, or was worked out from them, drop it or name it in also=.",
             Gravity.MISLEADING,
         )
+
+
+def _numbers(column: pd.Series) -> Floats | None:
+    """The column's numbers, if it has any. One mark, such as "Suppressed", makes it text."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
+    if not (column.dtype == object or isinstance(column.dtype, pd.StringDtype)):
+        return None
+    texts = column.astype("string").str.replace(",", "")
+    values = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
+    return values if np.isfinite(values).any() else None
+
+
+def _is_codes(column: pd.Series) -> bool:
+    """Is it text of one width and digits alone, as codes for areas are?"""
+    texts = column.dropna().astype("string")
+    is_text = column.dtype.kind not in "iuf"
+    return bool(is_text and texts.str.isdecimal().all() and texts.str.len().nunique() == 1)
 
 
 def _round(out: pd.DataFrame, name: Hashable, counts: Floats, rule: Rule) -> None:

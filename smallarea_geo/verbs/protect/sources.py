@@ -83,10 +83,12 @@ class Held:
 
     @property
     def least(self) -> Floats:
-        """A count that the area has at least: (rate / standard error)², by Cauchy–Schwarz."""
-        if len(self.suffixes("count")) != 1 or "se" not in self.values:
+        """A count that the area has at least, from its estimate and standard error."""
+        verb = VERBS[self.result.verb]
+        if verb.count_bound is None:
             return np.zeros(len(self.values))
-        least = (self.values[VERBS[self.result.verb].estimate] / self.values["se"]) ** 2
+        error, factor = verb.count_bound
+        least = factor * (self.values[verb.estimate] / self.values[error]) ** 2
         # A dispersion under 1, or in a column, shrinks the error by more than we can tell.
         dispersion = pd.to_numeric(self.setting("dispersion") or "1", errors="coerce")
         return np.nan_to_num(least.to_numpy() * (dispersion >= 1), posinf=0)

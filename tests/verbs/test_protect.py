@@ -434,6 +434,21 @@ def test_the_other_groups_rates_do_not_give_a_small_groups_total_away():
     assert out["smr_exp"].notna().all() and out["gap_rate"].isna().all()
 
 
+def test_a_trend_of_few_cases_in_each_period_is_warned_of():
+    counts = grid(2)[["id"]].merge(pd.Series(range(2010, 2017), name="year"), how="cross")
+    counts = counts.assign(cases=[2, 5, 1, 4, 3, 2, 4, *[50] * 21], population=5000)
+    layer = grid(2).sa.rates(data=counts, on="id").sa.trend(data=counts, on="id")
+    assert "under 10 cases in 1 area whose 'tr' is shown" in said(layer.sa.protect)[1]
+    assert not said(layer[1:].sa.protect)[1]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_tiny_p_value_does_not_overflow():
+    layer = towns().sa.smr("deaths")
+    layer.loc[0, "smr_p"] = 1e-320
+    assert withheld(layer.sa.protect(), "smr") == [SECOND, SMALL]
+
+
 def test_a_cluster_with_a_withheld_area_loses_its_count():
     cases = np.full(25, 30)
     cases[[0, 1, 5, 6, 24]] = [4, 90, 90, 90, 11]

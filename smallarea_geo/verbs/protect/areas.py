@@ -65,6 +65,7 @@ def choose_areas(
     if periods:
         area = _area_codes(layer, source)
         rows = np.isin(area, area[rows])
+    _note_series(source, np.where(rows, np.nan, reached), rule)
     return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule))
 
 
@@ -93,6 +94,24 @@ def _note_reference(counts: Floats, primary: Bools, totals: Sequence[Ints], rule
         f"a withheld count away. {fix}",
         Gravity.MISLEADING,
     )
+
+
+def _note_series(source: Source, shown: Floats, rule: Rule) -> None:
+    """A trend's limits tell apart all the short series of small counts that have its total."""
+    for held in source.held:
+        for suffix in held.suffixes("series"):
+            periods = held.values[suffix].astype("string").str.count(r"\S+").fillna(0)
+            # Below twice the minimum on average, some period is likely to be under it.
+            sparse = (shown > 0) & (shown < 2 * rule.minimum * periods.to_numpy(float))
+            if sparse.any():
+                note(
+                    "sparse-series",
+                    f"Periods may have under {rule.minimum} cases in "
+                    f"{count_of(int(sparse.sum()), 'area')} whose {held.result.stem!r} is shown. "
+                    "Such counts can be worked out from its limits, by trying every series. If "
+                    "your rule covers each period, use larger areas or longer periods.",
+                    Gravity.MISLEADING,
+                )
 
 
 def _groupings(

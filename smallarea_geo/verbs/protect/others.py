@@ -92,6 +92,7 @@ def _figures(source: Source, *protections: str) -> list[Floats]:
 def _is_multiple(values: Floats, other: Floats) -> bool:
     """Is one column the other in another unit? Fewer than three distinct values show nothing."""
     both = np.isfinite(values) & np.isfinite(other) & (other != 0)
-    ratios = values[both] / other[both]
+    with np.errstate(over="ignore"):  # p-values may be tiny
+        ratios = values[both] / other[both]
     is_even = len(ratios) > 2 and ratios[0] != 0 and np.allclose(ratios, ratios[0], 1e-6, 0)
     return bool(is_even and len(np.unique(other[both])) > 2)

@@ -9,6 +9,7 @@ import scale
 import scan_speed
 import space_time
 import spatial_model
+import waiting
 
 if __name__ == "__main__":
     # `space_time` reads this process's peak memory, so it comes first.
@@ -22,5 +23,6 @@ if __name__ == "__main__":
         scan_speed,
         scale,
         outputs,
+        waiting,
     ):
         benchmark.main()

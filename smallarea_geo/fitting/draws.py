@@ -1,6 +1,6 @@
 """From a `Fit`, or the options of one, through chunks of draws, to a verb's columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -27,6 +27,7 @@ from smallarea_geo.results.flags import SEPARATOR
 from smallarea_geo.results.write import Answer, Group, attach, check_name
 
 FEWEST_DRAWS = 40  # one draw in each tail of a 95% interval
+_MANY_AREAS, _JOINED_NUMBERS = 5_000, 2_000_000
 _REPORTING = {"within", "per", "level", "seed"}
 _AIMING = {"at", "target", "measure"}
 
@@ -190,15 +191,28 @@ def _tally(
     model, groups = task
     weights, (sizes, chunks) = model.sizes(posterior), model.draws(draws, seed, posterior)
     tallies = [make_tally(weights[areas]) for _, areas in groups]
-    for chunk in progress(chunks, "draws", len(sizes)):
+    is_whole = len(groups) == 1 and np.array_equal(groups[0][1], np.arange(len(weights)))
+    for chunk in _joined(progress(chunks, "draws", len(sizes))):
         chunk *= multiplier
         for tally, (_, areas) in zip(tallies, groups, strict=True):
-            tally.add(chunk.take(areas, axis=1))
+            tally.add(chunk if is_whole else chunk.take(areas, axis=1))
     answers = []
     for tally, (label, _) in zip(tallies, groups, strict=True):
         with concerning(label):
             answers.append(tally.answer())
     return answers
+
+
+def _joined(chunks: Iterable[Floats]) -> Iterator[Floats]:
+    """A large map's chunks hold a few draws each, and are tallied faster several at a time."""
+    held: list[Floats] = []
+    for chunk in chunks:
+        held.append(chunk)
+        if chunk.shape[1] < _MANY_AREAS or len(held) * chunk.size >= _JOINED_NUMBERS:
+            yield np.concatenate(held) if held[1:] else chunk
+            held = []
+    if held:
+        yield np.concatenate(held)
 
 
 def flagged(answer: Answer, flags: np.ndarray) -> Answer:

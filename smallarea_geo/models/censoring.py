@@ -37,7 +37,9 @@ class PoissonDistribution:
     def tail(self, count: Floats, upper: np.ndarray) -> Floats:
         """P(Y ≥ count) where `upper`, and P(Y < count) elsewhere."""
         tail = np.where(upper, count <= 0, count > 0).astype(float)
-        inner = (count > 0) & np.isfinite(count)
+        # So far under the mean, the upper tail is 1 to the last digit.
+        tail[sure := upper & (self.mean > 4 * count + 50)] = 1
+        inner = (count > 0) & np.isfinite(count) & ~sure
         for function, where in (special.gammainc, upper), (special.gammaincc, ~upper):
             rows = inner & where
             tail[rows] = function(count[rows], self.mean[rows])

@@ -40,33 +40,39 @@ def empirical_semivariogram(
     """The semivariance in even classes, to half the largest distance.
 
     scikit-gstat's own `Variogram` holds several arrays over all pairs, 1.6 GB at 6,000 points,
-    so its binning and its estimators are given the pairs from here: a sample on a large map.
+    so the pairs are classed here: a sample on a large map.
     """
-    from skgstat import binning, estimators
-
     first, second, distances, cutoff = _near_pairs(points, seed)
     if lags is None:
         lags = int(np.clip(len(distances) // _PAIRS_PER_LAG, _FEWEST_LAGS, _MOST_LAGS))
-    edges = binning.even_width_lags(np.array([2 * cutoff]), lags, cutoff)[0]
-    lag = np.minimum(distances / edges[0], lags - 1).astype(np.min_scalar_type(lags))
+    lag = np.minimum(distances / (cutoff / lags), lags - 1).astype(np.min_scalar_type(lags))
     pairs = np.bincount(lag, minlength=lags)
     filled = np.flatnonzero(pairs)
-    # The plain function spares half a second of compiling, and is as quick on whole arrays.
-    compiled = getattr(estimators, estimator)
-    estimate = getattr(compiled, "py_func", compiled)
     differences = np.abs(values[first] - values[second])
-    by_lag = np.split(differences[np.argsort(lag, kind="stable")], np.cumsum(pairs))
 
     def means(of_pairs: Floats) -> Floats:
         return np.bincount(lag, of_pairs, lags)[filled] / pairs[filled]
 
+    if estimator == "matheron":  # half the mean square, which is not worth two seconds of imports
+        semivariance: Floats = means(differences**2) / 2
+    else:
+        by_lag = np.split(differences[np.argsort(lag, kind="stable")], np.cumsum(pairs))
+        semivariance = _robust_estimates(estimator, [by_lag[each] for each in filled])
     return Lags(
         distance=means(distances),
-        semivariance=np.array([estimate(by_lag[each]) for each in filled]),
+        semivariance=semivariance,
         pairs=pairs[filled],
         cutoff=cutoff,
         sampling=None if variances is None else means(variances[first] + variances[second]) / 2,
     )
+
+
+def _robust_estimates(estimator: VariogramEstimator, classes: list[Floats]) -> Floats:
+    from skgstat import estimators
+
+    # The plain function spares half a second of compiling, and is as quick on whole arrays.
+    compiled = getattr(estimators, estimator)
+    return np.array(list(map(getattr(compiled, "py_func", compiled), classes)))
 
 
 def _near_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float]:

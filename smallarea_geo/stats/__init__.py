@@ -16,6 +16,7 @@ __all__ = [
     "life_table",
     "linkage",
     "multiple",
+    "normals",
     "precision",
     "rank_sets",
     "ranking",

@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from smallarea_geo._arrays import Floats, Ints
 
-_HALVINGS = 24  # narrows the bracket on a pool's log rate to 6e-8 of its width
+_MOST_STEPS, _TOLERANCE = 60, 1e-10  # of the search for a pool's log rate
 _SWEEPS = 30
 
 
@@ -54,11 +54,18 @@ def impute_counts(
     # At the best rate, a pool's expected total equals its given cases plus its suppressed counts'
     # conditional means. The ranges' two ends bracket that total.
     below, above = (np.log(given + np.bincount(places, end, pools)) for end in ranges)
-    for _ in range(_HALVINGS):
-        middle = (below + above) / 2
-        mean, variance = truncated_moments((np.exp(middle) / people)[places] * sizes, *ranges)
-        too_low = given + np.bincount(places, mean, pools) > np.exp(middle)
-        below, above = np.where(too_low, middle, below), np.where(too_low, above, middle)
+    guess = (below + above) / 2
+    for _ in range(_MOST_STEPS):
+        mean, variance = truncated_moments((np.exp(guess) / people)[places] * sizes, *ranges)
+        total = given + np.bincount(places, mean, pools)
+        gap = np.log(total) - guess
+        if (settled := np.abs(gap) < _TOLERANCE).all():
+            break
+        below, above = np.where(gap > 0, guess, below), np.where(gap > 0, above, guess)
+        # Newton's step, or else half the bracket. A mean's slope in the log rate is the variance.
+        aim = guess + gap / (1 - np.bincount(places, variance, pools) / total)
+        aim = np.where((aim >= below) & (aim <= above), aim, (below + above) / 2)
+        guess = np.where(settled, guess, aim)
     counts, variances = low.copy(), np.zeros(len(low))
     counts[suppressed], variances[suppressed] = mean, variance
     return counts, variances

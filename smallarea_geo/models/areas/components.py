@@ -13,6 +13,7 @@ from smallarea_geo.models.areas.structures import Structure
 from smallarea_geo.models.likelihoods import Binomial, CountLikelihood, Likelihood
 from smallarea_geo.models.nested.fit import extend, fit_mixed
 from smallarea_geo.models.nested.posterior import MixedSolution, SettledSolution
+from smallarea_geo.models.nested.sums import draw_sums
 from smallarea_geo.models.problem import Problem, Solution, Spread
 
 # A coefficient with a larger standard error is on its way to infinity, as when an age band or a
@@ -22,6 +23,7 @@ _UNIDENTIFIED_SE = 100.0  # survey estimates cannot run off, but a term can lack
 _NOTABLE_SD = 0.5  # with the factor 1.5 in `is_inflated`, trades needless warnings for missed ones
 _CHUNKS = 25  # the solutions vary their variances from chunk to chunk
 _CHUNK_NUMBERS = 6_000_000  # 24 MB an array, in single precision
+_MANY_CELLS = 20_000  # fewer are drawn one by one in under a second
 
 
 @dataclass(frozen=True)
@@ -264,14 +266,33 @@ def measure_draws(
     """Chunks of draws of each area's measure, as (draws, areas): cells are added draw by draw."""
     rngs = np.random.default_rng(seed).spawn(len(components))
     streams = [
-        _values(each, sizes, rng, independent) for each, rng in zip(components, rngs, strict=True)
+        _measures(each, sizes, rng, independent) for each, rng in zip(components, rngs, strict=True)
     ]
     for size in sizes:
         total = np.zeros((size, components[0].problem.areas), np.float32)
-        for each, stream in zip(components, streams, strict=True):
-            weights = each.weights[each.weights != 0].astype(np.float32)
-            total += (each.formula or partial(np.einsum, "c,nca->na", weights))(next(stream))
+        for stream in streams:
+            total += next(stream)
         yield total
+
+
+def _measures(
+    model: AreaModel, sizes: Sequence[int], rng: np.random.Generator, independent: bool
+) -> Iterator[Floats]:
+    """One model's part of the measure."""
+    cells, solution = np.flatnonzero(model.weights), model.solution
+    if isinstance(solution, MixedSolution) and not independent and _is_large_sum(model):
+        return draw_sums(solution, sizes, rng, cells, model.weights[cells], model.fixed_part)
+    add_up = partial(np.einsum, "c,nca->na", model.weights[cells].astype(np.float32))
+    return map(model.formula or add_up, _values(model, sizes, rng, independent))
+
+
+def _is_large_sum(model: AreaModel) -> bool:
+    """Is the measure a plain sum of rates, and of so many that drawing each would be slow?"""
+    cells = np.count_nonzero(model.weights)
+    is_log = type(model.problem.likelihood).inverse_link is Likelihood.inverse_link
+    is_plain = model.formula is None and model.anchor is None and not model.unseen_sd
+    is_large = cells > 2 and cells * model.problem.areas > _MANY_CELLS
+    return bool(is_log and is_plain and is_large and model.weights.min() >= 0)
 
 
 def area_sizes(components: Sequence[AreaModel]) -> Floats:

@@ -2,7 +2,7 @@
 
 In order: `blocks` eliminates the effects; `laplace` gives the likelihood and its gradient; `fit`
 maximises it; `posterior` draws from it, with `refit` and `variance_draws` for doubt about the
-variances.
+variances. `sums` draws a large map's sums over ages more quickly.
 """
 
-__all__ = ["blocks", "fit", "laplace", "posterior", "refit", "variance_draws"]
+__all__ = ["blocks", "fit", "laplace", "posterior", "refit", "sums", "variance_draws"]

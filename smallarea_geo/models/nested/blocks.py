@@ -7,13 +7,13 @@ effects that touch one cell are eliminated first, then each area's other effects
 parent's. K enters only through its roots, so a variance of zero needs no special case.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.stats.normals import normals
 
 
 class Nesting:
@@ -22,7 +22,7 @@ class Nesting:
     def __init__(self, sizes: Ints) -> None:
         self.sizes = sizes
         self._starts = np.cumsum(sizes) - sizes
-        self._runs = [slice(a, a + n) for a, n in zip(self._starts, sizes, strict=True)]
+        self.runs = [slice(a, a + n) for a, n in zip(self._starts, sizes, strict=True)]
 
     def total(self, by_area: Floats) -> Floats:
         """Sum the last axis within each parent."""
@@ -35,20 +35,18 @@ class Nesting:
     def _long_runs(self, grid: Floats) -> bool:
         """Is one matrix product for each parent quicker than one pass for each cell?"""
         # Cells² × areas multiplications, against about 2,000 for each turn of a Python loop.
-        return len(grid) * grid.size > 2000 * len(self._runs)
+        return len(grid) * grid.size > 2000 * len(self.runs)
 
     def gram(self, grid: Floats) -> Floats:
         """Each parent's sum of its areas' outer products, as (parents, cells, cells)."""
         if self._long_runs(grid):
-            return np.array([grid[:, run] @ grid[:, run].T for run in self._runs])
+            return np.array([grid[:, run] @ grid[:, run].T for run in self.runs])
         return self.total(grid[:, None] * grid).transpose(2, 0, 1)
 
     def multiply(self, matrices: Floats, grid: Floats) -> Floats:
         """Each area's column times its parent's matrix."""
         if self._long_runs(grid):
-            return np.hstack(
-                [m @ grid[:, run] for m, run in zip(matrices, self._runs, strict=True)]
-            )
+            return np.hstack([m @ grid[:, run] for m, run in zip(matrices, self.runs, strict=True)])
         return np.einsum("cda,da->ca", self.spread(matrices.transpose(1, 2, 0)), grid)
 
 
@@ -263,17 +261,6 @@ class Sampler:
         if self.independent and self.parent is not None:
             effects += spread(_single(root @ (others - parents)))
         return effects
-
-
-def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Box and Muller's transform, which on whole arrays is twice as fast as NumPy's normals."""
-    count = math.prod(shape)
-    pairs = rng.random((2, (count + 1) // 2), np.float32)
-    radius, angle = np.sqrt(-2 * np.log(1 - pairs[0])), pairs[1] * (2 * math.pi)
-    np.cos(angle, out=pairs[0])
-    np.sin(angle, out=pairs[1])
-    pairs *= radius
-    return pairs.ravel()[:count].reshape(shape)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

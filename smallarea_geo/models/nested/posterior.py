@@ -55,7 +55,7 @@ class MixedSolution:
         where = cell, mode.layout.column[area]
         variance = mode.factor.variances()[where]
         # The variance given the coefficients, plus theirs, less what the effects undo of it.
-        for direction in _root(self.covariance).T:
+        for direction in covariance_root(self.covariance).T:
             variance = variance + (design @ direction - _response(mode, direction)[where]) ** 2
         return design @ self.coefficients + mode.effects[where], variance
 
@@ -73,14 +73,21 @@ class MixedSolution:
         each level's effects are drawn apart, around their modes.
         """
         cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
+        for mode, covariance, share in self.centres(sizes, rng):
+            yield from draw_around(mode, covariance, share, rng, cells, independent)
+
+    def centres(
+        self, sizes: Sequence[int], rng: np.random.Generator
+    ) -> Iterator[tuple[PackedMode, Floats, Sequence[int]]]:
+        """For each plausible set of variances: the mode, the covariance and its chunks' sizes."""
         centre = self.centre
         scenarios = self._scenarios(len(sizes), rng)
         if not scenarios and not any(centre.inflated):
-            yield from _draw(centre.mode, centre.covariance, sizes, rng, cells, independent)
+            yield centre.mode, centre.covariance, sizes
             return
         scenarios = scenarios or [list(centre.mode.roots)]
         for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
-            yield from _draw(*centre.at(roots), share.tolist(), rng, cells, independent)
+            yield *centre.at(roots), share.tolist()
 
     def _scenarios(self, chunks: int, rng: np.random.Generator) -> Sequence[Sequence[Floats]]:
         large = math.prod(self.mode.layout.shape) > _LARGE_GRID
@@ -102,7 +109,7 @@ class SettledSolution(MixedSolution):
         return self.roots[:chunks]
 
 
-def _draw(
+def draw_around(
     packed: PackedMode,
     covariance: Floats,
     sizes: Sequence[int],
@@ -111,7 +118,7 @@ def _draw(
     independent: bool,
 ) -> Iterator[Draws]:
     """Normal draws in mirrored pairs, which steadies means and halves the random numbers."""
-    root, layout, mode = _root(covariance), packed.layout, packed.unpack()
+    root, layout, mode = covariance_root(covariance), packed.layout, packed.unpack()
     centre = mode.effects if independent else mode.effects + mode.shift
     centre = layout.by_area(centre[cells]).astype(np.float32)
     sample = mode.factor.sampler(cells, independent)
@@ -131,20 +138,30 @@ def _draw(
 
 def _responder(mode: Mode, root: Floats, cells: Ints) -> Callable[[Floats], Floats]:
     """What gives the effects' response to rows of standard normal shocks to the coefficients."""
-    width = len(cells) * mode.layout.shape[1]
-    if len(root) * width > _MOST_RESPONSES:
+    responses = stored_responses(mode, root, cells)
+    if responses is None:
         return lambda shocks: np.array([_response(mode, root @ each)[cells] for each in shocks])
-    responses = np.empty((len(root), width), np.float32)
+    flat = responses.reshape(len(root), len(cells) * mode.layout.shape[1])
+    return lambda shocks: np.dot(shocks.astype(np.float32), flat)
+
+
+def stored_responses(mode: Mode, root: Floats, cells: Ints) -> Floats | None:
+    """The effects' response to each shock, as (shocks, cells, areas); None if too many."""
+    shape = len(root), len(cells), mode.layout.shape[1]
+    if math.prod(shape) > _MOST_RESPONSES:
+        return None
+    responses = np.empty(shape, np.float32)
     for position, direction in enumerate(root.T):
-        responses[position] = _response(mode, direction)[cells].ravel()
-    return lambda shocks: np.dot(shocks.astype(np.float32), responses)
+        responses[position] = _response(mode, direction)[cells]
+    return responses
 
 
 def _response(mode: Mode, direction: Floats) -> Floats:
     return response(mode.layout, mode.factor, mode.tangent.terms.weight, direction)
 
 
-def _root(covariance: Floats) -> Floats:
+def covariance_root(covariance: Floats) -> Floats:
+    """The lower triangle that times its transpose gives the covariance."""
     scale = np.sqrt(np.diag(covariance))
     # As correlations, so that one small jitter suits coefficients of any unit.
     correlation = covariance / scale / scale[:, None]

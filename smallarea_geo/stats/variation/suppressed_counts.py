@@ -13,6 +13,12 @@ from scipy import special
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.area_tests import log_steps
+from smallarea_geo.stats.variation.count_draws import (
+    are_large,
+    exact_counts,
+    expansion,
+    large_counts,
+)
 
 Range = tuple[float, float]
 
@@ -62,7 +68,9 @@ class DispersedCounts:
         """Each count's mean and variance, given that it does not lie in this range."""
         if bounds is None:
             return self.mean, self.variance
-        chance, (inner, inner_variance) = self.chance(bounds), self.within(*bounds)
+        chance, (inner, inner_variance) = self.chance(bounds), np.zeros((2, len(self.mean)))
+        near = chance > 1e-30  # most counts of a large table are far beyond the range
+        inner[near], inner_variance[near] = self.take(near).within(*bounds)
         shown, gap = np.maximum(1 - chance, _SELDOM_SHOWN), self.mean - inner
         # The laws of total mean and variance, solved for the part outside. The two parts' means are
         # gap / shown apart, which adds chance · gap² / shown to the whole variance.
@@ -75,31 +83,7 @@ class DispersedCounts:
 
     def draw(self, runs: int, omitted: Range | None, generator: np.random.Generator) -> Floats:
         """Counts for each run (rows), none of which lies in the `omitted` range."""
-        counts = self._draw((runs, len(self.mean)), generator)
-        if omitted is None:
-            return counts
-        seldom = 1 - self.chance(omitted) < _SELDOM_SHOWN
-        run, row = np.nonzero((counts >= omitted[0]) & (counts <= omitted[1]) & ~seldom)
-        while len(row):
-            counts[run, row] = again = self.take(row)._draw((len(row),), generator)
-            inside = (again >= omitted[0]) & (again <= omitted[1])
-            run, row = run[inside], row[inside]
-        if seldom.any():
-            # Each row's shares add up to 1, so that one search serves them all.
-            shares = special.softmax(self.take(seldom)._tail(omitted)[1], axis=1)
-            places = np.arange(len(shares)) + generator.uniform(1e-7, 1 - 1e-7, (runs, len(shares)))
-            counts[:, seldom] = np.searchsorted(shares.cumsum(), places) % shares.shape[1]
-        return counts
-
-    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
-        excess = self.dispersion - 1
-        if (excess < 0).any():
-            # A binomial has φ = 1 − p, and so mean / (1 − φ) trials.
-            people = np.ceil(self.mean / np.maximum(-excess, 1e-12) - 1e-6).clip(1)
-            chance = np.minimum(self.mean / people, 1)
-            return generator.binomial(people.astype(np.int64), chance, shape).astype(float)
-        mean = generator.gamma(self.mean / excess, excess, shape) if excess.all() else self.mean
-        return generator.poisson(mean, shape).astype(float)
+        return CountSampler(self, omitted).draw(runs, generator)
 
     def _logs(self, counts: Floats) -> Floats:
         """The log-probabilities of consecutive counts (columns), less that of the first."""
@@ -111,6 +95,49 @@ class DispersedCounts:
         counts = np.arange(2 * bounds[1] + 20 + np.ceil(10 * self.dispersion.max()))[None]
         inside = (counts >= bounds[0]) & (counts <= bounds[1])
         return counts, np.where(inside, -np.inf, self._logs(counts))
+
+
+class CountSampler:
+    """Draws counts that lie outside the `omitted` range, as often as it is asked."""
+
+    def __init__(self, law: DispersedCounts, omitted: Range | None) -> None:
+        self._law, self._omitted = law, omitted
+        seldom = np.zeros(len(law.mean), bool)
+        if omitted is not None and (seldom := 1 - law.chance(omitted) < _SELDOM_SHOWN).any():
+            self._shares = special.softmax(law.take(seldom)._tail(omitted)[1], axis=1)
+        large = are_large(law.mean, law.dispersion) & ~seldom
+        self._small, self._seldom = law.take(~large & ~seldom), seldom
+        self._cubic = expansion(law.mean[large], law.dispersion[large])
+        # Counts are drawn by kind (small, large, seldom shown), and then put in their places.
+        self._places = np.argsort(np.argsort(large + 2 * seldom, kind="stable"))
+
+    def draw(self, runs: int, generator: np.random.Generator) -> Floats:
+        """Counts for each run (rows)."""
+        small = self._small
+        kinds = [
+            exact_counts(small.mean, small.dispersion, (runs, len(small.mean)), generator),
+            large_counts(self._cubic, runs, generator),
+        ]
+        if self._seldom.any():
+            # Each row's shares add up to 1, so that one search serves them all.
+            rows, width = self._shares.shape
+            places = np.arange(rows) + generator.uniform(1e-7, 1 - 1e-7, (runs, rows))
+            kinds.append(np.searchsorted(self._shares.cumsum(), places) % width)
+        counts = np.hstack(kinds).take(self._places, axis=1)
+        if self._omitted is not None:
+            self._redraw(counts, *self._omitted, generator)
+        return counts
+
+    def _redraw(
+        self, counts: Floats, low: float, high: float, generator: np.random.Generator
+    ) -> None:
+        inside = (counts >= low) & (counts <= high) & ~self._seldom
+        run, row = np.divmod(np.flatnonzero(inside), counts.shape[1])
+        while len(row):
+            law = self._law.take(row)
+            counts[run, row] = again = exact_counts(law.mean, law.dispersion, row.shape, generator)
+            inside = (again >= low) & (again <= high)
+            run, row = run[inside], row[inside]
 
 
 def _moments(counts: Floats, logs: Floats) -> tuple[Floats, Floats]:

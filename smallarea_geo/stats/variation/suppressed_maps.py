@@ -17,7 +17,12 @@ from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.largest_maf import critical_values
 from smallarea_geo.stats.variation.null_maps import NullMaps
 from smallarea_geo.stats.variation.statistics import spearman
-from smallarea_geo.stats.variation.suppressed_counts import NUDGE, DispersedCounts, SuppressedCounts
+from smallarea_geo.stats.variation.suppressed_counts import (
+    NUDGE,
+    CountSampler,
+    DispersedCounts,
+    SuppressedCounts,
+)
 
 _BATCH = 500_000  # counts held at once
 _MOST_DRAWS = 40_000_000
@@ -79,7 +84,8 @@ class SuppressedMap:
             _parts(self.table, self.table.law(self.rates * share, self.maf))
             for share in (1, 1 - NUDGE)
         )
-        run = partial(_run_batch, self, here, (here - lower) / NUDGE)
+        sampler = CountSampler(self.table.law(self.rates, self.maf), self.table.omitted)
+        run = partial(_run_batch, self, sampler, _Refit(self.table, here, (here - lower) / NUDGE))
         return _as_maps(np.vstack(run_tasks(run, tasks, "Simulating chance", n_jobs)))
 
     def mafs(
@@ -121,30 +127,54 @@ def _parts(table: SuppressedCounts, law: DispersedCounts) -> Floats:
     return np.array([centre, law.variance, law.variance - variance, *inside])
 
 
-def _run_batch(
-    fitted: SuppressedMap, parts: Floats, slopes: Floats, task: tuple[int, np.random.SeedSequence]
-) -> Floats:
-    """Draw maps, suppress their small counts, and refit their rates by one Newton step."""
-    table, generator = fitted.table, np.random.default_rng(task[1])
-    counts = table.law(fitted.rates, fitted.maf).draw(task[0], table.omitted, generator)
-    low, high = table.suppressed or (0, -1)
-    suppressed = (counts >= low) & (counts <= high)
-    rows = np.arange(len(table.area))
-    cells = sparse.csr_array((np.ones(len(rows)), (table.cell, rows)), (table.shape[1], len(rows)))
-    place = np.cumsum(table.present)[table.area] - 1
-    areas = sparse.csr_array((np.ones(len(rows)), (place, rows)))
+class _Refit:
+    """Suppresses drawn maps' small counts, and refits their rates by one Newton step.
 
-    residual, fall = (
-        np.where(suppressed, parts[3], counts) - parts[0],
-        slopes[0] - suppressed * slopes[3],
-    )
-    # Each part is taken as linear in its rate: part + slope · growth, in the order of `_parts`.
-    # The step zeroes a cell's residuals. Its limits keep the rate from a tenth to four times.
-    steps = divide(cells @ residual.T + table.spare_cases, cells @ fall.T).clip(-0.9, 3)
-    growth = steps.T[:, table.cell]
-    lost = parts[2] + slopes[2] * growth + suppressed * (parts[4] + slopes[4] * growth)
-    values = residual - fall * growth, lost, parts[1] + slopes[1] * growth
-    return _measure(fitted, *((areas @ one.T).T for one in values))
+    Each of `_parts` is taken as linear in its rate: part + slope · growth. What does not depend on
+    the draws is summed here, once.
+    """
+
+    def __init__(self, table: SuppressedCounts, parts: Floats, slopes: Floats) -> None:
+        self._suppressed, self._spare = table.suppressed, table.spare_cases
+        present, rows = table.present, np.arange(len(table.area))
+        ones, place = np.ones(len(rows)), np.cumsum(present)[table.area] - 1
+        self._cells = sparse.csr_array((ones, (table.cell, rows)), (table.shape[1], len(rows)))
+        self._areas = sparse.csr_array((ones, (place, rows)))
+        self._cell, self._inside = table.cell, np.array([parts[3:], slopes[3:]])[..., None]
+        self._cell_mean = self._cells @ parts[0][:, None]
+        self._cell_fall = self._cells @ slopes[0][:, None]
+        self._area_parts = self._areas @ parts[:3].T
+        self._area_slopes = [table.by_cell(slope)[present] for slope in slopes[:3]]
+
+    def __call__(self, counts: Floats) -> list[Floats]:
+        """Each area's residual, lost variance and variance, from counts as (counts, maps)."""
+        (mean, doubt), (mean_slope, doubt_slope) = self._inside
+        fall = self._cell_fall
+        if self._suppressed is not None:
+            hidden = (counts >= self._suppressed[0]) & (counts <= self._suppressed[1])
+            counts, rise = np.where(hidden, mean, counts), hidden * mean_slope
+            fall = fall - self._cells @ rise
+        # The step zeroes a cell's residuals. Its limits keep the rate from a tenth to four times.
+        steps = divide(self._cells @ counts - self._cell_mean + self._spare, fall).clip(-0.9, 3)
+        centre, variance, lost = (
+            part[:, None] + slope @ steps
+            for part, slope in zip(self._area_parts.T, self._area_slopes, strict=True)
+        )
+        if self._suppressed is not None:
+            growth = steps.take(self._cell, axis=0)
+            counts += rise * growth
+            lost += self._areas @ (hidden * (doubt + doubt_slope * growth))
+        return [(self._areas @ counts - centre).T, lost.T, variance.T]
+
+
+def _run_batch(
+    fitted: SuppressedMap,
+    sampler: CountSampler,
+    refit: _Refit,
+    task: tuple[int, np.random.SeedSequence],
+) -> Floats:
+    counts = sampler.draw(task[0], np.random.default_rng(task[1]))
+    return _measure(fitted, *refit(np.ascontiguousarray(counts.T)))
 
 
 def _measure(fitted: SuppressedMap, residual: Floats, lost: Floats, variance: Floats) -> Floats:

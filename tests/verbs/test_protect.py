@@ -434,11 +434,14 @@ def test_the_other_groups_rates_do_not_give_a_small_groups_total_away():
     assert out["smr_exp"].notna().all() and out["gap_rate"].isna().all()
 
 
-def test_a_trend_of_few_cases_in_each_period_is_warned_of():
+def test_a_trend_of_few_cases_in_each_period_is_withheld_alone():
     counts = grid(2)[["id"]].merge(pd.Series(range(2010, 2017), name="year"), how="cross")
     counts = counts.assign(cases=[2, 5, 1, 4, 3, 2, 4, *[50] * 21], population=5000)
     layer = grid(2).sa.rates(data=counts, on="id").sa.trend(data=counts, on="id")
-    assert "under 10 cases in 1 area whose 'tr' is shown" in said(layer.sa.protect)[1]
+    out, warning = said(layer.sa.protect)
+    assert out["tr_lo"].isna().tolist() == [True, False, False, False] and out["rate"].notna().all()
+    assert "'tr' was also withheld in 1 area" in warning
+    pd.testing.assert_frame_equal(out.sa.protect(), out)
     assert not said(layer[1:].sa.protect)[1]
 
 

@@ -193,8 +193,16 @@ def test_periods_must_be_there_and_not_split():
         layer.assign(population=9).sa.trend(sa.read_counts(table.drop(columns="population")))
 
 
-def test_a_protected_layer_keeps_its_trends_but_no_years_own_rate():
+def test_a_protected_layer_withholds_the_trends_of_small_yearly_counts():
     layer, table = long(drawn(np.full(20, 4), 3))
+    both = layer.sa.rates(data=table, on="id").sa.trend(data=table, on="id")
+    out = both.sa.protect(keep="tr_class")
+    assert out[["tr", "tr_lo", "tr_band"]].isna().all().all() and out.rate.notna().all()
+    assert out.tr_class.tolist() == both.tr_class.tolist()
+
+
+def test_a_protected_layer_keeps_its_trends_but_no_years_own_rate():
+    layer, table = long(drawn(np.full(20, 40), 3))
     out = layer.sa.rates(data=table, on="id").sa.trend(data=table, on="id").sa.protect()
     assert out.tr.notna().all() and out.tr_rates.isna().all()
     drawn_marks = [each.get_label() for each in out[:1].sa.plot(kind="series").collections]

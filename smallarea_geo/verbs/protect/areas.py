@@ -1,7 +1,7 @@
 """Which areas to withhold: those with small counts, and those that would give one away."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
@@ -21,12 +21,14 @@ class Withheld:
     """The `rows` to withhold, and what goes with them.
 
     `with_totals` has, for each result's stem, the rows whose group's total is small too. `columns`
-    has the rows to blank in each of the user's columns of counts.
+    has the rows to blank in each of the user's columns of counts. `sparse` has, for a trend's
+    stem, the further rows in which it alone is withheld.
     """
 
     rows: Bools
     with_totals: dict[str, Bools]
     columns: dict[Hashable, Bools]
+    sparse: dict[str, Bools] = field(default_factory=dict)
 
 
 def choose_areas(
@@ -61,12 +63,13 @@ def choose_areas(
     order, rows = stable_order(layer, counts), primary
     for each in (counts, *periods, *(part for held in source.held for part in held.parts)):
         rows = _hide(each, rows, groupings, order, rule)
-    rows = np.any([rows, *(held.withheld for held in source.held)], axis=0)
+    earlier = (held.withheld for held in source.held if not held.suffixes("series"))
+    rows = np.any([rows, *earlier], axis=0)
     if periods:
         area = _area_codes(layer, source)
         rows = np.isin(area, area[rows])
-    _note_series(source, np.where(rows, np.nan, reached), rule)
-    return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule))
+    sparse = _sparse_series(source, np.where(rows, np.nan, reached), rule)
+    return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule), sparse)
 
 
 def _in_small_total(counts: Floats, primary: Bools, groupings: Sequence[Ints], rule: Rule) -> Bools:
@@ -96,22 +99,24 @@ def _note_reference(counts: Floats, primary: Bools, totals: Sequence[Ints], rule
     )
 
 
-def _note_series(source: Source, shown: Floats, rule: Rule) -> None:
-    """A trend's limits tell apart all the short series of small counts that have its total."""
+def _sparse_series(source: Source, shown: Floats, rule: Rule) -> dict[str, Bools]:
+    """By stem, the other areas whose trend is withheld: its limits can give each period's count."""
+    found = {}
     for held in source.held:
         for suffix in held.suffixes("series"):
             periods = held.values[suffix].astype("string").str.count(r"\S+").fillna(0)
             # Below twice the minimum on average, some period is likely to be under it.
             sparse = (shown > 0) & (shown < 2 * rule.minimum * periods.to_numpy(float))
+            found[held.result.stem] = sparse
             if sparse.any():
                 note(
                     "sparse-series",
-                    f"Periods may have under {rule.minimum} cases in "
-                    f"{count_of(int(sparse.sum()), 'area')} whose {held.result.stem!r} is shown. "
-                    "Such counts can be worked out from its limits, by trying every series. If "
-                    "your rule covers each period, use larger areas or longer periods.",
-                    Gravity.MISLEADING,
+                    f"{held.result.stem!r} was also withheld in "
+                    f"{count_of(int(sparse.sum()), 'area')} whose periods may have under "
+                    f"{rule.minimum} cases. Use larger areas or longer periods, or keep the "
+                    f"verdict alone with keep={held.result.name('class')!r}.",
                 )
+    return found
 
 
 def _groupings(

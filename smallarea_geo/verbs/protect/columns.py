@@ -46,7 +46,8 @@ def protect_result(
         for name, column in held.result.columns.items()
         if column.suffix not in ("flag", "info") and name not in keep
     }
-    estimate, rows = held.result.name(VERBS[held.result.verb].estimate), withheld.rows
+    estimate = held.result.name(VERBS[held.result.verb].estimate)
+    rows = withheld.rows | withheld.sparse.get(held.result.stem, False)
     telling = {name: _telling(layer, held, column, rows, rule) for name, column in columns.items()}
     touched = np.isin(held.groups, held.groups[rows])
     rows = rows | telling.get(estimate, False)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench wheel released test-oldest
+.PHONY: demo test lint docs bench wheel plugin released test-oldest
 
 demo: $(VENV)/has-explore
 	$(BIN)/smallarea demo
@@ -35,6 +35,11 @@ wheel: $(VENV)/has-dev
 		$(PYTHON) -m venv "$$scratch/venv" && \
 		"$$scratch/venv/bin/pip" install --quiet --only-binary :all: dist/*.whl && \
 		cd "$$scratch" && venv/bin/smallarea demo
+
+# The QGIS plugin, as a zip in dist/ with the wheel inside it.
+plugin: $(VENV)/has-dev
+	$(BIN)/python -m build --wheel
+	$(BIN)/python -m smallarea_geo.cli.plugin_zip dist
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-oldest:

@@ -1,7 +1,9 @@
 """Long work: progress bars, and spreading tasks over joblib's workers."""
 
+import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from functools import partial
 from numbers import Integral
 from typing import TypeVar
@@ -13,15 +15,28 @@ Task = TypeVar("Task")
 Value = TypeVar("Value")
 
 _QUIET_SECONDS = 3  # a bar for quicker work would only flicker
+_SECONDS_BETWEEN_LINES = 0.2
 
 
 def progress(items: Iterable[Task], label: str, total: int | None = None) -> Iterable[Task]:
     """The same items, with a progress bar that appears only once the work has lasted a while."""
+    if os.environ.get("SMALLAREA_PROGRESS") == "lines":
+        return _in_lines(items, label, len(items) if isinstance(items, Sized) else total or 0)
     if not _is_watched():
         return items
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)
+
+
+def _in_lines(items: Iterable[Task], label: str, total: int) -> Iterator[Task]:
+    """Progress for another program to read, such as the QGIS plugin. An unknown total is 0."""
+    due = 0.0
+    for done, item in enumerate(items):
+        if time.monotonic() >= due:
+            sys.stderr.write(f"smallarea: progress: {done}/{total} {label}\n")
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+        yield item
 
 
 def _is_watched() -> bool:

@@ -15,13 +15,16 @@ from smallarea_geo.cli.options import in_command_words
 from smallarea_geo.results import VERBS
 
 # Each command's module has add_arguments(parser, command) and run(arguments).
-_COMMANDS = {
+ANALYSES = {
     "analyze": ("analyze", "rates, ratios, the test and ranks, from a download as it comes"),
     **{
         name.replace("_", "-"): ("analysis", verb.command)
         for name, verb in VERBS.items()
         if verb.command
     },
+}
+_COMMANDS = {
+    **ANALYSES,
     "join": ("join", "join a table of cases to a table of populations, for --data"),
     "demo": ("demo", "ratios, a test and ranks for North Carolina, with maps"),
     "install-qgis": ("install", "add the tool to QGIS's Processing Toolbox"),
@@ -45,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        parser = _parser_for(words)
+        parser = parser_for(words)
         arguments, unknown = parser.parse_known_args(words[1:])
         if unknown:
             near = suggest(unknown[0], parser.flags) if unknown[0].startswith("-") else ""
@@ -56,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _run(arguments, parser.flags)
 
 
-def _parser_for(words: list[str]) -> _Parser:
+def parser_for(words: list[str]) -> _Parser:
     """The parser of the command that comes first. Only that command's code is imported."""
     command = words[0].replace("_", "-") if words else "--help"
     if command not in _COMMANDS:

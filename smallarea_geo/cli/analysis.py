@@ -20,6 +20,7 @@ from smallarea_geo.inputs.values.periods import is_time
 from smallarea_geo.results import VERBS
 
 _READING = ("cases", "population", "data", "on", "age", "within", "by", "missing", "suppressed")
+_OF_THE_DOWNLOAD = ("cases", "population", "age", "missing", "suppressed")
 
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -34,7 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument("source", metavar="LAYER", help="A boundary file, zipped or not.")
     analysis = parser.add_argument_group("analysis")
     names = add_parameters(analysis, verb, ["gdf", "centroids"], shared.REWORDED)
-
+    download = parser.add_argument_group("a download, in place of --data")
+    download.add_argument(
+        "--counts", metavar="TABLE", help="A table whose columns and area codes are recognised."
+    )
+    download.add_argument("--populations", metavar="TABLE", help="A table of populations for it.")
+    download.add_argument(
+        "--key", nargs="+", action="extend", help="Its column of areas, if that is not recognised."
+    )
     shared.add_file_options(parser, "--data")
     parser.set_defaults(verb=verb, verb_options=names)
 
@@ -42,22 +50,47 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Check where the output goes, read, compute, write, and print the summary."""
     options = given(arguments, arguments.verb_options)
-    shared.check_targets(arguments, [options.get("data")])
+    shared.check_targets(arguments, [options.get("data"), arguments.counts, arguments.populations])
     layer = shared.read_layer(arguments)
-    if "data" in options:
+    counts = None
+    if arguments.counts:
+        counts = _read_download(options, arguments)
+    elif arguments.populations or arguments.key:
+        raise InputError("--populations and --key are only used with --counts.")
+    elif "data" in options:
         options["data"] = _chosen_rows(options["data"], arguments)
     elif arguments.where or arguments.signs or given(arguments, arguments.table_options):
         raise InputError("Options for reading a table were given without a table in --data.")
     stem = options.get("name") or arguments.verb.__name__
     result = _protected(arguments.verb(layer, **options), options, arguments)
-    shared.write(result, arguments, shown=stem, described=stem)
+    shared.write(result, arguments, shown=stem, described=stem, counts=counts)
+
+
+def _read_download(options: dict[str, Any], arguments: argparse.Namespace) -> sa.Counts | None:
+    """Read ``--counts``, and put it in the place of the options that named its columns."""
+    if "data" in options:
+        raise InputError("Give --counts or --data, not both.")
+    key = given(arguments, ["key"])["key"]
+    if options.keys() & {"estimate", "expected"}:  # `read_counts` takes neither
+        if "on" not in options or arguments.populations:
+            raise InputError("Estimates and expected counts come in one table, and need --on.")
+        options["on"] = (options["on"], key) if key else options["on"]
+        options["data"] = _chosen_rows(arguments.counts, arguments)
+        return None
+    reading = {name: options.pop(name) for name in _OF_THE_DOWNLOAD if name in options}
+    reading |= {"key": key, "time": options.get("time")}
+    options["cases"] = shared.read_counts(
+        arguments.counts, arguments.populations, reading, arguments
+    )
+    return options["cases"]
 
 
 def _protected(
     result: gpd.GeoDataFrame, options: Mapping[str, Any], arguments: argparse.Namespace
 ) -> gpd.GeoDataFrame:
     """A result such as a rank shows no counts, so rates of the same table stand by to judge it."""
-    if arguments.protect is None or "data" not in options or "estimate" in options:
+    has_table = arguments.counts or "data" in options
+    if arguments.protect is None or not has_table or "estimate" in options:
         return shared.protected(result, arguments)
     reading = {name: options[name] for name in _READING if name in options}
     if "expected" in options:

@@ -39,10 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     layer = shared.read_layer(arguments)
     reading = {name: options.pop(name) for name in list(options) if name in _READING}
     with collect() as notes:
-        table = shared.open_table(arguments.table, arguments)
-        counts = sa.read_counts(table, arguments.people, where=shared.where(arguments), **reading)  # type: ignore[arg-type]
+        counts = shared.read_counts(arguments.table, arguments.people, reading, arguments)
         result = sa.analyze(layer, counts, **options)
     tell(notes)
-    if not arguments.quiet:
-        print(f"{counts.summary(figures=arguments.protect is None)}\n")
-    shared.write(shared.protected(result, arguments), arguments, shown="rate_ratio", described=None)
+    shared.write(shared.protected(result, arguments), arguments, "rate_ratio", None, counts)

@@ -1,14 +1,34 @@
-"""``smallarea install-qgis``: copy the Processing script to where QGIS looks for scripts."""
+"""``smallarea install-qgis``: write the Processing script where QGIS looks for scripts."""
 
 import argparse
 import os
 import re
 import sys
 from pathlib import Path
+from unicodedata import normalize
 
 from smallarea_geo._errors import InputError, suggest
 
-_SCRIPT = Path(__file__).with_name("qgis_script.py")
+# The script only loads the library's own copy of the tool, so an upgrade reaches QGIS too.
+_SCRIPT = '''"""Written by ``smallarea install-qgis``. Run that again if the environment moves."""
+
+import importlib
+import os
+import sys
+import types
+
+PYTHON = {python!a}
+FOLDER = {folder!a}
+
+if not os.path.isdir(FOLDER):
+    raise ImportError(FOLDER + " is gone. Run 'smallarea install-qgis' again.")
+sys.modules.setdefault("smallarea_script", types.ModuleType("smallarea_script")).__path__ = [FOLDER]
+
+
+class SmallAreaTool(importlib.import_module("smallarea_script.qgis_script").SmallAreaTool):
+    python = PYTHON
+'''
+_ALWAYS_DEFAULT = "1"  # Qgis.UserProfileSelectionPolicy.DefaultProfile
 _INSTALLED_NAME = "smallarea_tool.py"
 
 
@@ -21,12 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the script, with the path of this Python in it."""
-    script = _SCRIPT.read_text(encoding="utf-8")
-    script = script.replace('PYTHON = "python"', f"PYTHON = {sys.executable!a}", 1)
+    script = _SCRIPT.format(python=sys.executable, folder=str(Path(__file__).with_name("plugin")))
     if arguments.folder:
         folders = [Path(arguments.folder).expanduser()]
     else:
-        folders = [_profile(home, arguments.profile) / "processing/scripts" for home in _homes()]
+        folders = [profile / "processing/scripts" for profile in _profiles(arguments.profile)]
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _INSTALLED_NAME).write_text(script, encoding="utf-8")
@@ -46,16 +65,36 @@ def _homes() -> list[Path]:
     return sorted(parent.glob("QGIS[3-9]")) or [parent / "QGIS3"]
 
 
-def _profile(home: Path, name: str | None) -> Path:
-    profiles = home / "profiles"
+def _profiles(name: str | None) -> list[Path]:
+    """The profile of that name, or else the starting one, in each version of QGIS."""
+    folders = [home / "profiles" for home in _homes()]
     if name is None:
-        settings = profiles / "profiles.ini"
-        text = settings.read_text(encoding="utf-8", errors="replace") if settings.exists() else ""
-        chosen = re.search(r"(?m)^defaultProfile=(.+)$", text)
-        return profiles / (chosen[1].strip() if chosen else "default")
-    known = [folder.name for folder in profiles.glob("*/")]
-    if name not in known:
-        raise InputError(
-            f"{profiles} has no profile {name!r}. {suggest(name, known or ['default'])}"
-        )
-    return profiles / name
+        return [folder / _starting_profile(folder) for folder in folders]
+    known = [profile for folder in folders for profile in folder.glob("*/") if profile.is_dir()]
+    # macOS may store an accent apart from its letter.
+    found = [each for each in known if normalize("NFC", each.name) == normalize("NFC", name)]
+    if not found:
+        names = [each.name for each in known] or ["default"]
+        raise InputError(f"{folders[0]} has no profile {name!r}. {suggest(name, names)}")
+    return found
+
+
+def _starting_profile(profiles: Path) -> str:
+    """Since 3.32 the last one used, unless the user has chosen to start with the default."""
+    path = profiles / "profiles.ini"
+    text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
+    settings = {key: _unescaped(value) for key, value in re.findall(r"(?m)^(\w+)=(.*)$", text)}
+    last = settings.get("lastProfile")
+    if last and settings.get("selectionPolicy") != _ALWAYS_DEFAULT and (profiles / last).is_dir():
+        return last
+    return settings.get("defaultProfile") or "default"
+
+
+def _unescaped(value: str) -> str:
+    """A value as Qt writes it: quoted if it has a comma, and in Qt 5 with UTF-16 escapes."""
+    text = re.sub(
+        r'\\x([0-9a-fA-F]{1,4})|\\(.)|"',
+        lambda found: chr(int(found[1], 16)) if found[1] else found[2] or "",
+        value.strip(),
+    )
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

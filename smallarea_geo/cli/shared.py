@@ -4,6 +4,7 @@ import argparse
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from html import escape
 from typing import Any
 
 import geopandas as gpd
@@ -16,18 +17,28 @@ from smallarea_geo.inputs.publishers import open_source
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target
-from smallarea_geo.outputs.formats.staging import as_target
+from smallarea_geo.outputs.formats.staging import as_target, staged
 from smallarea_geo.verbs.protect.rule import read_rule
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
+STANDARDS = (
+    *("us2000", "us2000_11", "us2000_20", "us2000_million", "us1940", "esp1976", "esp2013"),
+    *("who2000", "segi1960", "canada2011", "internal"),
+)
+_PAGE = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><title>Summary</title><style>
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 50rem; margin: 2rem auto; padding: 0 1rem }
+pre { white-space: pre-wrap; font-size: 13px }
+th, td { padding: .1rem .7rem }
+</style></head><body>%s</body></html>
+"""
 # Where the docstring speaks of Python objects.
 REWORDED = {
     "cases": "The column of counts, on the layer or in --data; or one column for each age band.",
     "population": "The column of people or person-years; or one column for each age band.",
     "data": "A table of counts, as downloaded. Rows that share an area and age are summed.",
     "on": "The key column; or two names, the layer's and then the table's.",
-    "standard": "us2000, us2000_11, us2000_20, us2000_million, us1940, esp1976, esp2013, who2000, "
-    "segi1960, canada2011 or internal.",
+    "standard": f"{', '.join(STANDARDS[:-1])} or {STANDARDS[-1]}.",
     "variogram": "The model to fit to the ratios: exponential, spherical, gaussian or matern.",
     "reference": "A column of the layer that is true for the areas to compare with. For smr "
     "it may be a table of outside cases and people by age.",
@@ -113,6 +124,7 @@ def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
     output.add_argument("--output-layer", metavar="NAME", help="The layer's name in a GeoPackage.")
     output.add_argument("--map", metavar="FILE", help="Also draw the map, as .png, .pdf or .svg.")
     output.add_argument("--report", metavar="FILE", help="Also write an HTML report.")
+    output.add_argument("--summary", metavar="FILE", help="Also write the summary, as HTML.")
     output.add_argument(
         "--protect",
         metavar="N",
@@ -133,7 +145,10 @@ def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
 def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -> None:
     """Refuse outputs that cannot be written, before any long work."""
     targets = [check_target(arguments.output, arguments.output_layer)]
-    targets += [as_target(path) for path in (arguments.map, arguments.report) if path]
+    further = (arguments.map, arguments.report, arguments.summary)
+    targets += [as_target(path) for path in further if path]
+    if arguments.summary and targets[-1].suffix.lower() not in (".html", ".htm"):
+        raise InputError("End the name in --summary in .html.")
     # A GeoPackage may take its own results: its other layers and columns stay, unprotected.
     may_share = arguments.source.lower().endswith(".gpkg") and arguments.protect is None
     sources = [] if may_share else [arguments.source]
@@ -163,6 +178,14 @@ def where(arguments: argparse.Namespace) -> dict[str, list[str]]:
     return wanted
 
 
+def read_counts(
+    table: str, populations: str | None, reading: dict[str, Any], arguments: argparse.Namespace
+) -> sa.Counts:
+    """The counts in one or two downloads, with their columns recognised."""
+    source = open_table(table, arguments)
+    return sa.read_counts(source, populations, where=where(arguments), **reading)  # type: ignore[arg-type]
+
+
 def protected(result: gpd.GeoDataFrame, arguments: argparse.Namespace) -> gpd.GeoDataFrame:
     """The result as ``--protect`` leaves it, if that was given."""
     if arguments.protect is None:
@@ -174,7 +197,11 @@ def protected(result: gpd.GeoDataFrame, arguments: argparse.Namespace) -> gpd.Ge
 
 
 def write(
-    result: gpd.GeoDataFrame, arguments: argparse.Namespace, shown: str, described: str | None
+    result: gpd.GeoDataFrame,
+    arguments: argparse.Namespace,
+    shown: str,
+    described: str | None,
+    counts: sa.Counts | None = None,
 ) -> None:
     """Write every output, styled and mapped by the result `shown`, and print the summary."""
     written = [sa.to_file(result, arguments.output, arguments.output_layer, result=shown)]
@@ -183,5 +210,14 @@ def write(
         written.append(arguments.map)
     if arguments.report:
         written.append(sa.report(result, arguments.report))
+    if arguments.quiet and not arguments.summary:
+        return
+    account = [] if counts is None else [counts.summary(figures=arguments.protect is None)]
+    findings = sa.summary(result, described)
+    if arguments.summary:
+        written.append(as_target(arguments.summary))
+        with staged(written[-1]) as temporary:
+            read = "".join(f"<h3>What was read</h3><pre>{escape(each)}</pre>" for each in account)
+            temporary.write_text(_PAGE % (findings.to_html() + read), encoding="utf-8")
     if not arguments.quiet:
-        print(f"{sa.summary(result, described)}\n\nWrote {', '.join(map(str, written))}")
+        print(*account, findings, f"Wrote {', '.join(map(str, written))}", sep="\n\n")

@@ -60,7 +60,7 @@ answer["error"] = run("none.gpkg", TABLE_CASES="Death", **table)
 
 
 @pytest.fixture(scope="module")
-def runs(tmp_path_factory):
+def runs(tmp_path_factory, library_python):
     folder = tmp_path_factory.mktemp("qgis")
     random = np.random.default_rng(3)
     layer = grid(4, name=NAMES, people=20_000, fid="same")
@@ -73,6 +73,7 @@ def runs(tmp_path_factory):
     home = str(folder / "home")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QGIS_CUSTOM_CONFIG_PATH", home)
+        patch.setattr(sys, "executable", str(library_python))
         assert main(["install-qgis"]) == 0
     return folder, layer, table, run_in_qgis(SCRIPT, folder, QGIS_CUSTOM_CONFIG_PATH=home)
 
@@ -126,3 +127,23 @@ def test_the_installer_finds_the_profile_that_qgis_starts_with(tmp_path, monkeyp
     script = (profiles / "health/processing/scripts/smallarea_tool.py").read_text(encoding="utf-8")
     [line] = [line for line in script.splitlines() if line.startswith("PYTHON = ")]
     assert ast.literal_eval(line.removeprefix("PYTHON = ")) == sys.executable
+
+
+@pytest.mark.parametrize(
+    ("settings", "chosen"),
+    [
+        # As Qt 5's QSettings writes these names. Qt 6 writes UTF-8.
+        (r"defaultProfile=Sant\xe9", "Santé"),
+        (r'defaultProfile="Cura\xe7\x61o, \xd83d\xde00"', "Curaçao, 😀"),
+        ("defaultProfile=work\nlastProfile=Santé", "Santé"),
+        ("defaultProfile=work\nlastProfile=Santé\nselectionPolicy=1", "work"),
+        ("defaultProfile=work\nlastProfile=deleted\nselectionPolicy=0", "work"),
+    ],
+)
+def test_the_starting_profile_follows_qgis_s_policy(settings, chosen, tmp_path, monkeypatch):
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
+    for name in {"work", "Santé", chosen}:
+        (tmp_path / "profiles" / name).mkdir(parents=True)
+    (tmp_path / "profiles/profiles.ini").write_text(f"[core]\n{settings}\n", encoding="utf-8")
+    assert main(["install-qgis"]) == 0
+    assert [path.parents[2].name for path in tmp_path.rglob("*.py")] == [chosen]

@@ -1,20 +1,16 @@
-"""A QGIS Processing script for rate ratios, the chi-square test and ranks.
-
-QGIS runs this file in its own Python, which needs nothing installed: the statistics run in
-another process. ``smallarea install-qgis`` copies it and fills in `PYTHON`.
-"""
+"""``script:smallarea``: rate ratios, the chi-square test and ranks, as one Processing script."""
 
 from __future__ import annotations
 
 import os
-import subprocess
 import tempfile
-from pathlib import Path
 from typing import Any
 
 from qgis import core
 
-PYTHON = "python"
+from .algorithm import Tool, advanced
+from .layers import export, load_styled
+from .process import run_command
 
 ANALYSES = {"rate-ratio": "Rate ratio", "chisq": "Chi-square test", "rank": "Rank"}
 STANDARDS = ["us2000", "esp2013", "who2000", "canada2011", "segi1960", "esp1976", "internal"]
@@ -29,12 +25,12 @@ TABLE_COLUMNS = {
     "TABLE_POPULATION": "Table: column of population",
     "TABLE_AGE": "Table: column of age groups",
 }
-# QGIS points these at its own Python and libraries, which would break the other Python's.
-OWN_VARIABLES = ("PYTHON", "GDAL_", "PROJ_", "GEOTIFF_", "QT_", "MPLBACKEND")
 
 
-class SmallAreaTool(core.QgsProcessingAlgorithm):
+class SmallAreaTool(Tool):
     """Export the layer, run the command line on it, and load the result with its style."""
+
+    python = ""  # the installed script sets it
 
     def name(self) -> str:
         return "smallarea"
@@ -49,7 +45,7 @@ class SmallAreaTool(core.QgsProcessingAlgorithm):
         return "smallarea"
 
     def createInstance(self) -> SmallAreaTool:
-        return SmallAreaTool()
+        return type(self)()
 
     def shortHelpString(self) -> str:
         return (
@@ -85,28 +81,35 @@ class SmallAreaTool(core.QgsProcessingAlgorithm):
             field("PARENT", "Rank: the larger region of each area"),
             choice("STANDARD", "Standard population", STANDARDS, False, 0),
             choice("MISSING", "Suppressed or absent counts", list(MISSING.values()), False, 0),
-            number("PER", "Rates per", number.Integer, 100_000, minValue=1),
-            number("LEVEL", "Confidence level", number.Double, 0.95, minValue=0.5, maxValue=0.9999),
+            number("PER", "Rates per", number.Type.Integer, 100_000, minValue=1),
+            number(
+                "LEVEL", "Confidence level", number.Type.Double, 0.95, minValue=0.5, maxValue=0.9999
+            ),
         ):
-            parameter.setFlags(parameter.flags() | parameter.FlagAdvanced)
-            self.addParameter(parameter)
+            self.addParameter(advanced(parameter))
         self.addParameter(core.QgsProcessingParameterVectorDestination("OUTPUT", "Result"))
 
-    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
+    def work(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
+        if not os.path.exists(self.python):
+            raise core.QgsProcessingException(
+                f"{self.python} cannot be run. Run 'smallarea install-qgis' again."
+            )
         chosen = sorted(self.parameterAsEnums(parameters, "ANALYSES", context))
         verbs = [list(ANALYSES)[position] for position in chosen]
         if not verbs:
             raise core.QgsProcessingException("Choose at least one analysis.")
         options = [self._options(verb, parameters, context) for verb in verbs]
         output = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
+        steps = core.QgsProcessingMultiStepFeedback(len(verbs), feedback)
         with tempfile.TemporaryDirectory() as folder:
-            source = self._export(parameters, context, os.path.join(folder, "areas.gpkg"))
+            source = export(self, parameters, context, os.path.join(folder, "areas.gpkg"))
             for step, verb in enumerate(verbs):
                 target = output if verb == verbs[-1] else os.path.join(folder, f"{verb}.gpkg")
-                if not run([verb, source, *options[step], f"--output={target}"], feedback):
-                    return {}
+                steps.setCurrentStep(step)
+                run_command(
+                    self.python, [verb, source, *options[step], f"--output={target}"], steps
+                )
                 source = target
-                feedback.setProgress(100 * (step + 1) / len(verbs))
         return {"OUTPUT": load_styled(output, context)}
 
     def _options(self, verb: str, parameters: Any, context: Any) -> list[str]:
@@ -142,81 +145,3 @@ class SmallAreaTool(core.QgsProcessingAlgorithm):
         if verb == "rank":
             options.append(("parent", text("PARENT")))
         return [f"--{name}={value}" for name, value in options if value]
-
-    def _export(self, parameters: Any, context: Any, path: str) -> str:
-        """Write the layer as QGIS shows it, with its joins, filter, selection and edits."""
-        context.setInvalidGeometryCheck(core.QgsFeatureRequest.GeometryNoCheck)
-        source = self.parameterAsSource(parameters, "INPUT", context)
-        if source is None:
-            raise core.QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
-        settings = core.QgsVectorFileWriter.SaveVectorOptions()
-        # Otherwise a field called fid must be a unique whole number.
-        settings.layerOptions = ["FID=smallarea_row"]
-        layer = source.materialize(core.QgsFeatureRequest())
-        failed, message, *_ = core.QgsVectorFileWriter.writeAsVectorFormatV3(
-            layer, path, context.transformContext(), settings
-        )
-        if failed:
-            raise core.QgsProcessingException(f"The layer could not be exported: {message}")
-        return path
-
-
-def run(arguments: list[str], feedback: Any) -> bool:
-    """Run the command line and log what it says. False if the user cancelled."""
-    kept = {name: value for name, value in os.environ.items() if not name.startswith(OWN_VARIABLES)}
-    try:
-        process = subprocess.Popen(
-            [PYTHON, "-X", "utf8", "-P", "-m", "smallarea_geo", *arguments],
-            env=kept,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            encoding="utf-8",
-            errors="replace",
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-    except OSError:
-        raise core.QgsProcessingException(
-            f"{PYTHON} cannot be run. Run 'smallarea install-qgis' again."
-        ) from None
-    while True:
-        try:
-            summary, messages = process.communicate(timeout=0.2)
-            break
-        except subprocess.TimeoutExpired:
-            if feedback.isCanceled():
-                process.kill()
-                process.communicate()
-                return False
-    lines = messages.strip().splitlines()
-    for line in lines:
-        if "smallarea: warning: " in line:
-            feedback.pushWarning(line.partition("smallarea: warning: ")[2])
-    if process.returncode:
-        reason = lines[-1] if lines else f"The analysis stopped with status {process.returncode}."
-        raise core.QgsProcessingException(reason.split("smallarea: error: ")[-1])
-    feedback.pushConsoleInfo(summary.rpartition("\nWrote ")[0])
-    return True
-
-
-class ApplyStyle(core.QgsProcessingLayerPostProcessorInterface):
-    """Processing loads its results without the style that is saved with them."""
-
-    # QGIS does not keep the Python side of a post-processor alive.
-    alive: list[ApplyStyle] = []  # noqa: RUF012
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        layer.loadDefaultStyle()
-        layer.triggerRepaint()
-
-
-def load_styled(path: str, context: Any) -> str:
-    """Have QGIS open the new layer, rather than the file's first, in its own style."""
-    source = f"{path}|layername={Path(path).stem}" if path.lower().endswith(".gpkg") else path
-    waiting = context.layersToLoadOnCompletion()
-    if path in waiting:
-        waiting[source] = waiting.pop(path)
-        context.setLayersToLoadOnCompletion(waiting)
-        ApplyStyle.alive.append(ApplyStyle())
-        context.layerToLoadOnCompletionDetails(source).setPostProcessor(ApplyStyle.alive[-1])
-    return source

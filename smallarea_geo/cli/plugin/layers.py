@@ -1,0 +1,49 @@
+"""Passing a layer out of QGIS, and the result back in."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+
+
+def export(algorithm: Any, parameters: Any, context: Any, path: str) -> str:
+    """Write the layer as QGIS shows it, with its joins, filter, selection and edits."""
+    context.setInvalidGeometryCheck(core.QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
+    source = algorithm.parameterAsSource(parameters, "INPUT", context)
+    if source is None:
+        raise core.QgsProcessingException(algorithm.invalidSourceError(parameters, "INPUT"))
+    settings = core.QgsVectorFileWriter.SaveVectorOptions()
+    # Otherwise a field called fid must be a unique whole number.
+    settings.layerOptions = ["FID=smallarea_row"]
+    layer = source.materialize(core.QgsFeatureRequest())
+    failed, message, *_ = core.QgsVectorFileWriter.writeAsVectorFormatV3(
+        layer, path, context.transformContext(), settings
+    )
+    if failed != core.QgsVectorFileWriter.WriterError.NoError:
+        raise core.QgsProcessingException(f"The layer could not be exported: {message}")
+    return path
+
+
+class ApplyStyle(core.QgsProcessingLayerPostProcessorInterface):
+    """Processing loads its results without the style that is saved with them."""
+
+    # QGIS does not keep the Python side of a post-processor alive.
+    alive: list[ApplyStyle] = []  # noqa: RUF012
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()
+
+
+def load_styled(path: str, context: Any) -> str:
+    """Have QGIS open the new layer, rather than the file's first, in its own style."""
+    source = f"{path}|layername={Path(path).stem}" if path.lower().endswith(".gpkg") else path
+    waiting = context.layersToLoadOnCompletion()
+    if path in waiting:
+        waiting[source] = waiting.pop(path)
+        context.setLayersToLoadOnCompletion(waiting)
+        ApplyStyle.alive.append(ApplyStyle())
+        context.layerToLoadOnCompletionDetails(source).setPostProcessor(ApplyStyle.alive[-1])
+    return source

@@ -32,11 +32,14 @@ def progress(items: Iterable[Task], label: str, total: int | None = None) -> Ite
 def _in_lines(items: Iterable[Task], label: str, total: int) -> Iterator[Task]:
     """Progress for another program to read, such as the QGIS plugin. An unknown total is 0."""
     due = 0.0
-    for done, item in enumerate(items):
-        if time.monotonic() >= due:
-            sys.stderr.write(f"smallarea: progress: {done}/{total} {label}\n")
-            due = time.monotonic() + _SECONDS_BETWEEN_LINES
-        yield item
+    try:
+        for done, item in enumerate(items):
+            if time.monotonic() >= due:
+                sys.stderr.write(f"smallarea: progress: {done}/{total} {label}\n")
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            yield item
+    finally:  # also when a fit converges early
+        sys.stderr.write(f"smallarea: progress: {total}/{total} {label}\n")
 
 
 def _is_watched() -> bool:

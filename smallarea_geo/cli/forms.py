@@ -57,7 +57,8 @@ _LABELS = {
 _HELP = (
     "{about}\nChoose the areas and a table of counts, such as a CDC WONDER export. Its columns, "
     "ages and area codes are recognised; if one is not, name it under Advanced Parameters."
-    "{fields}\nRest the pointer on a setting for its meaning. Put semicolons between several values.\n"
+    "{fields}\nRest the pointer on a setting for its meaning. "
+    "Put semicolons between several values.\n"
     "The result opens styled. The summary, with any warnings, is in the Results Viewer."
 )
 

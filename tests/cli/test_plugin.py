@@ -153,5 +153,6 @@ def test_a_verb_recognises_a_download_as_python_does(folder, tmp_path, capsys):
         expected = sa.rates(sa.read_layer(layer), sa.read_counts(table, where={"Year": 2016}))
     np.testing.assert_allclose(sa.read_layer(out)["rate"], expected["rate"])
     assert "What was read" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert main([*words, "--protect=1000000"]) == 0 and sa.read_layer(out)["rate"].isna().all()
     assert main([*words, f"--data={table}"]) == 1 and "not both" in capsys.readouterr().err
     assert main([*words, f"--summary={out}"]) == 1 and ".html" in capsys.readouterr().err

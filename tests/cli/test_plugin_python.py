@@ -20,7 +20,9 @@ def feedback():
     return Mock(isCanceled=lambda: False)
 
 
-@pytest.mark.parametrize("path", sorted(Path(process.__file__).parent.glob("*.py")), ids=str)
+@pytest.mark.parametrize(
+    "path", sorted(Path(process.__file__).parent.glob("*.py")), ids=lambda path: path.name
+)
 def test_the_plugin_needs_only_an_old_python_and_qgis(path):
     tree = ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 8))
     for node in ast.walk(tree):
@@ -54,12 +56,22 @@ def test_conda_gets_its_variables_and_not_qgis_s(
 def test_the_library_s_progress_moves_the_bar(feedback, monkeypatch, capsys):
     monkeypatch.setenv("SMALLAREA_PROGRESS", "lines")
     monkeypatch.setattr("smallarea_geo._parallel._SECONDS_BETWEEN_LINES", 0)
-    assert list(progress("abcd", "draws")) == list("abcd")
+    assert [a + b for a in progress("ab", "maps") for b in progress("xyz", "draws")][-1] == "bz"
+    list(progress("abcd", "draws"))
     lines = capsys.readouterr().err.splitlines()
     monkeypatch.setattr(process, "run", lambda *given: (0, "", list(map(given[-1], lines))))
     process.run_command("python", [], feedback)
-    assert [call.args[0] for call in feedback.setProgress.call_args_list] == [0, 25, 50, 75]
-    feedback.setProgressText.assert_called_once_with("Draws")
+    assert [call.args[0] for call in feedback.setProgress.call_args_list] == [
+        0,
+        50,
+        100,
+        0,
+        25,
+        50,
+        75,
+        100,
+    ]
+    assert [call.args[0] for call in feedback.setProgressText.call_args_list] == ["Maps", "Draws"]
 
 
 def test_cancelling_ends_the_workers_too(tmp_path):

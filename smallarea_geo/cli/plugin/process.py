@@ -135,14 +135,17 @@ def run_command(
     """Run ``smallarea``, log what it says, and return its warnings."""
     warnings: list[str] = []
     steps: set[str] = set()
+    leading = None  # the bar follows the outermost step, and not the steps inside it
 
     def hear(line: str) -> None:
+        nonlocal leading
         if found := _PROGRESS.fullmatch(line):
             done, total, step = int(found[1]), int(found[2]), found[3]
             if step not in steps:  # QGIS also writes each of these texts in the log
                 steps.add(step)
                 feedback.setProgressText(step[:1].upper() + step[1:])
-            if total:
+            if total > 1 and leading in (None, (step, total)):
+                leading = (step, total) if done < total else None
                 feedback.setProgress(100 * done / total)
         elif line.startswith("smallarea: warning: "):
             warnings.append(reword(line.split(": ", 2)[2]))

@@ -11,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -76,7 +77,7 @@ def run_notebook(path: Path, reuse: bool) -> nbformat.NotebookNode:
     kept = RUNS / "notebooks" / path.name
     if reuse and kept.exists() and kept.stat().st_mtime > path.stat().st_mtime:
         return nbformat.read(kept, as_version=4)
-    print(f"running {path.name}", flush=True)
+    print(f"running {path.name}\n", end="", flush=True)  # one write, as two threads print
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         # Over TCP the kernel warns that it is not encrypted. Windows has no other transport.
@@ -93,9 +94,11 @@ def write_gallery(reuse: bool) -> None:
     (SOURCE / "notebooks").mkdir()
     shutil.copytree(ROOT / "data", RUNS / "data", dirs_exist_ok=True)
     paths = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda p: (p.stem != "first_analysis", p))
+    with ThreadPoolExecutor(2) as pool:
+        notebooks = list(pool.map(lambda path: run_notebook(path, reuse), paths))
     cards = []
-    for path in paths:
-        notebook, page = run_notebook(path, reuse), f"notebooks/{path.stem}"
+    for path, notebook in zip(paths, notebooks, strict=True):
+        page = f"notebooks/{path.stem}"
         nbformat.write(notebook, SOURCE / f"{page}.ipynb")
         shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
         picture = next(data["image/png"] for data in shown if "image/png" in data)

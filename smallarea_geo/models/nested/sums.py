@@ -118,11 +118,13 @@ def lognormal_sums(
     means = terms.sum(axis=0)
     shares = (terms / means).astype(np.float32)
 
-    own, of_parent, covariances = _loadings(mode.factor.sampler(cells, False), shares)
+    sampler = mode.factor.sampler(cells, False)
+    own, of_parent, covariances = _loadings(sampler, shares)
     of_map = np.einsum("kca,ca->ka", slopes, shares)
     covariances += np.einsum("kca,ka->ca", slopes, of_map)
     variance = own**2 + (of_parent**2).sum(axis=0) + (of_map**2).sum(axis=0)
-    shift = float(_shifts(shares, variances, covariances, variance).max())
+    apart = 0.0 if sampler.own is None else sampler.own[1] ** 2
+    shift = float(_shifts(shares, variances, apart, covariances, variance).max())
     parts = np.log(means) - variance / 2, own, of_parent, of_map
     return LognormalSums(layout, shift, *(np.asarray(part, np.float32) for part in parts))
 
@@ -149,12 +151,20 @@ def _loadings(sampler: Sampler, shares: Floats) -> tuple[Floats, Floats, Floats]
     return own, of_parent, kept * shared + shares * sd**2
 
 
-def _shifts(shares: Floats, variances: Floats, covariances: Floats, variance: Floats) -> Floats:
-    """How far the term that is left out could move each area's 95% limits, in sds."""
+def _shifts(
+    shares: Floats, variances: Floats, apart: Floats | float, covariances: Floats, variance: Floats
+) -> Floats:
+    """How far the term that is left out could move each area's 95% limits, in sds.
+
+    `apart` is the part of each cell's variance that it shares with no other.
+    """
     variance = np.maximum(variance, 1e-30)
-    # Its own variance is at most half the square of Σ s var(n − m). That widens the sd by half its
-    # share of σ², and a limit is two sds out.
-    widening = ((shares * variances).sum(axis=0) - variance) ** 2 / (2 * variance)
+    # The term's variance is half the squared norm of the weighted covariance of n − m. That norm is
+    # at most the trace, and for the independent part at most the root of a sum of squares.
+    trace, alone = (shares * variances).sum(axis=0) - variance, shares * apart
+    norm = trace - (alone * (1 - shares)).sum(axis=0) + np.sqrt((alone**2).sum(axis=0))
+    # It widens the sd by half its share of σ², and a limit is two sds out.
+    widening = np.minimum(norm, trace) ** 2 / (2 * variance)
     # Its tie to m skews the log, and skewness moves a limit by (1.96² − 1) / 6 of itself.
     skewness = 3 * (shares * (covariances - variance) ** 2).sum(axis=0) / variance**1.5
     return widening + 0.47 * skewness

@@ -280,7 +280,8 @@ def _measures(
 ) -> Iterator[Floats]:
     """One model's part of the measure."""
     cells, solution = np.flatnonzero(model.weights), model.solution
-    if isinstance(solution, MixedSolution) and not independent and _is_large_sum(model):
+    # Not its subclasses, which may hold a spatial field.
+    if type(solution) is MixedSolution and not independent and _is_large_sum(model):
         return draw_sums(solution, sizes, rng, cells, model.weights[cells], model.fixed_part)
     add_up = partial(np.einsum, "c,nca->na", model.weights[cells].astype(np.float32))
     return map(model.formula or add_up, _values(model, sizes, rng, independent))

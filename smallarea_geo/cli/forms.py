@@ -54,6 +54,11 @@ _LABELS = {
     "SE": "Standard error",
     "MAF": "Multiple admission factor",
 }
+# Where the command's help gives an example in the words of a shell.
+_TIPS = {
+    "WHERE": "Use only these rows. Values of one column are alternatives: Year=2015; Year=2016",
+    "SIGNS": "The file's own signs, and what they mean: -1=Suppressed; x=0",
+}
 _HELP = (
     "{about}\nChoose the areas and a table of counts, such as a CDC WONDER export. Its columns, "
     "ages and area codes are recognised; if one is not, name it under Advanced Parameters."
@@ -100,10 +105,11 @@ def _entries(action: argparse.Action, default: Any, needs_table: bool) -> Iterat
     entry = {
         "name": name,
         "label": _LABELS.get(name, words),
-        "help": (action.help or "").replace("%%", "%"),
+        "help": _TIPS.get(name, (action.help or "").replace("%%", "%")),
         "flag": next(iter(action.option_strings), ""),
         "required": action.required,
         "bare": action.nargs == 0,
+        "without_table": False,
         "default": None,
         "separator": None,
     }
@@ -115,7 +121,7 @@ def _entries(action: argparse.Action, default: Any, needs_table: bool) -> Iterat
         yield entry | {"kind": "fields" if action.dest in _FIELD_LISTS else "field"}
     elif action.dest in _FIELDS_OR_TYPED:
         if not needs_table:
-            yield entry | {"kind": "field"}
+            yield entry | {"kind": "field", "without_table": name in ("CASES", "POPULATION")}
         label = f"The table's {_LABELS['SE'].lower() if name == 'SE' else words.lower()}"
         yield entry | {"kind": "text", "name": f"TABLE_{name}", "label": label}
     else:

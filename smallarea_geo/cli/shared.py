@@ -13,6 +13,7 @@ import smallarea_geo as sa
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import collect, tell
 from smallarea_geo.cli.options import add_parameters, given
+from smallarea_geo.inputs.counts.stated import SUM_DOUBTED
 from smallarea_geo.inputs.publishers import open_source
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.text import parse_number
@@ -149,6 +150,8 @@ def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -
     targets += [as_target(path) for path in further if path]
     if arguments.summary and targets[-1].suffix.lower() not in (".html", ".htm"):
         raise InputError("End the name in --summary in .html.")
+    if len({os.path.abspath(target) for target in targets}) < len(targets):
+        raise InputError("Two outputs have the same name. Give each its own.")
     # A GeoPackage may take its own results: its other layers and columns stay, unprotected.
     may_share = arguments.source.lower().endswith(".gpkg") and arguments.protect is None
     sources = [] if may_share else [arguments.source]
@@ -183,7 +186,11 @@ def read_counts(
 ) -> sa.Counts:
     """The counts in one or two downloads, with their columns recognised."""
     source = open_table(table, arguments)
-    return sa.read_counts(source, populations, where=where(arguments), **reading)  # type: ignore[arg-type]
+    with collect() as notes:
+        counts = sa.read_counts(source, populations, where=where(arguments), **reading)  # type: ignore[arg-type]
+    # The verb doubts what it sums, which leaves out the columns that it keeps apart.
+    tell(each for each in notes if each.code != SUM_DOUBTED)
+    return counts
 
 
 def protected(result: gpd.GeoDataFrame, arguments: argparse.Namespace) -> gpd.GeoDataFrame:

@@ -7,6 +7,7 @@ import json
 import os
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 FOLDER = Path(os.environ.get("SMALLAREA_TEST_FOLDER", "."))
@@ -33,6 +34,7 @@ def use(step, layer, plan):
     from qgis import core
     from qgis.PyQt.QtWidgets import QProgressBar, QTextEdit
     from qgis.utils import iface
+    from smallarea_qgis.process import Failure
 
     project = core.QgsProject.instance()
     dialog = processing.createAlgorithmDialog(f"smallarea:{step['tool']}", {})
@@ -44,7 +46,8 @@ def use(step, layer, plan):
     context.setProject(project)
     found = {"progress": []}
     if hasattr(algorithm, "words"):
-        found["words"] = algorithm.words(dialog.createProcessingParameters(), context)
+        with suppress(Failure):  # Run then reports it
+            found["words"] = algorithm.words(dialog.createProcessingParameters(), context)
     if step["run"]:
         before, ended = set(project.mapLayers()), []
         dialog.algorithmFinished.connect(lambda succeeded, results: ended.append(succeeded))

@@ -18,6 +18,7 @@ from support import grid
 
 import smallarea_geo as sa
 from smallarea_geo.cli import ANALYSES, main, parser_for, plugin_zip
+from smallarea_geo.cli.forms import forms
 from smallarea_geo.outputs.files import FORMATS
 
 PICTURES = os.environ.get("SMALLAREA_SCREENSHOTS")
@@ -60,6 +61,9 @@ def steps(folder, python):
     chosen |= {"COVARIATES": ["poverty", "state"], "WHERE": "Year=2016; Sex=Male", "PER": 1000}
     yield step("options", "rank", False, PARENT="state", SPATIAL=True, **chosen)
     yield step("misspelt", "rates", TABLE_CASES="Death")
+    yield step("no counts", "rates", TABLE=None)
+    yield step("both", "rates", CASES="poverty")
+    yield step("protect", "rates", PROTECT="16")
     yield step("own file", "rates", OUTPUT=str(folder / "areas.gpkg"))
     long = {"SIMULATIONS": 999_999, "SHAPE": "flexible", "OUTPUT": str(folder / "never.gpkg")}
     yield step("cancel", "scan", "cancel", **long)
@@ -114,6 +118,13 @@ def check_analyze(qgis, folder):
         np.testing.assert_allclose(written[name].astype(float), expected[name].astype(float))
 
 
+def check_protecting(qgis):
+    run = qgis["protect"]
+    page = Path(run["results"]["SUMMARY"]).read_text(encoding="utf-8")
+    assert "Read them in its log" in page
+    assert "left as they are" in run["log"] and "left as they are" not in page
+
+
 def check_the_commands(qgis):
     for command, tool in zip(ANALYSES, TOOLS, strict=True):
         files, options = qgis[tool]["words"]
@@ -130,7 +141,12 @@ def check_the_commands(qgis):
 
 
 def check_stopping(qgis, folder):
-    for name, said in [("misspelt", "Did you mean 'Deaths'"), ("own file", "another file")]:
+    for name, said in {
+        "misspelt": "(for “The table's cases”). Did you mean 'Deaths'",
+        "no counts": "(for “With no table: the layer's cases”)",
+        "both": "empty, or else the table",
+        "own file": "another file",
+    }.items():
         assert qgis[name]["ended"] == [False] and said in qgis[name]["log"], qgis[name]["log"]
     assert qgis["cancel"]["ended"] == [False] and "Cancelled." in qgis["cancel"]["log"]
     assert "\nScan: " in qgis["cancel"]["log"] and not list(folder.glob("*never*"))
@@ -141,6 +157,7 @@ def test_the_plugin_in_qgis(qgis, folder):
     check_the_toolbox(qgis)
     check_the_set_up(qgis)
     check_analyze(qgis, folder)
+    check_protecting(qgis)
     check_the_commands(qgis)
     check_stopping(qgis, folder)
 
@@ -156,3 +173,22 @@ def test_a_verb_recognises_a_download_as_python_does(folder, tmp_path, capsys):
     assert main([*words, "--protect=1000000"]) == 0 and sa.read_layer(out)["rate"].isna().all()
     assert main([*words, f"--data={table}"]) == 1 and "not both" in capsys.readouterr().err
     assert main([*words, f"--summary={out}"]) == 1 and ".html" in capsys.readouterr().err
+    pages = [f"--{name}={tmp_path / 'page.html'}" for name in ("summary", "report")]
+    assert main([*words, *pages]) == 1 and "same name" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("options", "times"), [([], 1), (["--by=Sex"], 0)])
+def test_a_doubtful_sum_is_told_once_and_only_if_it_is_made(options, times, folder, capsys):
+    table = pd.read_csv(folder / "deaths.csv")
+    table["Population"] += 1000 * table["Code"].factorize()[0]
+    table.to_csv(folder / "whole populations.csv", index=False)
+    files = [str(folder / "areas.gpkg"), f"--counts={folder / 'whole populations.csv'}"]
+    assert main(["rates", *files, *options, "--quiet", f"--output={folder / 'sums.csv'}"]) == 0
+    assert capsys.readouterr().err.count("'Sex' ('Male', 'Female') have the same") == times
+
+
+def test_the_examples_in_a_dialog_can_be_typed_as_they_stand():
+    entries = {entry["name"]: entry for entry in forms()[0]["entries"]}
+    for name, wanted in [("WHERE", ["2015", "2016"]), ("SIGNS", ["Suppressed", "0"])]:
+        typed = entries[name]["help"].partition(": ")[2].split(entries[name]["separator"])
+        assert [each.partition("=")[2] for each in typed] == wanted

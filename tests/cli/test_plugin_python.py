@@ -57,7 +57,7 @@ def test_the_library_s_progress_moves_the_bar(feedback, monkeypatch, capsys):
     monkeypatch.setenv("SMALLAREA_PROGRESS", "lines")
     monkeypatch.setattr("smallarea_geo._parallel._SECONDS_BETWEEN_LINES", 0)
     assert [a + b for a in progress("ab", "maps") for b in progress("xyz", "draws")][-1] == "bz"
-    list(progress("abcd", "draws"))
+    list(progress("abcd", "deaths.xlsx"))
     lines = capsys.readouterr().err.splitlines()
     monkeypatch.setattr(process, "run", lambda *given: (0, "", list(map(given[-1], lines))))
     process.run_command("python", [], feedback)
@@ -71,7 +71,8 @@ def test_the_library_s_progress_moves_the_bar(feedback, monkeypatch, capsys):
         75,
         100,
     ]
-    assert [call.args[0] for call in feedback.setProgressText.call_args_list] == ["Maps", "Draws"]
+    texts = [call.args[0] for call in feedback.setProgressText.call_args_list]
+    assert texts == ["Maps", "Draws", "deaths.xlsx"]
 
 
 def test_cancelling_ends_the_workers_too(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,10 @@ from .process import Cancelled, Failure, run_command
 
 ANY_FILE = "All files (*)"  # QGIS's own filter refuses a name with no dot, such as python
 _PAGES = "HTML files (*.html)"
+_WARNINGS_WITHHELD = (
+    "This run gave warnings. Read them in its log: they are not on this page, since they may quote "
+    "a count that is withheld."
+)
 
 
 def advanced(parameter: Any) -> Any:
@@ -91,9 +96,12 @@ class Analysis(Tool):
         with tempfile.TemporaryDirectory() as folder:
             source = export(self, parameters, context, os.path.join(folder, "areas.gpkg"))
             words = [self.form["command"], source, *files, *options, *outputs]
-            warnings = run_command(python, words, feedback, self._in_dialog_words)
-        # A warning may quote a small count, which a protected page must not show.
-        if "SUMMARY" in pages and not any(word.startswith("--protect=") for word in options):
+            has_table = bool(self.parameterAsFile(parameters, "TABLE", context))
+            reword = partial(self._in_dialog_words, has_table=has_table)
+            warnings = run_command(python, words, feedback, reword)
+        if warnings and any(word.startswith("--protect=") for word in options):
+            warnings = [_WARNINGS_WITHHELD]
+        if "SUMMARY" in pages:
             _add_warnings(Path(pages["SUMMARY"]), warnings)
         feedback.setProgress(100)
         return {"OUTPUT": load_styled(output, context), **pages}
@@ -102,8 +110,11 @@ class Analysis(Tool):
         """The command's files and options. What is left at its default is not given."""
         files: list[str] = []
         given: dict[str, list[str]] = {}
+        has_table = bool(self.parameterAsFile(parameters, "TABLE", context))
         for entry in self.form["entries"]:
             values = self._values(entry, parameters, context)
+            if values and has_table and entry["without_table"]:
+                raise Failure(f"Leave “{entry['label']}” empty, or else the table.")
             if not entry["flag"]:
                 files += map(os.path.abspath, values)
             elif values and entry["flag"] in given:
@@ -140,8 +151,10 @@ class Analysis(Tool):
         if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
             raise Failure(f"{output} holds the areas. Give the result another file.")
 
-    def _in_dialog_words(self, text: str) -> str:
-        labels = {entry["flag"]: entry["label"] for entry in self.form["entries"]}
+    def _in_dialog_words(self, text: str, has_table: bool = True) -> str:
+        # Where a field and a typed name give the same option, the one in use comes last.
+        entries = sorted(self.form["entries"], key=lambda e: (e["kind"] == "field") != has_table)
+        labels = {entry["flag"]: entry["label"] for entry in entries}
         labels.setdefault("--data", labels.get("--counts"))
         return re.sub(
             r"--[a-z][a-z-]*",

@@ -143,7 +143,8 @@ def run_command(
             done, total, step = int(found[1]), int(found[2]), found[3]
             if step not in steps:  # QGIS also writes each of these texts in the log
                 steps.add(step)
-                feedback.setProgressText(step[:1].upper() + step[1:])
+                is_file = "." in step
+                feedback.setProgressText(step if is_file else step[:1].upper() + step[1:])
             if total > 1 and leading in (None, (step, total)):
                 leading = (step, total) if done < total else None
                 feedback.setProgress(100 * done / total)

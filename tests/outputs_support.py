@@ -125,5 +125,6 @@ def plotted_squares(layer, which=None, **options):
     figure = Figure((2.5, 2.5), dpi=150)
     FigureCanvasAgg(figure)
     ax = layer.sa.plot(which, "map", ax=figure.add_axes((0, 0, 1, 1)), **options)
-    ax.get_legend().remove()
+    for label in ax.get_legend(), *ax.texts:  # a cluster's number would pass for hatching
+        label.remove()
     return drawn_squares(ax, layer)

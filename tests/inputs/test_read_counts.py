@@ -47,7 +47,8 @@ def test_counts_are_frozen_and_apart_from_the_users_frame():
     table = made_up()
     counts, before = sa.read_counts(table), sums(table)
     table["deaths"] = 0
-    counts.table["cases"] = counts.account["rows"] = 0
+    clean, account = counts.table, counts.account
+    clean["cases"] = account["rows"] = 0
     assert read_sums(counts) == read_sums(pickle.loads(pickle.dumps(counts))) == before
     assert counts.account["rows"]["used"] == 9
     with pytest.raises(dataclasses.FrozenInstanceError):

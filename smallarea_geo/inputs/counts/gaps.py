@@ -82,7 +82,7 @@ def bound_absent(records: Records, rule: GapRule, pool: Ints) -> Records:
 def _out_of_question(records: Records, among: Bools, most: Floats | float, pool: Ints) -> Bools:
     """The records that cannot be so small. Units with no rows stand or fall together."""
     people = np.nan_to_num(_guess_people(records, records.population, pool))
-    listed = np.bincount(records.unit, ~records.absent)[records.unit] > 0
+    listed = records.listed
     # Each count is taken at its least, so that the rate errs towards believing.
     cases, among_people = np.bincount(pool, records.low), np.bincount(pool, people * listed)
     wrong = among & are_implausible(people * (cases / np.maximum(among_people, 1e-300))[pool], most)
@@ -136,8 +136,7 @@ def fill(records: Records, pool: Ints, *, impute: bool, absent_are_nobody: bool 
             variance[guessed] += np.maximum(rate[pool] * population - cases, 0)[guessed] ** 2
     if impute:
         # A member of a region with no rows at all cannot be sized, and is left out of it.
-        has_rows = np.bincount(records.unit, ~records.absent) > 0
-        unsized = ranged & np.isnan(population) & ~has_rows[records.unit]
+        unsized = ranged & np.isnan(population) & ~records.listed
         cases[unsized] = population[unsized] = 0
     return Filled(cases, variance, population, imputed)
 

@@ -57,9 +57,14 @@ class Records:
         return cls(none - 1, unit, cell, age, low, high, absent, people, none, none)
 
     @property
+    def listed(self) -> Bools:
+        """The records of the units that have any row in the table."""
+        return (np.bincount(self.unit, ~self.absent) > 0)[self.unit]
+
+    @property
     def has_gap(self) -> Bools:
-        """The absent records of units that have other rows, and so are in the table."""
-        return self.absent & (np.bincount(self.unit, ~self.absent) > 0)[self.unit]
+        """The absent records of units that have other rows."""
+        return self.absent & self.listed
 
     def pools(self, unit_by: Ints) -> Ints:
         """Number the sets of records that share a rate: one ``by`` value, cell, age and kind."""

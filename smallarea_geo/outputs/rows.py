@@ -1,14 +1,16 @@
 """A result read back from a layer's columns, whole or split into the groups that were analysed."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-from smallarea_geo._arrays import Bools, Texts
+from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import get_column
 from smallarea_geo.outputs.text import numbers
@@ -58,7 +60,7 @@ class ResultRows:
         """Was each area compared only with those of its own ``within`` group?"""
         return any("; within=" in info for info in self.values["info"].unique())
 
-    @property
+    @cached_property
     def scope(self) -> Scope:
         """The ages and periods that the rows are for."""
         infos = self.values.get("source_info", self.values["info"])
@@ -89,7 +91,7 @@ class ResultRows:
         """The rows that have a result."""
         return self.values[self.values[self.estimate].notna()]
 
-    @property
+    @cached_property
     def withheld(self) -> Bools:
         """The rows of which `protect` hid some or all."""
         if "flag" not in self.values:
@@ -125,14 +127,24 @@ class ResultRows:
 
 def read_part(layer: pd.DataFrame, result: Result, label: str | None = None) -> ResultRows:
     """The whole result. `label` is the layer's column of names, by default the likeliest."""
+    return read_parts(layer, [result], label)[0]
+
+
+def read_parts(
+    layer: pd.DataFrame, results: Sequence[Result], label: str | None = None
+) -> list[ResultRows]:
+    """The whole of each result. Most name their areas alike, so the names are found once."""
     if not len(layer):
         raise InputError("The layer has no rows. If you filtered it, no area passed the filter.")
-    values, settings = result.values(layer), result.settings(layer)
-    shared = _shared(settings)
-    values["area"] = _area_names(layer, label, shared.get("label"), settings["by"].nunique())
-    if source := _source_of(layer, shared.get("column") or shared.get("estimate")):
-        values["source_info"] = source.values(layer)["info"]
-    return ResultRows(result, values, shared, _crossed_with(layer, result))
+    names, parts = cache(partial(_area_names, layer, label)), []
+    for result in results:
+        values, settings = result.values(layer), result.distinct_settings(layer)[1]
+        shared = _shared(settings)
+        values["area"] = names(shared.get("label"), len({each["by"] for each in settings}))
+        if source := _source_of(layer, shared.get("column") or shared.get("estimate")):
+            values["source_info"] = source.values(layer)["info"]
+        parts.append(ResultRows(result, values, shared, _crossed_with(layer, result)))
+    return parts
 
 
 def _crossed_with(layer: pd.DataFrame, result: Result) -> ResultRows | None:
@@ -155,19 +167,31 @@ def _source_of(layer: pd.DataFrame, column: str | None) -> Result | None:
 
 def split_parts(layer: pd.DataFrame, whole: ResultRows) -> list[ResultRows]:
     """One part for each set of rows that was analysed together."""
-    settings = whole.result.settings(layer)
-    figures = [c.suffix for c in whole.result.columns.values() if c.whole_map]
+    codes, settings = whole.result.distinct_settings(layer)
+    members = defaultdict(list)
+    for code, each in enumerate(settings):
+        members[each["by"], each["within"]].append(code)
     parts = []
-    for _, group in settings.groupby(["by", "within"]):
-        # Results of separate calls, concatenated, differ in their whole-map figures.
-        values = whole.values.loc[group.index, figures].dropna(how="all")
-        calls = values.groupby(figures, dropna=False, sort=False).ngroup() if figures else None
-        if calls is not None and calls.nunique() > 1:
-            numbers = (calls.reindex(group.index, fill_value=0) + 1).astype(str)
-            group = group.assign(within=(group["within"] + " analysis " + numbers).str.strip())
-        for _, rows in group.groupby("within"):
-            parts.append(ResultRows(whole.result, whole.values.loc[rows.index], _shared(rows)))
+    for (_, within), own in sorted(members.items()):
+        group = whole.values[np.isin(codes, own)]
+        calls = _calls(whole.result, group)
+        for call in range(calls.max() + 1):
+            rows = group[calls == call]
+            shared = _shared([settings[code] for code in np.unique(codes[rows.index])])
+            if calls.any():
+                shared["within"] = f"{within} analysis {call + 1}".strip()
+            parts.append(ResultRows(whole.result, rows, shared))
     return sorted(parts, key=lambda part: _natural(part.group))
+
+
+def _calls(result: Result, group: pd.DataFrame) -> Ints:
+    """Each row's call, from 0: those of a concatenated layer differ in their whole-map figures."""
+    figures = [column.suffix for column in result.columns.values() if column.whole_map]
+    values = group[figures].dropna(how="all")
+    if not (values.nunique(dropna=False) > 1).any():
+        return np.zeros(len(group), dtype=int)
+    calls = values.groupby(figures, dropna=False, sort=False).ngroup()
+    return calls.reindex(group.index, fill_value=0).to_numpy()
 
 
 def _natural(words: str) -> list[str | int]:
@@ -176,9 +200,10 @@ def _natural(words: str) -> list[str | int]:
     return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
 
 
-def _shared(settings: pd.DataFrame) -> dict[str, str]:
+def _shared(settings: Sequence[Mapping[str, str]]) -> dict[str, str]:
     """The settings that have one value, among the rows that have them."""
-    distinct = {str(key): set(column.unique()) - {""} for key, column in settings.items()}
+    keys = dict.fromkeys(key for each in settings for key in each)
+    distinct = {key: {each.get(key, "") for each in settings} - {""} for key in keys}
     return {key: found.pop() for key, found in distinct.items() if len(found) == 1}
 
 
@@ -197,21 +222,34 @@ class Panel:
 
 def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
     """A panel for each ``by`` value, since their areas lie on each other."""
-    # A result with no by= of its own may have been added to the rows of one that has.
-    for source in (result, *find_results(layer)):
-        settings = source.settings(layer)
-        by = settings["by"].to_numpy()
-        found = sorted(sorted(set(by) - {""}), key=_natural)
-        if found:
-            named = settings["time"].unique() if "time" in settings else ()
-            moments = read_moments(found, layer.columns, named) or ()
-            # Rows that joined no group have no result, and are grey on every panel.
-            panels = [
-                Panel(one, (by == one) | (by == ""), source.name("info"), moment)
-                for one, moment in zip_longest(found, moments)
-            ]
-            return sorted(panels, key=_in_time)
-    return [Panel("", np.ones(len(layer), bool), result.name("info"))]
+    return panels_of_each(layer, [result])[0]
+
+
+def panels_of_each(layer: pd.DataFrame, results: Sequence[Result]) -> list[list[Panel]]:
+    """Each result's panels. One with no ``by`` may have been added to the rows of one that has."""
+    own = [_own_panels(layer, result) for result in results]
+    others = () if all(own) else (_own_panels(layer, each) for each in find_results(layer))
+    shared = next(filter(None, others), None)
+    return [
+        panels or shared or [Panel("", np.ones(len(layer), bool), result.name("info"))]
+        for result, panels in zip(results, own, strict=True)
+    ]
+
+
+def _own_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
+    codes, settings = result.distinct_settings(layer)
+    groups = [each["by"] for each in settings]
+    if not (found := sorted(sorted(set(groups) - {""}), key=_natural)):
+        return []
+    by = np.array(groups, dtype=object)[codes]
+    named = dict.fromkeys(each.get("time", "") for each in settings)
+    moments = read_moments(found, layer.columns, named) or ()
+    # Rows that joined no group have no result, and are grey on every panel.
+    panels = [
+        Panel(one, (by == one) | (by == ""), result.name("info"), moment)
+        for one, moment in zip_longest(found, moments)
+    ]
+    return sorted(panels, key=_in_time)
 
 
 def _in_time(panel: Panel) -> tuple:
@@ -238,6 +276,5 @@ def _area_names(layer: pd.DataFrame, label: str | None, key: str | None, copies:
 
 
 def _as_text(column: pd.Series) -> Texts:
-    known = column.notna().to_numpy()
-    names = [str(name) if ok else "(no name)" for name, ok in zip(column, known, strict=True)]
-    return np.array(names, dtype=object)
+    pairs = zip(column.tolist(), column.notna().tolist(), strict=True)
+    return np.array([str(name) if known else "(no name)" for name, known in pairs], dtype=object)

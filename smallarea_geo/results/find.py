@@ -1,13 +1,14 @@
 """Finding a verb's result among a layer's columns, and reading it back."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
+from smallarea_geo._arrays import Ints
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.spec import Column
@@ -68,15 +69,9 @@ class Result:
         values = {"info": pd.Series("", index=range(len(layer)), dtype=object)}
         for name, column in self.columns.items():
             series = layer[name].reset_index(drop=True)
-            if column.kind == "text":
-                if series.dtype.kind in "iuf":  # a text file turns a column of years into numbers
-                    series = series.map("{:.15g}".format, na_action="ignore")
-                values[column.suffix] = series.astype(object).where(series.notna(), "")
-            else:
-                series = series.astype(object).where(series.notna(), None)
-                if column.kind == "boolean":  # text files spell them out
-                    series = series.map(lambda value: _SPELT_BOOLEANS.get(value, value))
-                values[column.suffix] = pd.to_numeric(series, errors="coerce").astype(float)
+            values[column.suffix] = (
+                _as_texts(series) if column.kind == "text" else _as_floats(series, column)
+            )
         return pd.DataFrame(values)
 
     def settings(self, layer: pd.DataFrame) -> pd.DataFrame:
@@ -84,35 +79,56 @@ class Result:
 
         ``within`` and ``by`` are always there: rows that share both were analysed together.
         """
+        codes, parsed = self.distinct_settings(layer)
+        keys = dict.fromkeys(["within", "by", *(key for each in parsed for key in each)])
+        table = np.array([[each.get(key, "") for key in keys] for each in parsed], dtype=object)
+        return pd.DataFrame(table.reshape(-1, len(keys))[codes], columns=list(keys), dtype=object)
+
+    def distinct_settings(self, layer: pd.DataFrame) -> tuple[Ints, list[dict[str, str]]]:
+        """The same without repeats: each row's position in a list of the settings that occur."""
         name = self.name("info")
         texts = layer[name].fillna("") if name in self.columns else pd.Series([""] * len(layer))
         codes, distinct = pd.factorize(texts)
-        parsed = [{"within": "", "by": "", **parse_info(str(text))} for text in distinct]
-        table = pd.DataFrame(parsed or {"within": [], "by": []}, dtype=object)
-        return table.where(table.notna(), "").iloc[codes].reset_index(drop=True)
+        return codes, [{"within": "", "by": "", **parse_info(str(text))} for text in distinct]
 
 
 _SPELT_BOOLEANS = {"True": 1.0, "False": 0.0, "true": 1.0, "false": 0.0}
 
 
-def columns_amid(layer: pd.DataFrame, names: Collection[str]) -> pd.Index:
+def _as_texts(series: pd.Series) -> pd.Series:
+    if series.dtype.kind in "iuf":  # a text file turns a column of years into numbers
+        series = series.map("{:.15g}".format, na_action="ignore")
+    return series.astype(object).where(series.notna(), "")
+
+
+def _as_floats(series: pd.Series, column: Column) -> pd.Series:
+    if series.dtype.kind in "biuf":
+        return series.astype(float)
+    series = series.astype(object).where(series.notna(), None)
+    if column.kind == "boolean":  # text files spell them out
+        series = series.map(lambda value: _SPELT_BOOLEANS.get(value, value))
+    return pd.to_numeric(series, errors="coerce").astype(float)
+
+
+def columns_amid(layer: pd.DataFrame, names: Collection[str]) -> list[str]:
     """The layer's columns from the first of these to the last.
 
     A verb writes its columns side by side, ending with `info`. One outside that run is the
     user's, even if it has the name of an optional column.
     """
-    positions = np.flatnonzero(layer.columns.isin(list(names)))
-    return layer.columns[positions[0] : positions[-1] + 1]
+    every = layer.columns.tolist()
+    positions = [position for position, name in enumerate(every) if name in names]
+    return every[positions[0] : positions[-1] + 1]
 
 
 def result_at(layer: pd.DataFrame, verb: str, stem: str) -> Result | None:
     """The verb's result under this stem, if its whole set of columns is there."""
     core = {column_name(stem, column.suffix): column for column in VERBS[verb].core}
-    if len(core) < len(VERBS[verb].core) or not all(name in layer.columns for name in core):
+    if len(core) < len(VERBS[verb].core) or not _has_core(layer.columns, verb, stem):
         return None
     fixed = {column_name(stem, c.suffix): c for c in VERBS[verb].extra if "{}" not in c.suffix}
-    columns, amid = {}, columns_amid(layer, [*core, column_name(stem, "info")])
-    for name in layer.columns:
+    columns, amid = {}, set(columns_amid(layer, [*core, column_name(stem, "info")]))
+    for name in layer.columns.tolist():
         column = core.get(name) or fixed.get(name)
         if (
             column is None
@@ -128,8 +144,8 @@ def result_at(layer: pd.DataFrame, verb: str, stem: str) -> Result | None:
 
 def _written_by(layer: pd.DataFrame, result: Result) -> bool:
     """Do the columns' notes name this verb? Without notes, only a large set of columns tells."""
-    notes = layer[result.name("info")].dropna() if result.name("info") in result.columns else ()
-    verb = parse_info(str(next(iter(notes), ""))).get("verb")
+    notes = layer[result.name("info")].array if result.name("info") in result.columns else ()
+    verb = parse_info(str(next(filter(pd.notna, notes), ""))).get("verb")
     return verb == result.verb if verb else len(VERBS[result.verb].core) > 2
 
 
@@ -137,8 +153,18 @@ def find_results(layer: pd.DataFrame) -> list[Result]:
     """Every result on the layer, in the order of its columns."""
     names = [name for name in layer.columns if isinstance(name, str)]
     stems = dict.fromkeys(name[:end] for name in names for end in _underscores(name))
-    found = (result_at(layer, verb, stem) for stem in stems for verb in VERBS)
+    present = set(names)  # far quicker to search than the layer's own index
+    found = (
+        result_at(layer, verb, stem)
+        for stem in stems
+        for verb in VERBS
+        if _has_core(present, verb, stem)
+    )
     return [result for result in found if result is not None]
+
+
+def _has_core(names: Container[str], verb: str, stem: str) -> bool:
+    return all(column_name(stem, column.suffix) in names for column in VERBS[verb].core)
 
 
 def _underscores(name: str) -> list[int]:

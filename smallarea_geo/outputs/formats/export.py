@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import note
 from smallarea_geo.outputs.formats.qml import Style, make_styles, outline_style
 from smallarea_geo.outputs.maps.theme import scale_words
-from smallarea_geo.outputs.rows import read_part
+from smallarea_geo.outputs.rows import ResultRows, read_parts
 from smallarea_geo.outputs.summary import describe_groups, method_sentences
 from smallarea_geo.outputs.views import view_of
 from smallarea_geo.results.find import Result
@@ -44,11 +45,17 @@ class Export:
         """The name of the active geometry column, if there is one."""
         is_layer = isinstance(self.table, gpd.GeoDataFrame)
         name = self.table.active_geometry_name if is_layer else None
-        return name if name in list(self.table.columns) else None
+        return name if name in self.table.columns.tolist() else None
+
+    @cached_property
+    def wholes(self) -> list[ResultRows]:
+        """The results, read once for styles, overlays and methods. Settle names and types first."""
+        return read_parts(self.table, self.results) if len(self.table) else []
 
     def fields(self) -> list[str]:
         """The columns other than the geometry."""
-        return [name for name in self.table.columns if name != self.geometry]
+        geometry = self.geometry
+        return [name for name in self.table.columns if name != geometry]
 
     def keep_index(self) -> None:
         """Make columns of an index that says something, which row numbers do not."""
@@ -72,16 +79,16 @@ class Export:
         ``fit(name, ending)`` is the name as the format can hold it. Result columns keep theirs,
         and then the names that fit as they are.
         """
-        names = [str(name) for name in self.table.columns]
-        fixed = {self.geometry, *(name for result in self.results for name in result.columns)}
+        names, geometry = [str(name) for name in self.table.columns], self.geometry
+        fixed = {geometry, *(name for result in self.results for name in result.columns)}
         final, taken = list(names), set()
         for i in sorted(
             range(len(names)), key=lambda i: (names[i] not in fixed, fit(names[i], "") != names[i])
         ):
-            if names[i] == self.geometry:
+            if names[i] == geometry:
                 taken.add(fold(names[i]))
                 continue
-            endings = ("", *(f"_{number}" for number in range(1, len(names) + 1)))
+            endings = (f"_{number}" if number else "" for number in range(len(names) + 1))
             options = (fit(names[i] or "field", ending) for ending in endings)
             final[i] = next(option for option in options if fold(option) not in taken)
             taken.add(fold(final[i]))
@@ -99,12 +106,14 @@ class Export:
         changed = []
         for name in self.fields():
             column = self.table[name]
+            if column.dtype.kind in "biufM":
+                continue
             if isinstance(column.dtype, pd.CategoricalDtype):
                 column = column.astype(object)
             kind = pd.api.types.infer_dtype(column)
             if column.dtype == object and kind in _NULLABLE:
                 column = column.where(column.notna(), None).astype(_NULLABLE[kind])  # type: ignore[call-overload]
-            elif column.dtype.kind not in "biufM":
+            else:
                 column = pd.Series(column.to_numpy(object), column.index, object)
                 column = column.where(column.notna(), None)
                 if kind not in ("string", "empty", "date"):
@@ -143,16 +152,16 @@ class Export:
         if self.shown is None:
             return self.own_styles
         result, column = self.shown
-        styles = make_styles(self.table, self.results if every else [result], self.aliases())
+        wholes = [whole for whole in self.wholes if every or whole.result == result]
+        styles = make_styles(self.table, wholes, self.aliases())
         return sorted(styles, key=lambda style: (style.result != result, style.column != column))
 
     def overlays(self, name: str) -> dict[str, "Export"]:
         """The further layers of the results' views, by their names beside a layer called `name`."""
         exports = {}
-        for result in self.results if len(self.table) else ():
-            whole = read_part(self.table, result)
+        for whole in self.wholes:
             if make := view_of(whole).overlay:
-                overlay = make(self.table, whole)
+                overlay, result = make(self.table, whole), whole.result
                 styles = [outline_style(overlay, result)]
                 export = Export(overlay.table, [], None, None, own_styles=styles)
                 exports[OVERLAY_MARK.join([name, f"{result.stem}_{overlay.name}"])] = export
@@ -161,8 +170,7 @@ class Export:
     def methods(self) -> dict[str, str]:
         """Each result's title, unit and method in words, by its stem."""
         methods = {}
-        for result in self.results if len(self.table) else ():
-            whole = read_part(self.table, result)
+        for whole in self.wholes:
             scale = scale_words(whole)
             sentences = [
                 f"{whole.title}.",
@@ -170,7 +178,7 @@ class Export:
             ]
             sentences += whole.scope.sentences
             sentences += method_sentences(describe_groups(self.table, whole))
-            methods[result.stem] = " ".join(filter(None, sentences))
+            methods[whole.result.stem] = " ".join(filter(None, sentences))
         return methods
 
     def write_with_gdal(self, path: Path, driver: str, **options: Any) -> None:

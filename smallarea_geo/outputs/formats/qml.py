@@ -13,7 +13,7 @@ import shapely
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.rules import quote_name, quote_text
 from smallarea_geo.outputs.maps.theme import NO_DATA_LABEL, Theme
-from smallarea_geo.outputs.rows import Panel, read_part, split_panels
+from smallarea_geo.outputs.rows import Panel, ResultRows, panels_of_each
 from smallarea_geo.outputs.views import Overlay, themes_of
 from smallarea_geo.results.find import Result, format_info
 
@@ -33,15 +33,16 @@ class Style:
 
 
 def make_styles(
-    layer: gpd.GeoDataFrame, results: Sequence[Result], aliases: Mapping[str, str]
+    layer: gpd.GeoDataFrame, wholes: Sequence[ResultRows], aliases: Mapping[str, str]
 ) -> list[Style]:
     """A style for every map of every result. `aliases` gives the fields' readable names."""
     dimension = shapely.get_dimensions(layer.geometry.to_numpy()).max(initial=-1)
     kind = {0: "marker", 1: "line"}.get(dimension, "fill")
     styles = []
-    for result in results if len(layer) else ():
-        panels = split_panels(layer, result)
-        for suffix, theme in themes_of(read_part(layer, result)).items():
+    results = [whole.result for whole in wholes]
+    for whole, panels in zip(wholes, panels_of_each(layer, results), strict=True):
+        result = whole.result
+        for suffix, theme in themes_of(whole).items():
             categories = "Symbology|Fields" + "|Temporal" * _is_dated(panels)
             root = Element("qgis", version="3.22.0", styleCategories=categories)
             if _is_dated(panels):

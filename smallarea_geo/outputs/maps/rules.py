@@ -6,6 +6,8 @@ Making both in one place is what keeps a drawn map and its QGIS style the same.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from smallarea_geo._arrays import Bools
 from smallarea_geo.outputs.rows import ResultRows
 
@@ -84,5 +86,6 @@ def is_false(part: ResultRows, suffix: str) -> Rule:
 
 def contains(part: ResultRows, suffix: str, words: str) -> Rule:
     """Text that holds these words."""
-    rows = part.values[suffix].astype(str).str.contains(words, regex=False).to_numpy(dtype=bool)
+    codes, texts = part.values[suffix].factorize()
+    rows = np.array([words in str(text) for text in texts], dtype=bool)[codes]
     return Rule(rows, f"strpos({_field(part, suffix)}, {quote_text(words)}) > 0")

@@ -388,6 +388,35 @@ def two_years():
     return counts.assign(cases=[3, 40, *range(50, 210, 10)], population=9000)
 
 
+@pytest.mark.parametrize("form", ["table", "columns"])
+@pytest.mark.parametrize("measures", [("rate", "ypll75"), ("ypll75", "rate"), ("ypll75",)])
+def test_years_of_life_lost_are_judged_by_the_deaths_under_75(form, measures):
+    # Made up: of 3 deaths under 75 in the first area, the map's total needs the second to hide it.
+    young, old = [3, 12, 40, 50, 60, 70, 80, 90, 99], [90, 80, 70, 60, 50, 40, 30, 20, 15]
+    layer = grid(3, key=list("abcdefghi"), young=young, old=old, people=[5000] * 9)
+    counts = {"cases": ["young", "old"], "population": ["people"] * 2, "age": ["0-74", "75+"]}
+    if form == "table":
+        long = layer.melt(["key", "people"], ["young", "old"], "age", "cases")
+        long["age"] = long["age"].map({"young": "0-74", "old": "75+"})
+        layer = layer[["key", "geometry"]]
+        counts = {"population": "people", "data": long, "on": "key", "age": "age"}
+    for measure in measures:
+        layer = layer.sa.rates(**counts, standard="internal", measure=measure, name=measure[:4])
+    public = layer.sa.protect()
+    assert withheld(public, "ypll")[:2] == [0, 1]
+    assert public["ypll_cases"].min() >= 40 and public["ypll_cases"].count() >= 5
+
+
+def test_the_deaths_between_two_results_ages_are_judged():
+    layer = grid(2, key=list("abcd"))
+    long = pd.DataFrame({"key": list("abcd") * 2, "age": ["0-74"] * 4 + ["75+"] * 4})
+    long = long.assign(cases=[20, 30, 40, 50, 60, 70, 15, 2], population=5000)
+    rates = partial(sa.rates, data=long, on="key", age="age", standard="internal")
+    assert withheld(rates(rates(layer), measure="ypll75", name="ypll").sa.protect()) == [2, 3]
+    long.loc[long["age"] == "75+", "cases"] = 0  # the two results then show the same counts
+    assert withheld(rates(rates(layer), measure="ypll75", name="ypll").sa.protect("nchs")) == []
+
+
 def test_a_contrast_is_judged_by_each_side():
     options = {"data": two_years(), "on": "id"}
     out = grid(3).sa.contrast(**options, between=("year", 2020, 2019)).sa.protect()

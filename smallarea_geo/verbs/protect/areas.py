@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import geopandas as gpd
 import numpy as np
@@ -36,15 +37,20 @@ def choose_areas(
 ) -> Withheld:
     """Judge one source's areas. `too_few` marks small populations, and `totals` further groups."""
     counts, least, size = source.counts, source.least, len(layer)
-    speaks = np.any([least > 0, *(held.speaks for held in source.held)], axis=0)
-    doubtful = np.isnan(counts) & speaks & (least < rule.minimum)
-    primary = rule.is_small(counts) | doubtful | (too_few & (speaks | (counts > 0)))
+    speaks, by_ages = _speaks(source), source.by_ages
+    primary = too_few & (speaks | (counts > 0))
+    for each in (source, *by_ages):
+        doubtful = np.isnan(each.counts) & _speaks(each) & (each.least < rule.minimum)
+        primary |= rule.is_small(each.counts) | doubtful
 
     for held in source.held:
         for part in held.parts:
             primary |= rule.is_small(part) | (np.isnan(part) & held.speaks)
     periods = [each.exact for each in source.columns.values() if source.has_periods_across]
-    primary = np.any([primary, *map(rule.is_small, periods)], axis=0)
+    # One result's count less another's is that of the ages between them.
+    gaps = (np.abs(one.counts - other.counts).round() for one, other in combinations(by_ages, 2))
+    between = [gap for gap in gaps if (gap > 0).any()]
+    primary = np.any([primary, *map(rule.is_small, periods + between)], axis=0)
 
     reached = np.where(np.isnan(counts), least, counts)
     with_totals = {
@@ -61,8 +67,10 @@ def choose_areas(
     analysed = [np.where(alone(each), -1, each) for h in source.held for each in h.groupings]
     groupings = _groupings(layer, source, analysed or [np.zeros(size, dtype=int)], totals)
     order, rows = stable_order(layer, counts), primary
-    for each in (counts, *periods, *(part for held in source.held for part in held.parts)):
-        rows = _hide(each, rows, groupings, order, rule)
+    parts = [part for held in source.held for part in held.parts]
+    parts += [each.counts for each in by_ages if not np.array_equal(each.counts, counts, True)]
+    for part in (counts, *periods, *parts, *between):
+        rows = _hide(part, rows, groupings, order, rule)
     earlier = (held.withheld for held in source.held if not held.suffixes("series"))
     rows = np.any([rows, *earlier], axis=0)
     if periods:
@@ -70,6 +78,11 @@ def choose_areas(
         rows = np.isin(area, area[rows])
     sparse = _sparse_series(source, np.where(rows, np.nan, reached), rule)
     return Withheld(rows, with_totals, _hide_columns(source, rows, groupings, order, rule), sparse)
+
+
+def _speaks(source: Source) -> Bools:
+    """The rows for which the layer shows something of their own counts."""
+    return np.any([source.least > 0, *(held.speaks for held in source.held)], axis=0)
 
 
 def _in_small_total(counts: Floats, primary: Bools, groupings: Sequence[Ints], rule: Rule) -> Bools:

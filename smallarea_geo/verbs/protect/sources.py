@@ -118,6 +118,20 @@ class Source:
         return np.maximum(known, np.max([held.least for held in self.held], axis=0, initial=0))
 
     @property
+    def by_ages(self) -> list["Source"]:
+        """Its results by the ages that they count: years of life lost take only those under 75."""
+        alike: dict[tuple[str, str], Source] = {}
+        for held in self.held:
+            if held.counts and not held.parts:
+                key = held.setting("age_range"), held.setting("measure")
+                alike.setdefault(key, Source()).held.append(held)
+        whole = self.counts
+        for each in alike.values():
+            if not (np.abs(each.counts - whole) > 0.5).any():
+                each.columns = self.columns
+        return list(alike.values())
+
+    @property
     def has_periods_across(self) -> bool:
         """Are the columns periods, which an area's row for each period all repeat?"""
         return len(self.columns) > 1 and any(held.setting("time") for held in self.held)

@@ -55,7 +55,7 @@ def variogram(
         or ``"dowd"``, which a few extreme values move far less.
     se
         The column of the values' standard errors, whose variance the plot shows as chance alone.
-        A rate or a rate ratio brings its own.
+        A rate, a rate ratio or an unsmoothed life expectancy brings its own.
     lags
         The number of distance classes: by default 15, or as few as 5 on a small map.
     centroids
@@ -82,11 +82,10 @@ def variogram(
             "The layer has a row for each area and by= value, which would be taken for one map. "
             "Filter it to one value first, such as gdf[gdf['sex'] == 'female']."
         )
-    values = read_numbers(get_column(gdf, column, "column"), "column")
-    points = locate(gdf, centroids)
-    fitted = fit_variogram(
-        points, values, model, lags, seed, estimator, _variances(gdf, column, se)
-    )
+    given = get_column(gdf, column, "column")
+    values, points = read_numbers(given, "column"), locate(gdf, centroids)
+    variances = _own_variances(gdf, given.name) if se is None else _variances(gdf, se, values)
+    fitted = fit_variogram(points, values, model, lags, seed, estimator, variances)
     if isinstance(fitted, str):
         raise InputError(
             f"No variogram can be fitted to {column!r}, as {fitted}. If you know one, build it "
@@ -99,16 +98,20 @@ def variogram(
     return fitted
 
 
-def _variances(layer: gpd.GeoDataFrame, column: str, se: str | None) -> Floats | None:
-    """The values' sampling variances, if they are given or the values' result has them."""
-    if se is not None:
-        errors = read_numbers(get_column(layer, se, "se"), "se")
-        if not (errors >= 0)[layer[column].notna().to_numpy()].all():
-            raise InputError(f"se={se!r} needs a number of 0 or more wherever {column!r} has one.")
-        return errors**2
+def _variances(layer: gpd.GeoDataFrame, se: str, values: Floats) -> Floats:
+    errors = read_numbers(get_column(layer, se, "se"), "se")
+    if not (errors >= 0)[~np.isnan(values)].all():
+        raise InputError(f"se={se!r} needs a number of 0 or more wherever there is a value.")
+    return errors**2
+
+
+def _own_variances(layer: gpd.GeoDataFrame, column: object) -> Floats | None:
+    """The sampling variances of a result's estimates. A model's errors are not those of chance."""
     for result in find_results(layer):
         verb = VERBS[result.verb]
-        if column == result.name(verb.estimate) and not verb.borrows:
+        if column == result.name(verb.estimate):
+            if verb.borrows or "model" in result.settings(layer):
+                return None
             values = result.values(layer)
             # An error that assumes spatial correlation is not that of independent counts.
             own = values.get("se_ns", values.get("se"))

@@ -122,6 +122,18 @@ def test_plot_shows_the_classes_and_the_model():
 
 
 @pytest.mark.filterwarnings("ignore:.*does not level off")
+@pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
+def test_a_columns_errors_are_found_in_any_case_and_never_taken_from_a_model():
+    counties, deaths = sa.datasets.simulated()
+    counts = sa.read_counts(deaths)
+    plain = counties.sa.life_expectancy(counts)
+    classes = plain.sa.variogram("le").empirical
+    assert "sampling" in classes and plain.sa.variogram("LE").empirical.equals(classes)
+    assert plain.sa.variogram("LE", se="LE_SE").empirical.equals(classes)
+    steady = counties.sa.life_expectancy(counts, smooth=True, draws=200)
+    assert "sampling" not in steady.sa.variogram("le").empirical
+
+
 def test_the_sampling_variance_is_the_semivariance_of_pure_noise():
     random = np.random.default_rng(0)
     # The smallest areas lie along one edge, so that the classes differ.

@@ -1,7 +1,11 @@
-"""How often one person is admitted, which sets how much an area's total varies by chance."""
+"""How often one person is admitted, which sets how much an area's total varies by chance.
+
+`tables` turns each form of data into people by number of admissions, and `Admissions` describes
+them. `anova` tests areas from person-level data instead.
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -9,36 +13,22 @@ from numpy.typing import ArrayLike
 
 from smallarea_geo._choices import Distribution
 from smallarea_geo._errors import InputError
-from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice, check_level, check_whole
-from smallarea_geo.inputs.admissions import (
-    read_frequencies,
-    read_labels,
-    read_tallies,
-    read_whole_tallies,
-)
+from smallarea_geo.inputs.admissions import read_frequencies, read_tallies
 from smallarea_geo.results.flags import UNKNOWN_POPULATION
 from smallarea_geo.stats.variation.admissions import (
     MIXTURES,
     OBSERVED,
     POISSON,
     Readmissions,
-    anova,
     maf_limits,
     maf_of,
 )
+from smallarea_geo.verbs.admissions import tables
+from smallarea_geo.verbs.admissions.anova import compare_areas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Anova(NamedTuple):
-    """An F-test of whether mean admissions per person differ between areas."""
-
-    statistic: float
-    df_areas: int
-    df_error: float
-    p: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,18 +92,7 @@ class Admissions:
         >>> Admissions.from_persons([0, 0, 0, 1, 3]).frequencies
         (3.0, 1.0, 0.0, 1.0)
         """
-        frequencies = _tabulate(counts)
-        if population is not None:
-            return cls._with_population(frequencies, population)
-        if frequencies.any() and not frequencies[0]:
-            note(
-                "everyone-admitted",
-                "Admissions: everyone listed was admitted, which makes the MAF too small if the "
-                "rest of the population was left out. If so, give population= or use "
-                "Admissions.from_admitted.",
-                Gravity.MISLEADING,
-            )
-        return cls(tuple(frequencies))
+        return cls(tables.of_persons(counts, population))
 
     @classmethod
     def from_records(cls, person: ArrayLike, *, population: float | None = None) -> Self:
@@ -124,9 +103,7 @@ class Admissions:
         >>> Admissions.from_records(["ann", "bo", "ann"], population=10).frequencies
         (8.0, 1.0, 1.0)
         """
-        return cls._with_population(
-            _tabulate(np.bincount(read_labels(person, "person"))), population
-        )
+        return cls(tables.of_records(person, population))
 
     @classmethod
     def from_admitted(
@@ -158,34 +135,7 @@ class Admissions:
         >>> Admissions.from_admitted(frequencies=[3, 0, 1], population=12).maf
         1.5
         """
-        if counts is not None and frequencies is None:
-            table = _tabulate(counts)
-            _note_likely_frequencies(np.asarray(counts, dtype=float))
-        elif frequencies is not None and counts is None:
-            table = read_frequencies(frequencies, first=1)
-        else:
-            raise InputError(
-                "Give either one count for each admitted person, or frequencies= with the "
-                "number of people who had 1, 2, 3, ... admissions."
-            )
-        if table[0]:
-            raise InputError(
-                f"{table[0]:,.0f} of these people had no admission. For data that include "
-                "them, use Admissions.from_persons or Admissions.from_frequencies."
-            )
-        return cls._with_population(table, population)
-
-    @classmethod
-    def _with_population(cls, table: np.ndarray, population: float | None) -> Self:
-        if population is None:
-            return cls((np.nan, *table[1:]))
-        people = read_tallies([population], "population")[0]
-        if people < table.sum():
-            raise InputError(
-                f"population={people:,.0f} is less than the {table.sum():,.0f} people listed. "
-                "Give everyone at risk, admitted or not."
-            )
-        return cls((people - table[1:].sum(), *table[1:]))
+        return cls(tables.of_admitted(counts, frequencies, population))
 
     @property
     def mean(self) -> float:
@@ -269,57 +219,7 @@ class Admissions:
 
         return draw_admissions(self.expected(), self.maf, ax)
 
-    @staticmethod
-    def anova(
-        counts: ArrayLike,
-        area: ArrayLike,
-        *,
-        strata: ArrayLike | pd.DataFrame | None = None,
-        people: ArrayLike | None = None,
-    ) -> Anova:
-        """Test for variation between areas from person-level data, with no need for a MAF.
-
-        F = mean square between areas / mean square within them (Cain and Diehr, Appendix C).
-        Like the chi-square test, it needs about 5 × MAF expected admissions in every area.
-
-        Parameters
-        ----------
-        counts, area
-            Each person's admissions, zeros included, and their area.
-        strata
-            Each person's age band or other stratum, or a frame of several. Areas are then
-            tested after strata, in a two-way analysis with no interaction.
-        people
-            How many people each row stands for, so that one row can hold all those in an area
-            who were never admitted.
-
-        Examples
-        --------
-        >>> people = [90, 8, 2, 70, 22, 8]
-        >>> test = Admissions.anova([0, 1, 3, 0, 1, 3], list("aaabbb"), people=people)
-        >>> round(test.statistic, 2), round(test.p, 4)
-        (10.46, 0.0014)
-        """
-        values = read_whole_tallies(counts, "counts")
-        weights = np.ones(len(values)) if people is None else read_tallies(people, "people")
-        areas = read_labels(area, "area")
-        cells = np.zeros(len(values), int) if strata is None else read_labels(strata, "strata")
-        for option, given in {"area": areas, "strata": cells, "people": weights}.items():
-            if len(given) != len(values):
-                raise InputError(
-                    f"{option}= has {len(given):,} values but there are {len(values):,} counts. "
-                    "Give one for each."
-                )
-        kept = weights > 0
-        areas, cells = (np.unique(codes[kept], return_inverse=True)[1] for codes in (areas, cells))
-        if values[kept].any():
-            result = Anova(*anova(values[kept], weights[kept], areas, cells))
-            if not np.isnan(result.p):
-                return result
-        raise InputError(
-            "There is nothing to test: the ANOVA needs two areas that share a stratum, and "
-            "people within an area who differ in their admissions."
-        )
+    anova = staticmethod(compare_areas)
 
     def _known_mean(self) -> float:
         if self._rare:
@@ -352,20 +252,4 @@ class Admissions:
         return (
             f"<Admissions: {sum(self.frequencies[1:]):,.0f} people admitted ({among}), "
             f"MAF {self.maf:.3f} (95% interval {low:.3f} to {high:.3f})>"
-        )
-
-
-def _tabulate(counts: ArrayLike) -> np.ndarray:
-    values = read_whole_tallies(counts, "counts")
-    return np.bincount(values.astype(int), minlength=1).astype(float)
-
-
-def _note_likely_frequencies(counts: np.ndarray) -> None:
-    # A table of frequencies is short, starts high and falls. Real counts seldom do all three.
-    if 1 < len(counts) <= 50 and counts[0] >= 20 and counts[0] >= counts[1] >= counts[1:].max():
-        note(
-            "counts-look-like-frequencies",
-            f"Admissions: read as {len(counts)} people, the first with {counts[0]:,.0f} "
-            "admissions. If these are numbers of people, pass them as frequencies=.",
-            Gravity.MISLEADING,
         )

@@ -88,6 +88,7 @@ class RateRatios:
         self._dispersion = dispersion
         self._expected_variance = dispersion * (own_weight**2 * expected).sum(axis=1)
         self.ratio = divide(self.rate, self.reference_rate, np.nan)
+        self.is_comparable = ~self.is_whole_reference & (self.reference_rate > 0)
 
     @property
     def rate(self) -> Floats:
@@ -107,8 +108,7 @@ class RateRatios:
         own = (self._own_spread**2).sum(axis=1)
         covariance = 0 if method == "independent" else (self._own_spread * correlated).sum(axis=1)
         # The delta method: R² Var(Rᵢ / R) = Var Rᵢ + ratio² Var R − 2 ratio Cov(Rᵢ, R). In the
-        # terms of docs/methods/ratios.md, `_own_spread` is s, `spread` is g and `correlated` is P
-        # g.
+        # terms of docs/methods/ratios.md, `_own_spread` is s, `spread` g and `correlated` P g.
         total = own + self.ratio**2 * (spread * correlated).sum() - 2 * self.ratio * covariance
         return np.maximum(divide(total, self.reference_rate**2, np.nan), 0)  # rounding, at most
 

@@ -120,7 +120,7 @@ def coverage(
         rows = group.rows
         counts = study.counts.take(rows)
         observed = ratios_of(counts, in_reference[rows])
-        scored = counts.usable & ~observed.is_whole_reference & (observed.reference_rate > 0)
+        scored = counts.usable & observed.is_comparable
         skipped[rows[scored]] = False
         if not scored.any():
             continue

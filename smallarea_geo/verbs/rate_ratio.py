@@ -175,8 +175,9 @@ class _Comparison:
 
     def __call__(self, counts: CountArrays, group: Group) -> Answer:
         ratios = ratios_of(counts, self.in_reference[group.rows], self.dispersion[group.rows])
-        shown = counts.usable & ~ratios.is_whole_reference & (ratios.reference_rate > 0)
-        flags = _flags(counts, ratios, self.in_reference[group.rows])
+        shown = counts.usable & ratios.is_comparable
+        has_reference = bool(counts.known_population[self.in_reference[group.rows]].any())
+        flags = _flags(counts, ratios, has_reference)
         method, variogram, correlate = self.method, None, None
         if self.points is not None:
             points, observed = self.points[group.rows], np.where(shown, ratios.ratio, np.nan)
@@ -203,7 +204,6 @@ class _Comparison:
                 "Areas with no cases have no log or normal interval: use interval='f'.",
             )
         _note_low_coverage(columns["cover"][~unbounded], self.level)
-        has_reference = counts.known_population[self.in_reference[group.rows]].any()
         return Answer(
             {
                 **columns,
@@ -255,8 +255,8 @@ def _note_low_coverage(cover: Floats, level: float) -> None:
         )
 
 
-def _flags(counts: CountArrays, ratios: RateRatios, in_reference: Bools) -> Texts:
-    if not counts.known_population[in_reference].any():
+def _flags(counts: CountArrays, ratios: RateRatios, has_reference: bool) -> Texts:
+    if not has_reference:
         return add_flag(counts.flags, counts.usable, NO_REFERENCE)
     if not ratios.reference_rate:
         return add_flag(counts.flags, counts.usable, NO_REFERENCE_CASES)

@@ -93,6 +93,8 @@ def regions(
     min_size, min_km2
         A region with less than this of `size`, or of ground, joins the nearest region that it
         touches; an island joins the nearest of all. The atlas used 647 km² (250 square miles).
+        With no `region`, or with `parent`, `min_cases` or `min_population`, the merging keeps as
+        many regions as it can instead.
     min_cases, min_population
         The fewest cases and people that a region may have. A count that is suppressed is taken at
         its least, and one that is blank or absent as none.

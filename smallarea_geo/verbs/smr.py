@@ -54,7 +54,8 @@ def smr(
 
     The expected count is Σ n r over age bands and strata, where r is the rate of all areas
     together. The limits are Garwood's exact Poisson limits, with the expected count taken as
-    known. For an area that is a large part of the whole, `rate_ratio` is sharper.
+    known. That is cautious for an area that is a large part of the whole, and too bold against a
+    `reference` with few cases: `rate_ratio` allows for both.
 
     Parameters
     ----------

@@ -91,7 +91,8 @@ def inequality(
         A column of independent estimates, such as life expectancy, in place of counts. A group's
         value is their mean, weighted by `population`.
     se
-        The column of their standard errors, on the estimates' own scale.
+        The column of their standard errors, on the estimates' own scale. An area whose error is
+        zero or blank is left out, unless its estimate is zero.
 
     Returns
     -------

@@ -93,9 +93,9 @@ def _note_flattened(share: float) -> None:
     if share > _MUCH_IMPUTED:
         note(
             "gradient-flattened",
-            f"Some {share:.0%} of the cases are in cells whose rows were left out. They were "
-            "imputed at the whole map's rates, which flattens the gradient. Export the table with "
-            "its suppressed rows shown, or pool more years.",
+            f"Some {share:.0%} of the cases are imputed. Since rows were left out, that was done "
+            "at the whole map's rates, which flattens the gradient. Export the table with its "
+            "suppressed rows shown, or pool more years.",
             Gravity.MISLEADING,
         )
 

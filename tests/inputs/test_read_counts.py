@@ -231,3 +231,21 @@ def test_real_downloads_give_their_rates_with_no_columns_named():
 def test_real_downloads_that_need_a_choice_say_which(name, advice):
     with pytest.raises(sa.InputError, match=advice):
         sa.read_counts(shared_file(f"agencies/{name}"))
+
+
+def test_causes_count_their_people_once_in_a_reference_and_in_a_join():
+    people = made_up().drop(columns="deaths")
+    table = made_up(cause=["lung", "colon"]).drop(columns="population").merge(people)
+    where, once = {"cause": ["lung", "colon"]}, people.groupby("fips")["population"].sum().tolist()
+    counts = sa.read_counts(table, where=where)
+    # Against their own pooled rates, the areas expect just the cases that they have.
+    expected = LAYER.sa.smr(counts, reference=counts)["smr_exp"].sum()
+    assert expected == pytest.approx(table["deaths"].sum())
+
+    by_cause, repeated = table.drop(columns="population"), table.drop(columns="deaths")
+    summed = by_cause.groupby(["fips", "age"], as_index=False)["deaths"].sum()
+    for cases in by_cause, summed:
+        found = read_sums(sa.read_counts(cases, repeated, where=where))
+        assert found == [[ill, well] for (ill, _), well in zip(sums(table), once, strict=True)]
+    joined = sa.join_counts(summed, repeated, on="fips", cases="deaths", age="age")
+    assert joined.groupby("fips")["population"].sum().tolist() == once

@@ -30,7 +30,7 @@ def read_outside_rates(
     if isinstance(reference, Counts):
         kept = [name for name in classes if reference._reading.entries.cells.has(name)]
         entries = reference._read(kept, None, None, None).entries
-        settle(entries, find_sums(entries, kept), ask=True)
+        entries = settle(entries, find_sums(entries, kept), ask=True)[0]
         rates = OutsideRates.from_entries(entries, kept)
     elif isinstance(reference, Mapping) or (
         isinstance(reference, pd.Series)

@@ -140,8 +140,7 @@ def _with_keys(cases: Cells, people: Cells, on: On) -> tuple[Cells, Cells]:
 def _read(cells: Cells, named: list[str], suppressed: tuple[float, float] | None) -> JoinTable:
     area = pd.factorize(cells.source.frame[named[0]], use_na_sentinel=False)[0]
     entries = read_entries(cells, area, named[1:], suppressed, to_join=True)
-    settle(entries, find_sums(entries, named[1:]), ask=False)
-    return JoinTable.of(entries, named)
+    return JoinTable.of(settle(entries, find_sums(entries, named[1:]), ask=False)[0], named)
 
 
 def _as_cells(joined: Joined, cases: JoinTable) -> Floats | Texts:

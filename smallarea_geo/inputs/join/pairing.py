@@ -65,10 +65,10 @@ def pair_tables(
     causes = [] if cases.roles.per_row else [n for n in causes if n not in cases.roles.listed]
     cases_only = [name for name in dict.fromkeys([*wanted, *causes]) if name not in shared]
 
-    summed: list[Hashable] = []
+    settled, summed = list[Entries](), list[Hashable]()
     for entries, kept in ((ill, [*shared, *cases_only]), (well, list(shared.values()))):
         sums = find_sums(entries, [*kept, *filter(None, [entries.cells.roles.time])])
-        settle(entries, sums, ask=True)
+        settled.append(settle(entries, sums, ask=True)[0])
         # A format that lists cases classes their people by the same columns.
         are_classes = entries.cells.lists_cases or cases.source.lists_cases
         for each in filter(is_unexplained, () if are_classes else sums):
@@ -76,8 +76,8 @@ def pair_tables(
         summed += [each.name for each in sums if each.name is not None]
 
     key, their_key = cases.roles.key[0], people.roles.key[0]
-    left = JoinTable.of(ill, [key, *shared, *cases_only])
-    right = JoinTable.of(well, [their_key, *shared.values()])
+    left = JoinTable.of(settled[0], [key, *shared, *cases_only])
+    right = JoinTable.of(settled[1], [their_key, *shared.values()])
     for ours, theirs in shared.items():
         right = right.matched_on(theirs, _respelt(right.table[theirs], left.table[ours]))
     time = "time" if time is None else time
@@ -174,6 +174,7 @@ def _as_entries(
         cases=("cases",),
         population=("population",),
         time=time if time in frame else None,
+        listed=own.roles.listed,
     )
     cells = Cells.of(Source(frame, own.source.name, own.source.publisher), roles)
     area, band = pd.factorize(frame[key])[0], np.tile(np.arange(bands), len(labels))

@@ -249,3 +249,29 @@ def test_causes_count_their_people_once_in_a_reference_and_in_a_join():
         assert found == [[ill, well] for (ill, _), well in zip(sums(table), once, strict=True)]
     joined = sa.join_counts(summed, repeated, on="fips", cases="deaths", age="age")
     assert joined.groupby("fips")["population"].sum().tolist() == once
+
+
+@pytest.mark.parametrize(
+    ("ages", "bands"),
+    [("0-79", "0-79"), ("85+", "85+"), ([0, 5, 10], "0-14"), (5, "5-9")],
+)
+def test_lower_bounds_keep_their_ends_when_ages_are_chosen(ages, bands):
+    table = made_up(age=range(0, 90, 5))
+    written = table.assign(age=[f"{age}-{age + 4}" if age < 85 else "85+" for age in table["age"]])
+    expected = LAYER.sa.rates(sa.read_counts(written, where={"age": bands}))
+    for tables in [table], [table.drop(columns="population"), table.drop(columns="deaths")]:
+        out = LAYER.sa.rates(sa.read_counts(*tables, where={"age": ages}))
+        assert out["rate"].tolist() == expected["rate"].tolist()
+        assert f"age_range={bands};" in out["rate_info"].iloc[0]
+
+
+def test_ages_are_chosen_among_the_exact_ages_of_cases():
+    cases = pd.DataFrame({"fips": KEYS + KEYS[:1], "age": [34.5, 64.9, 50.1, 88.0]})
+    counts = sa.read_counts(cases, made_up().drop(columns="deaths"), where={"age": "0-64"})
+    assert counts.table["cases"].tolist() == [1, 0, 0, 1, 0, 1]
+
+
+def test_a_letter_stands_for_a_sex_only_in_a_column_of_sexes():
+    chapters = sa.read_counts(made_up(chapter=["C", "F", "W"]), where={"chapter": "F"})
+    assert set(chapters.table["chapter"]) == {"F"}
+    assert set(sa.read_counts(made_up(sex=["m", "w"]), where={"sex": "F"}).table["sex"]) == {"w"}

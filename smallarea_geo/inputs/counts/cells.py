@@ -1,6 +1,6 @@
 """A table's cells of counts before they are read, and the account of those that are left out."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._options import find_column, get_column, name_words
 from smallarea_geo.inputs.counts.subtotals import as_numbers, codes_in
 from smallarea_geo.inputs.publishers.source import Source
+from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.classes import is_sex
 from smallarea_geo.inputs.values.joined_keys import Key
 
@@ -31,6 +32,8 @@ class Roles:
         There is no column of cases, since each row is one case.
     listed
         The columns whose values the user listed in ``where=``, and so means to add up.
+    bands
+        If ``where=`` chose ages: each label's band, as it reads among all the column's labels.
     noun, exposure
         What messages call the table, and the option that named the `population`.
     """
@@ -44,6 +47,7 @@ class Roles:
     across: pd.DataFrame = field(default_factory=pd.DataFrame)
     per_row: bool = False
     listed: tuple[Hashable, ...] = ()
+    bands: Mapping[object, AgeBand | None] | None = None
     noun: str = "table"
     exposure: str = "population"
 
@@ -149,6 +153,13 @@ class Cells:
         if isinstance(name, Hashable) and name in across:
             return across[name].iloc[self.column].set_axis(frame.index[self.row])
         return get_column(frame, name, option, roles.noun).iloc[self.row]
+
+    def ages(self) -> pd.Series:
+        """Each cell's label of age. In a row for each case, a person aged 45.7 is 45."""
+        ages = self.label(_AGE if self.roles.age is None else self.roles.age, "age")
+        if self.roles.per_row and pd.api.types.is_numeric_dtype(ages):
+            return pd.Series(np.floor(ages.to_numpy(dtype=float, na_value=np.nan)), name=ages.name)
+        return ages
 
     def labels(self, names: Iterable[Hashable], option: str = "by") -> pd.DataFrame:
         """These columns for each cell, under the names that were given."""

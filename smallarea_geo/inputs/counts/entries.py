@@ -172,10 +172,7 @@ def _read_bands(
     if roles.ages is not None:
         codes, labels = cells.column, list(roles.ages)
     elif roles.age is not None:
-        ages = cells.label(roles.age, "age")
-        if roles.per_row and pd.api.types.is_numeric_dtype(ages):  # a person aged 45.7 is 45
-            ages = pd.Series(np.floor(ages.to_numpy(dtype=float, na_value=np.nan)))
-        codes, distinct = pd.factorize(ages, use_na_sentinel=False)
+        codes, distinct = pd.factorize(cells.ages(), use_na_sentinel=False)
         labels = list(distinct)
         if not roles.per_row:
             ill, well = (np.bincount(codes, each.low).astype(float) for each in (cases, people))
@@ -190,11 +187,7 @@ def _read_bands(
             np.zeros(len(cells.row), dtype=bool),
         )
 
-    listed = to_join and roles.has_cases and roles.ages is None
-    single_years = listed and are_single_years(labels, codes, roles.per_row)
-    read = read_ages(labels, exact=single_years)
-    if not roles.has_cases:
-        read = with_open_end(labels, read)
+    read, single_years = read_age_labels(roles, labels, codes, to_join)
     present = np.bincount(codes, minlength=len(labels)) > 0
     bands = sorted({band for band, seen in zip(read, present, strict=True) if band and seen})
     band = np.array([bands.index(each) if each in bands else -1 for each in read])[codes]
@@ -206,6 +199,19 @@ def _read_bands(
     if not to_join:
         _note_open_band(labels, read)
     return band, bands, single_years, total
+
+
+def read_age_labels(
+    roles: Roles, labels: Sequence[object], codes: Ints, to_join: bool
+) -> tuple[list[AgeBand | None], bool]:
+    """The band of each of a table's distinct labels, and whether they are cases' single years."""
+    listed = to_join and roles.has_cases and roles.ages is None
+    single_years = listed and are_single_years(labels, codes, roles.per_row)
+    if roles.bands is not None:
+        read = [roles.bands.get(label) for label in labels]
+        return read, single_years and read == read_ages(labels, exact=True)
+    read = read_ages(labels, exact=single_years)
+    return read if roles.has_cases else with_open_end(labels, read), single_years
 
 
 def _note_unstated(

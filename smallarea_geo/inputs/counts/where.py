@@ -1,9 +1,9 @@
 """``where=``: the rows that the user chose."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ import pandas as pd
 from smallarea_geo._arrays import Bools
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._notes import Gravity, note
-from smallarea_geo.inputs.counts.cells import Cells
-from smallarea_geo.inputs.values.ages import parse_age, read_ages
-from smallarea_geo.inputs.values.classes import class_key, divides_people
+from smallarea_geo.inputs.counts.cells import Cells, Roles
+from smallarea_geo.inputs.counts.entries import read_age_labels
+from smallarea_geo.inputs.values.ages import AgeBand, parse_age, read_ages
+from smallarea_geo.inputs.values.classes import class_key, divides_people, is_sex
+from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 Where = Mapping[str, object]
+Within = Callable[[list[object], object], list[bool]]
+Bands = Mapping[object, AgeBand | None]
 
 
 def check_where(tables: Sequence[Cells], where: Where) -> None:
@@ -53,30 +57,46 @@ def choose(cells: Cells, where: Where) -> Cells:
     for name, wanted in where.items():
         if cells.has(name):
             own, roles = cells.resolve([name])[0], cells.roles
-            is_age = own == roles.age or (roles.ages is not None and name == "age")
-            kind = "time" if own == roles.time else "age" if is_age else None
-            chosen = matching(cells.label(name, "where"), wanted, kind, cells.source.name)  # type: ignore[arg-type]
-            cells = cells.leave_out(~chosen, f"not chosen by where= on {own!r}")
+            within: Within | None = within_period if own == roles.time else None
+            column = cells.label(name, "where")
+            if own == roles.age or (roles.ages is not None and own == "age"):
+                column = cells.ages()
+                roles = replace(roles, bands=_all_bands(roles, column))
+                within = partial(_within_ages, bands=roles.bands)
             if pd.api.types.is_list_like(wanted):
-                cells = replace(cells, roles=replace(roles, listed=(*roles.listed, own)))
+                roles = replace(roles, listed=(*roles.listed, own))
+            chosen = matching(column, wanted, within, cells.source.name)
+            cells = replace(cells.leave_out(~chosen, f"not chosen by where= on {own!r}"), roles=roles)
     return cells
 
 
+def _all_bands(roles: Roles, ages: pd.Series) -> Bands | None:
+    """Each label's band while the others are there to tell: alone, 0, 5, 10 would end in 10+."""
+    if roles.bands is not None:
+        return roles.bands
+    codes, distinct = pd.factorize(ages, use_na_sentinel=False)
+    try:
+        bands = read_age_labels(roles, list(distinct), codes, to_join=not roles.population)[0]
+    except InputError:  # such as bands that overlap, among which where= is to choose
+        return None
+    return dict(zip(distinct, bands, strict=True))
+
+
 def matching(
-    column: pd.Series, wanted: object, kind: Literal["time", "age"] | None, table: str | None = None
+    column: pd.Series, wanted: object, within: Within | None, table: str | None = None
 ) -> Bools:
-    """The rows with any of these values. A period or an age also takes those that lie within it."""
+    """The rows with any of these values; failing that, those that lie `within` a value."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     labels, chosen = list(distinct), np.zeros(len(distinct), dtype=bool)
     values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]  # type: ignore[call-overload]
     if not values:
         raise InputError(f"where= gives no value for {column.name!r}.")
     for value in values:
-        found = [class_key(label) == class_key(value) for label in labels]
+        found = [_are_alike(label, value, column.name) for label in labels]
         if not any(found) and is_total(value):
             found = [is_total(label) for label in labels]
-        if not any(found) and kind:
-            found = (_within_period if kind == "time" else _within_ages)(labels, value)
+        if not any(found) and within:
+            found = within(labels, value)
         if not any(found):
             raise InputError(
                 f"No row{f' of {table}' if table else ''} has {value!r} in {column.name!r}. "
@@ -86,7 +106,15 @@ def matching(
     return chosen[codes]
 
 
-def _within_period(labels: list[object], value: object) -> list[bool]:
+def _are_alike(label: object, value: object, column: object) -> bool:
+    """F and W both mean women, but in another column they may be two chapters of the ICD."""
+    if len(str(label)) == len(str(value)) == 1 and not is_sex(column):
+        return normal_key(label) == normal_key(value)
+    return class_key(label) == class_key(value)
+
+
+def within_period(labels: list[object], value: object) -> list[bool]:
+    """Which of the labels lie in this year or span of years."""
     outer = read_periods([value])[0]
     if outer is None:
         return []
@@ -100,13 +128,13 @@ def _within_period(labels: list[object], value: object) -> list[bool]:
     return inside
 
 
-def _within_ages(labels: list[object], value: object) -> list[bool]:
+def _within_ages(labels: list[object], value: object, bands: Bands | None) -> list[bool]:
     outer = parse_age(value)
     if outer is None:
         return []
-    bands = read_ages(labels)
-    inside = [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in bands]
-    for band, whole in zip(bands, inside, strict=True):
+    read = read_ages(labels) if bands is None else [bands.get(label) for label in labels]
+    inside = [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in read]
+    for band, whole in zip(read, inside, strict=True):
         if band and not whole and band.overlaps(outer):
             raise InputError(
                 f"The ages {value} in where= cut through the band {band.label}, whose counts "

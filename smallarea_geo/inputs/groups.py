@@ -70,14 +70,22 @@ def area_labels(layer: pd.DataFrame, key: Hashable | None = None, named: bool = 
 
     If `named`, a name comes first, and the key follows only a name that areas share.
     """
-    column = name_column(layer) if named and key is not None else None
-    if column is not None and column.name != key:
-        names, keys = area_labels(layer), area_labels(layer, key)
-        shared = pd.Series(keys).groupby(names).transform("nunique").to_numpy() > 1
-        return np.where(shared, names + " " + keys, names)
-    labels = None if key is None else get_column(layer, key, "on")
+    keys = None if key is None else get_column(layer, key, "on")
     # A region's key lists its members, and so makes a poor name.
-    if labels is None or labels.astype(str).str.contains(MEMBER_SEPARATOR, regex=False).any():
-        labels = name_column(layer)
-    names = (layer.index if labels is None else labels).tolist()
-    return np.array([str(name) for name in names], dtype=object)
+    if keys is not None and keys.astype(str).str.contains(MEMBER_SEPARATOR, regex=False).any():
+        keys = None
+    if keys is not None and not named:
+        return _texts(keys)
+    areas = (layer.index if keys is None else keys).nunique()  # by= gives each several rows
+    column = name_column(layer, len(layer) // max(areas, 1))
+    if column is None:
+        return _texts(layer.index if keys is None else keys)
+    names = _texts(column)
+    if keys is None:
+        return names
+    shared = pd.Series(codes := _texts(keys)).groupby(names).transform("nunique").to_numpy() > 1
+    return np.where(shared, names + " " + codes, names)
+
+
+def _texts(labels: pd.Series | pd.Index) -> Texts:
+    return np.array([str(label) for label in labels.tolist()], dtype=object)

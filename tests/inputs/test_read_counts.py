@@ -275,3 +275,12 @@ def test_a_letter_stands_for_a_sex_only_in_a_column_of_sexes():
     chapters = sa.read_counts(made_up(chapter=["C", "F", "W"]), where={"chapter": "F"})
     assert set(chapters.table["chapter"]) == {"F"}
     assert set(sa.read_counts(made_up(sex=["m", "w"]), where={"sex": "F"}).table["sex"]) == {"w"}
+
+
+def test_years_with_words_give_a_column_of_text_and_by_keeps_the_areas_names():
+    years = [2020, 2021, 2022, "2023 (provisional)"]
+    counts = sa.read_counts(made_up(year=years).query("fips != '01005'"))
+    layer = LAYER.assign(name=["Ash", "Elm", "Oak"])
+    out, warning = said(layer.sa.rates, counts, by="year")
+    assert set(out["year"]) == set(counts.table["time"]) == set(map(str, years))
+    assert "no data (Oak)" in warning

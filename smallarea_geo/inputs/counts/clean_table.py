@@ -13,7 +13,7 @@ from smallarea_geo.inputs.counts.additivity import settle_people
 from smallarea_geo.inputs.counts.entries import Entries
 from smallarea_geo.inputs.counts.gaps import GapRule
 from smallarea_geo.inputs.counts.recipe import Reading, Recipe, Side
-from smallarea_geo.inputs.counts.subtotals import codes_in, levels_of
+from smallarea_geo.inputs.counts.subtotals import codes_in, levels_of, of_one_type
 from smallarea_geo.inputs.counts.suppression import range_words
 from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.classes import is_measure
@@ -37,7 +37,7 @@ def clean_table(entries: Entries) -> pd.DataFrame:
         table["age"] = np.array([band.label for band in entries.bands], dtype=object)[entries.band]
     codes, labels, _ = entries.periods()
     if labels != [None]:
-        table["time"] = pd.Series(labels).array.take(codes)
+        table["time"] = of_one_type(pd.Series(labels)).array.take(codes)
     for name in cells.other_columns([roles.time]):
         column = cells.label(name, "by")
         if not is_measure(name) and column.notna().any() and levels_of(column):

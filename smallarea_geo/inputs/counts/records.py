@@ -11,7 +11,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import get_column
 from smallarea_geo.inputs.counts.entries import Entries
-from smallarea_geo.inputs.counts.subtotals import crossed
+from smallarea_geo.inputs.counts.subtotals import crossed, of_one_type
 from smallarea_geo.inputs.values.totals import is_total
 
 
@@ -128,7 +128,7 @@ def distinct_rows(
                 f"{name_some(column.index[column.isna()].unique())}. Fill them in, or drop them "
                 "if they are totals."
             )
-    frame = pd.DataFrame({name: column.array for name, column in columns.items()})
+    frame = pd.DataFrame({name: of_one_type(column).array for name, column in columns.items()})
     codes = frame.groupby(list(columns), sort=True, observed=True).ngroup().to_numpy()
     first = np.unique(codes, return_index=True)[1]
     return codes, frame.iloc[first].reset_index(drop=True)

@@ -62,6 +62,14 @@ def _has_fractions(column: pd.Series) -> bool:
     return bool((values.round() != values).any())
 
 
+def of_one_type(labels: pd.Series) -> pd.Series:
+    """Labels as text if some are, as 2022 is beside ``2023 (provisional)``: no file holds both."""
+    if labels.dtype != object or not pd.api.types.infer_dtype(labels).startswith("mixed-integer"):
+        return labels
+    is_text = any(isinstance(label, str) for label in labels.unique())
+    return labels.map(str, na_action="ignore") if is_text else labels
+
+
 def crossed(first: Ints, second: Ints) -> Ints:
     """Number the combinations of two codes, from 0 and without gaps."""
     pair = first.astype(np.int64) * (second.max(initial=0) + 1) + second

@@ -228,3 +228,9 @@ def test_the_standard_of_twenty_bands_splits_only_the_last():
         [weights[0], weights[1:].sum()], match_standard(bands, "us2000").weights
     )
     assert weights[2] / weights[1] == pytest.approx(1_580_606 / 2_678_567)
+
+
+def test_signs_that_a_format_cannot_use_are_reported(tmp_path):
+    CODED.to_parquet(tmp_path / "t.parquet")
+    with pytest.warns(sa.SmallAreaWarning, match="signs= applies to text"):
+        sa.read_table(tmp_path / "t.parquet", signs={"120": None})

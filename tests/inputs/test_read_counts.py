@@ -284,3 +284,16 @@ def test_years_with_words_give_a_column_of_text_and_by_keeps_the_areas_names():
     out, warning = said(layer.sa.rates, counts, by="year")
     assert set(out["year"]) == set(counts.table["time"]) == set(map(str, years))
     assert "no data (Oak)" in warning
+
+
+def test_a_span_overlaps_its_own_first_year():
+    with pytest.raises(sa.InputError, match="periods in 'year' overlap"):
+        sa.read_counts(made_up(year=["2015", "2015-2017"]))
+
+
+def test_a_list_of_years_takes_the_people_of_each():
+    table = made_up()
+    cases = table.drop(columns="population").assign(year="2018, 2019, 2021")
+    counts, warning = said(sa.read_counts, cases, table.drop(columns="deaths"), time="year")
+    assert counts.table["population"].sum() == 3 * table["population"].sum()
+    assert "cover 3 years" in warning

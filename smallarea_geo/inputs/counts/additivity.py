@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ from smallarea_geo.inputs.values.classes import (
     is_row_number,
 )
 from smallarea_geo.inputs.values.numbers import CountRanges
-from smallarea_geo.inputs.values.periods import is_time, read_periods
+from smallarea_geo.inputs.values.periods import is_time, overlapping, read_periods
 
 _LAST = 9
 _MOSTLY = 0.8  # of the rows, so that a few empty or rounded cells do not hide a pattern
@@ -134,8 +133,8 @@ def is_unexplained(found: Sum) -> bool:
 
 
 def _ask_time(entries: Entries, found: Sum, levels: Levels, choose: str) -> Sum:
-    periods = sorted(period for period in read_periods(list(levels.labels)) if period)
-    if any(a.years and a.years > 1 and b.first <= a.last for a, b in pairwise(periods)):
+    periods = [period for period in read_periods(list(levels.labels)) if period]
+    if overlapping(list(levels.labels)):
         doubt = (
             f"The periods in {found.name!r} overlap, so some cases count more than once and the "
             f"intervals are too narrow. {choose}"

@@ -1,7 +1,6 @@
 """``between=``: the rows of the two groups that a contrast compares."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.counts.where import matching, within_period
 from smallarea_geo.inputs.sources import Table, as_source
 from smallarea_geo.inputs.values.classes import divides_people, is_cause
-from smallarea_geo.inputs.values.periods import is_time, period_words, read_periods
+from smallarea_geo.inputs.values.periods import is_time, overlapping, period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 _INFO_LETTERS = 30  # of each name, so that `info` fits a shapefile's 254
@@ -147,23 +146,13 @@ class Sides:
         )
         shared = labels[first & base].tolist()
         if are_periods and not shared:
-            shared = _overlapping(labels[first | base].tolist())
+            shared = overlapping(labels[first | base].tolist())
         if shared:
             raise InputError(
                 f"The groups in between= overlap ({name_some(map(repr, shared))}), so some cases "
                 "would count twice. Choose groups or periods that have no cases in common."
             )
         return first, base
-
-
-def _overlapping(labels: list[object]) -> list[object]:
-    """Two spans of years that share a year, if there are any."""
-    spans = [(p, label) for p, label in zip(read_periods(labels), labels, strict=True) if p]
-    for (one, label), (other, other_label) in combinations(spans, 2):
-        is_span = max(one.years or 0, other.years or 0) > 1
-        if is_span and one.first <= other.last and other.first <= one.last:
-            return [label, other_label]
-    return []
 
 
 def _shortened(words: str) -> str:

@@ -15,7 +15,7 @@ from smallarea_geo.inputs.counts.records import Records
 from smallarea_geo.inputs.counts.subtotals import crossed, one_row_of
 from smallarea_geo.inputs.values.ages import AgeBand, read_ages
 from smallarea_geo.inputs.values.classes import is_age
-from smallarea_geo.inputs.values.periods import is_time
+from smallarea_geo.inputs.values.periods import is_time, years_held
 
 _MOSTLY = 0.9  # not 1, as suppression and absent rows spoil the pattern in some cells
 
@@ -112,9 +112,9 @@ def uneven_units(records: Records, units: int, shared_labels: bool) -> Bools:
 def note_several_periods(entries: Entries, by: Sequence[str], column: object) -> None:
     """Say so if the table's cases or people of several years meet one `column` of the layer."""
     time, (_, labels, periods) = entries.cells.roles.time, entries.periods()
-    years = sum((period.years or 1) if period else 1 for period in periods)
+    years = sum(map(years_held, labels, periods))
     if time in entries.cells.resolve(by):
-        years = max((period.years or 1) if period else 1 for period in periods)
+        years = max(map(years_held, labels, periods))
     elif all(period and period.years is None for period in periods):
         years = len({period.first for period in periods if period})
     if years > 1:

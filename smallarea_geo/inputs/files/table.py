@@ -10,6 +10,7 @@ import pandas as pd
 
 from smallarea_geo._choices import DecimalMark
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import check_choice
 from smallarea_geo.inputs.files import footnotes, packages, paths
 from smallarea_geo.inputs.files.column_types import build_frame
@@ -59,6 +60,17 @@ class TableFile:
 
     def stored_frame(self) -> pd.DataFrame | None:
         """The table, if the format stores names and types of its own."""
+        table = self._read_stored()
+        if table is not None and self.signs:
+            note(
+                "signs-unused",
+                f"signs= applies to text and workbooks, so {self.name} was read as it is stored. "
+                "Change its cells with the frame's replace().",
+                Gravity.MISLEADING,
+            )
+        return table
+
+    def _read_stored(self) -> pd.DataFrame | None:
         if self.path.suffix.lower() in _GIS_TABLES:
             return read_attributes(self.path, self.sheet, self.encoding)
         if self.content.startswith(b"PAR1"):

@@ -12,7 +12,7 @@ from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.gaps import are_implausible
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.inputs.values.periods import Period, period_words, read_periods, unfinished_years
+from smallarea_geo.inputs.values.periods import Period, period_words, read_periods, unfinished_years, years_held
 
 Weights = dict[int, float]  # by position among the population's periods
 
@@ -167,13 +167,13 @@ def _undated_weights(
         return [
             {places[key]: 1.0} if (key := normal_key(each)) in places else {} for each in labels
         ]
-    lengths = [period.years or 1 if period else 1 for period in periods]
+    lengths = list(map(years_held, labels, periods))
     if len(labels) > 1:  # cases with a blank are not a year of their own
         lengths = [n * pd.notna(label) for n, label in zip(lengths, labels, strict=True)]  # type: ignore[call-overload]
     if sum(lengths) > 1:
         note(
             "one-population-for-all-years",
-            f"The cases cover {sum(lengths)} years and the population has no years, so it was "
+            f"The cases cover {sum(lengths)} years and the population is not given for each, so it was "
             "taken as the people of each year. If it is person-years already, the rates are "
             f"{sum(lengths)} times too low: use sa.join_counts(), which adds nothing.",
             Gravity.MISLEADING,

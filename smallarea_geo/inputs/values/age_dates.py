@@ -2,8 +2,8 @@
 
 import re
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)} | {
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH_NUMBERS = {name: number for number, name in enumerate(MONTHS, 1)} | {
     "ene": 1, "abr": 4, "mai": 5, "set": 9, "out": 10, "okt": 10,
 }  # fmt: skip
 _SPELT_DATE = re.compile(r"(\d\d?)[-/. ]+([a-z]{3})[a-z]?\.?|([a-z]{3})[a-z]?[-/. ]+(\d\d?)")

@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from numbers import Real
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._errors import InputError
 from smallarea_geo._options import name_words
+from smallarea_geo.inputs.values.age_dates import MONTHS
 from smallarea_geo.inputs.values.text import fold, parse_number
 
 _TIME_NAME = re.compile(
@@ -24,13 +25,12 @@ _NOT_TIME_NAME = re.compile(
     r"|\bpop|\bdeaths|\bcases"
 )
 _YEAR = r"((?:18|19|20|21)\d\d)"
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _ANY_YEAR = re.compile(rf"(?<!\d){_YEAR}(?:0000)?(?!\d)")
 _PAIR = re.compile(rf"(?<![\d/-]){_YEAR} ?(-|/|to|_) ?(\d{{4}}|\d\d)(?![\d/-])")
 _ISO_DATE = re.compile(rf"{_YEAR}[-/]?(\d\d)[-/]?(\d\d)(?:[ t].*)?")
 _DOTTED_DATE = re.compile(rf"(\d\d?)\.(\d\d?)\.{_YEAR}")
 _PART = re.compile(rf"{_YEAR}[ -]?([qmw])(\d\d?)")
-_NAMED_MONTH = re.compile(rf"({'|'.join(_MONTHS)})[a-z]*\W+{_YEAR}")
+_NAMED_MONTH = re.compile(rf"({'|'.join(MONTHS)})[a-z]*\W+{_YEAR}")
 _PARTIAL = re.compile(r"partial|incomplete|to date|\bytd\b|so far|parcial")
 # Counts are seldom pooled over more years, and a month such as 2020-03 would span 83.
 _LONGEST_SPAN = 20
@@ -91,7 +91,7 @@ def with_parts(years: pd.Series, parts: pd.Series) -> pd.Series | None:
         return None
     letter, (codes, labels) = unit[unit.lastindex or 0], pd.factorize(parts)
     texts = [_as_text(label).removeprefix("q") for label in labels]
-    numbers = [str(_MONTHS.index(t[:3]) + 1) if t[:3] in _MONTHS else t for t in texts]
+    numbers = [str(MONTHS.index(t[:3]) + 1) if t[:3] in MONTHS else t for t in texts]
     year_codes, year_labels = pd.factorize(years)
     first = [_as_text(label) for label in year_labels]
     is_plain = all(re.fullmatch(_YEAR, text) for text in first)
@@ -131,6 +131,29 @@ def as_times(labels: Sequence[object], option: str) -> Floats:
             )
         times.append(float(number) if period is None else period.time)  # type: ignore[arg-type]
     return np.array(times)
+
+
+def overlapping(labels: Sequence[object]) -> list[object]:
+    """A span of years and another period that shares a year with it, if there are any.
+
+    >>> overlapping([2015, "2015-2017"]), overlapping(["2018/19", "2019/20"])
+    (['2015-2017', 2015], [])
+    """
+    read = [(period, label) for period, label in zip(read_periods(labels), labels, strict=True) if period]
+    spans = [each for each in read if (each[0].years or 0) > 1]
+    for (span, label), (other, other_label) in product(spans, read):
+        if label != other_label and span.first <= other.last and other.first <= span.last:
+            return [label, other_label]
+    return []
+
+
+def years_held(label: object, period: Period | None) -> int:
+    """How many years of counts a label stands for; at least one. It may list them.
+
+    >>> years_held("2018, 2019, 2021", None)
+    3
+    """
+    return (period.years if period else len(set(_ANY_YEAR.findall(_as_text(label))))) or 1
 
 
 def part_years(labels: Sequence[object]) -> Bools:
@@ -206,7 +229,7 @@ def _first_day(text: str, month: re.Match[str] | None) -> datetime.date | None:
         if found := _DOTTED_DATE.fullmatch(text):
             return datetime.date(*map(int, found.groups()[::-1]))
         if found := _NAMED_MONTH.match(text):
-            return datetime.date(int(found[2]), _MONTHS.index(found[1]) + 1, 1)
+            return datetime.date(int(found[2]), MONTHS.index(found[1]) + 1, 1)
         if found := _PART.fullmatch(text):
             year, number = int(found[1]), int(found[3])
             if found[2] == "w":  # a week belongs to the year of its Thursday

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -39,6 +38,7 @@ def read_table(
         The file. It may be gzipped, or alone in a zip archive.
     sheet
         A sheet's name, or its position from 0. Needed only if several sheets hold numbers.
+        In a GeoPackage, the table's.
     header_row
         The header's row, counted from 1 as a spreadsheet does, or two rows. Found by default.
         Under two header rows, a name that repeats gets its heading: ``Men: Deaths``. With 0
@@ -51,9 +51,9 @@ def read_table(
         ``"."`` or ``","``. Needed only if nothing in the file shows what ``1.234`` means.
     signs
         What this file's own signs mean in columns of numbers: a number, None for unknown, or a
-        suppression mark, as in ``{"-1": "<5", "-": None}``.
+        suppression mark, as in ``{"-1": "<5", "-": None}``. For text and workbooks only.
     totals
-        Keep the Total rows.
+        Keep the Total rows that only repeat other rows. Those that hold more always stay.
 
     Examples
     --------
@@ -66,7 +66,7 @@ def read_table(
     0  01001     12
     1  01003     <5
     """
-    table = load_table(
+    file = TableFile(
         path,
         sheet=sheet,
         header_row=header_row,
@@ -74,21 +74,10 @@ def read_table(
         delimiter=delimiter,
         decimal=decimal,
         signs=signs,
-        totals=totals,
     )
-    return table.reset_index(drop=True)
-
-
-def load_table(
-    path: str | os.PathLike[str], *, totals: bool = False, **options: Any
-) -> pd.DataFrame:
-    """The table of `read_table`, indexed by the file's row numbers.
-
-    An error then names a row that the user can find.
-    """
-    page, publisher = read_page(TableFile(path, **options))
+    page, publisher = read_page(file)
     publisher.caution(page)
     table = page.frame if totals else drop_redundant_totals(page.frame)
     if "Notes" in table and table["Notes"].isna().all():
         table = table.drop(columns="Notes")
-    return table
+    return table.reset_index(drop=True)

@@ -253,7 +253,7 @@ def test_causes_count_their_people_once_in_a_reference_and_in_a_join():
 
 @pytest.mark.parametrize(
     ("ages", "bands"),
-    [("0-79", "0-79"), ("85+", "85+"), ([0, 5, 10], "0-14"), (5, "5-9")],
+    [("0-79", "0-79"), ("85+", "85+"), ("65-99", "65+"), ([0, 5, 10], "0-14"), (5, "5-9")],
 )
 def test_lower_bounds_keep_their_ends_when_ages_are_chosen(ages, bands):
     table = made_up(age=range(0, 90, 5))
@@ -288,7 +288,7 @@ def test_years_with_words_give_a_column_of_text_and_by_keeps_the_areas_names():
 
 def test_a_span_overlaps_its_own_first_year():
     with pytest.raises(sa.InputError, match="periods in 'year' overlap"):
-        sa.read_counts(made_up(year=["2015", "2015-2017"]))
+        read_sums(sa.read_counts(made_up(year=["2015", "2015-2017"])))
 
 
 def test_a_list_of_years_takes_the_people_of_each():

@@ -10,7 +10,7 @@ On a layer: `rows` brings every form of counts to `records`, which `placement` t
 `summed_rows` and `gaps` apply ``missing=``; `standards` merges the bands; `tabulate` fills the
 `arrays`. `read` runs those stages. `reference` and `outside_rates` serve ``smr(reference=)``,
 `sides` serves ``between=``, and `years_lost` weighs deaths by their age. `by_period` keeps the
-periods apart, for `scan`.
+periods apart, for `scan`, and `least` gives `regions` each area's fewest cases and people.
 """
 
 __all__ = [

@@ -25,6 +25,7 @@ from smallarea_geo.inputs.values.classes import (
 from smallarea_geo.inputs.values.numbers import CountRanges
 from smallarea_geo.inputs.values.periods import is_time, overlapping, read_periods
 
+ROWS_ALIKE = "rows-not-told-apart"
 _LAST = 9
 _MOSTLY = 0.8  # of the rows, so that a few empty or rounded cells do not hide a pattern
 
@@ -223,7 +224,8 @@ def settle(entries: Entries, sums: Sequence[Sum], ask: bool) -> tuple[Entries, B
         if found.namesakes is not None:
             namesakes |= found.namesakes
         if found.doubt is not None:
-            note("levels-may-not-add", found.doubt + done, Gravity.MISLEADING)
+            code = ROWS_ALIKE if found.name is None else "levels-may-not-add"
+            note(code, found.doubt + done, Gravity.MISLEADING)
     return settle_people(entries, sums), namesakes
 
 

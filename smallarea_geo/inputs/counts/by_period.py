@@ -13,6 +13,7 @@ from smallarea_geo._arrays import Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import collect, tell
 from smallarea_geo._options import as_names
+from smallarea_geo.inputs.counts.additivity import ROWS_ALIKE
 from smallarea_geo.inputs.counts.read import Study, counts_as_data, read_study
 from smallarea_geo.inputs.counts.records import distinct_rows
 from smallarea_geo.inputs.counts.summed_rows import SEVERAL_PERIODS
@@ -84,10 +85,9 @@ def read_by_period(
         period, timeline = read_timeline(study.counts.strata.iloc[:, 0], time)
         return PeriodStudy(study, timeline, cell_period=period)
     untold = [SEVERAL_PERIODS, "more-cases-than-people"]
-    untold += ["keys-not-in-table", "population-given-to-each"] * unpeopled
     # In a list of cases, two rows for one area and day are two cases.
-    repeats = [each.doubt for each in study.rows.sums if unpeopled and each.name is None]
-    tell(each for each in notes if each.code not in untold and each.sentence not in repeats)
+    untold += ["keys-not-in-table", "population-given-to-each", ROWS_ALIKE] * unpeopled
+    tell(each for each in notes if each.code not in untold)
     listed, timeline = _list_cases(study, time, strata)
     _check_absent_rows(study, listed, len(timeline.labels), options["missing"], unpeopled)
     study = replace(study, layer=study.layer.drop(columns=_NOBODY, errors="ignore"))

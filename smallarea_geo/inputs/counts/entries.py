@@ -13,7 +13,7 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import get_column
-from smallarea_geo.inputs.counts.cells import Cells
+from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.subtotals import crossed, one_row_of
 from smallarea_geo.inputs.counts.suppression import (
     Range,

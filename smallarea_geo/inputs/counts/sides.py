@@ -12,7 +12,7 @@ from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.rows import Rows
 from smallarea_geo.inputs.counts.stated import Counts
-from smallarea_geo.inputs.counts.where import matching, within_period
+from smallarea_geo.inputs.counts.where import matching
 from smallarea_geo.inputs.sources import Table, as_source
 from smallarea_geo.inputs.values.classes import divides_people, is_cause
 from smallarea_geo.inputs.values.periods import is_time, overlapping, period_words, read_periods
@@ -93,7 +93,7 @@ class Sides:
         found = {}
         for key, side in (("group", self.value), ("base", self.base)):
             with collect():  # said when the rows were chosen
-                periods = read_periods(labels[matching(labels, side, within_period)].tolist())
+                periods = read_periods(labels[matching(labels, side, "time")].tolist())
             asked = read_periods(as_names(side))
             if all(period and period.years for period in (*asked, *periods)):
                 own, wanted = (period_words(filter(None, each)) for each in (periods, asked))
@@ -141,7 +141,7 @@ class Sides:
     def _find(self, labels: pd.Series, are_periods: bool) -> tuple[Bools, Bools]:
         """Which of the column's values each group has. No case may be in both."""
         first, base = (
-            matching(labels, side, within_period if are_periods else None)
+            matching(labels, side, "time" if are_periods else None)
             for side in (self.value, self.base)
         )
         shared = labels[first & base].tolist()

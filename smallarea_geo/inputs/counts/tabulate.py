@@ -178,7 +178,7 @@ def _note_gaps(
         )
     ages = age_words(common.bands)
     is_cut = counts.observations.omitted and (records.has_gap & np.isnan(records.population)).any()
-    if ages and ages.endswith("+") and is_cut and common.weights is not None:
+    if ages and np.isinf(common.bands[-1].stop) and is_cut and common.weights is not None:
         note(
             "young-ages-omitted",
             f"The table leaves out small counts and has rows for ages {ages} only, so the rates "

@@ -1,9 +1,9 @@
 """``where=``: the rows that the user chose."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import compress
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,14 @@ from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.entries import read_age_labels
-from smallarea_geo.inputs.values.ages import AgeBand, parse_age, read_ages
+from smallarea_geo.inputs.values.ages import AgeBand, is_covered, parse_age, read_ages
 from smallarea_geo.inputs.values.classes import class_key, divides_people, is_sex
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 Where = Mapping[str, object]
-Within = Callable[[list[object], object], list[bool]]
+Kind = Literal["time", "age"] | None
 Bands = Mapping[object, AgeBand | None]
 
 
@@ -56,24 +56,24 @@ def choose(cells: Cells, where: Where) -> Cells:
     """The cells that meet every condition on a column that this table has."""
     for name, wanted in where.items():
         if cells.has(name):
-            own, roles = cells.resolve([name])[0], cells.roles
-            within: Within | None = within_period if own == roles.time else None
-            column = cells.label(name, "where")
-            if own == roles.age or (roles.ages is not None and own == "age"):
-                column = cells.ages()
-                roles = replace(roles, bands=_all_bands(roles, column))
-                within = partial(_within_ages, bands=roles.bands)
-            if pd.api.types.is_list_like(wanted):
-                roles = replace(roles, listed=(*roles.listed, own))
-            chosen = matching(column, wanted, within, cells.source.name)
-            cells = replace(cells.leave_out(~chosen, f"not chosen by where= on {own!r}"), roles=roles)
+            cells = _choose_by(cells, cells.resolve([name])[0], wanted)
     return cells
+
+
+def _choose_by(cells: Cells, name: Hashable, wanted: object) -> Cells:
+    roles, column = cells.roles, cells.label(name, "where")
+    kind: Kind = "time" if name == roles.time else None
+    if name == roles.age or (roles.ages is not None and name == "age"):
+        kind, column = "age", cells.ages()
+        roles = replace(roles, bands=roles.bands or _all_bands(roles, column))
+    if pd.api.types.is_list_like(wanted):
+        roles = replace(roles, listed=(*roles.listed, name))
+    chosen = matching(column, wanted, kind, cells.source.name, roles.bands)
+    return replace(cells.leave_out(~chosen, f"not chosen by where= on {name!r}"), roles=roles)
 
 
 def _all_bands(roles: Roles, ages: pd.Series) -> Bands | None:
     """Each label's band while the others are there to tell: alone, 0, 5, 10 would end in 10+."""
-    if roles.bands is not None:
-        return roles.bands
     codes, distinct = pd.factorize(ages, use_na_sentinel=False)
     try:
         bands = read_age_labels(roles, list(distinct), codes, to_join=not roles.population)[0]
@@ -83,9 +83,13 @@ def _all_bands(roles: Roles, ages: pd.Series) -> Bands | None:
 
 
 def matching(
-    column: pd.Series, wanted: object, within: Within | None, table: str | None = None
+    column: pd.Series,
+    wanted: object,
+    kind: Kind,
+    table: str | None = None,
+    bands: Bands | None = None,
 ) -> Bools:
-    """The rows with any of these values; failing that, those that lie `within` a value."""
+    """The rows with any of these values. A period or an age also takes those that lie within it."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     labels, chosen = list(distinct), np.zeros(len(distinct), dtype=bool)
     values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]  # type: ignore[call-overload]
@@ -95,8 +99,10 @@ def matching(
         found = [_are_alike(label, value, column.name) for label in labels]
         if not any(found) and is_total(value):
             found = [is_total(label) for label in labels]
-        if not any(found) and within:
-            found = within(labels, value)
+        if not any(found) and kind == "time":
+            found = _within_period(labels, value)
+        if not any(found) and kind == "age":
+            found = _within_ages(labels, value, bands)
         if not any(found):
             raise InputError(
                 f"No row{f' of {table}' if table else ''} has {value!r} in {column.name!r}. "
@@ -113,8 +119,7 @@ def _are_alike(label: object, value: object, column: object) -> bool:
     return class_key(label) == class_key(value)
 
 
-def within_period(labels: list[object], value: object) -> list[bool]:
-    """Which of the labels lie in this year or span of years."""
+def _within_period(labels: list[object], value: object) -> list[bool]:
     outer = read_periods([value])[0]
     if outer is None:
         return []
@@ -133,7 +138,7 @@ def _within_ages(labels: list[object], value: object, bands: Bands | None) -> li
     if outer is None:
         return []
     read = read_ages(labels) if bands is None else [bands.get(label) for label in labels]
-    inside = [bool(b and outer.start <= b.start and b.stop <= outer.stop) for b in read]
+    inside = [bool(band and is_covered(band, [outer])) for band in read]
     for band, whole in zip(read, inside, strict=True):
         if band and not whole and band.overlaps(outer):
             raise InputError(

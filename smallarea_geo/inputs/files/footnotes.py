@@ -9,10 +9,10 @@ import pandas as pd
 from smallarea_geo._arrays import Ints
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.files.grid import CellGrid, Kind
+from smallarea_geo.inputs.values.numbers import USUAL_RANGE
 from smallarea_geo.inputs.values.text import fold, is_dash, is_suppressed
 
 _WRAPPED = 100  # letters; too low joins separate remarks, and too high splits a sentence
-_USUAL = (0, 9)  # the verbs' default for suppressed=, which needs no bounds written in the cell
 _ABOUT_SUPPRESSION = re.compile(
     r"suppress|not (?:displayed|shown|published|released|disclosed)|withh[eo]ld|confidential"
     r"|privacy|disclosure|masked|redacted|censored|small (?:numbers?|counts?|cells?)"
@@ -87,8 +87,8 @@ def with_stated_bounds(name: str, table: pd.DataFrame, remarks: list[str]) -> pd
 
     A column that shows counts within them is left alone: the footnote is about something else.
     """
-    low, high = stated_bounds(remarks) or _USUAL
-    if (low, high) == _USUAL:
+    low, high = stated_bounds(remarks) or USUAL_RANGE
+    if (low, high) == USUAL_RANGE:  # which a verb assumes, so the cells need not say it
         return table
     written = f"{low}-{high}" if low else f"<{high + 1}"
     for column in table.columns[table.dtypes == "object"]:

@@ -1,4 +1,4 @@
-"""Files that hold other things: archives, and the choice among sheets or layers."""
+"""A file's bytes: paths, archives, the limits on size, and the choice among sheets or layers."""
 
 import gzip
 import io

@@ -64,8 +64,8 @@ def join_counts(
         The column of area keys and of ages: one name, or ``(in_cases, in_population)``.
     cases, population
         Each table's column of counts. For ages across the columns give a list of columns with
-        the ages in their names, or a mapping from column to age; columns that are named only
-        by an age are found by themselves. ``cases=None`` means one row for each case.
+        the ages in their names, or a mapping from column to age; if the table has only one
+        such set, it is found by itself. ``cases=None`` means one row for each case.
     by
         Further columns to match on and keep, such as sex or year: a name, a pair of names, or
         a list of those. A column that only the cases have, such as cause, repeats the population.
@@ -74,8 +74,8 @@ def join_counts(
         the count is marked ``Absent``, and the verb's own ``missing=`` decides. ``"zero"``: no
         cases, as always with ``cases=None``. ``"impute"``: the count was suppressed.
     suppressed
-        The smallest and largest count that a suppressed cell can hold. A sum over such cells
-        is written as its bounds, such as ``12-21``.
+        The smallest and largest count that a suppressed cell can hold; by default as the file or
+        its counts show. A sum over such cells is written as its bounds, such as ``12-21``.
 
     Returns
     -------

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.join.tables import JoinTable
-from smallarea_geo.inputs.values.ages import AgeBand, join_bands
+from smallarea_geo.inputs.values.ages import AgeBand, is_covered, join_bands, years_covered
 
 ALL_AGES = [AgeBand(0)]
 _STEEPEST = 4  # deaths from most causes change by less than this factor from one band to the next
@@ -68,17 +68,6 @@ def _vanished(cases: JoinTable, beyond: Sequence[AgeBand], most: float) -> list[
         for edge in (0, len(cases.bands) - 1)
     ]
     return [band for band in beyond if sparse[band.start >= cases.bands[0].start]]
-
-
-def years_covered(band: AgeBand, others: Sequence[AgeBand]) -> float:
-    """How many years of this band lie in the others. An open band counts up to age 100."""
-    stop = min(band.stop, max(100, band.start + 1))
-    return sum(max(min(stop, other.stop) - max(band.start, other.start), 0) for other in others)
-
-
-def is_covered(band: AgeBand, others: Sequence[AgeBand]) -> bool:
-    """Does all of this band lie in the others?"""
-    return years_covered(band, others) == years_covered(band, [band])
 
 
 def _check_cover(cases: list[AgeBand], people: list[AgeBand]) -> None:

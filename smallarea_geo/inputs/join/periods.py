@@ -12,7 +12,13 @@ from smallarea_geo._notes import Gravity, note
 from smallarea_geo.inputs.counts.gaps import are_implausible
 from smallarea_geo.inputs.join.tables import JoinTable
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.inputs.values.periods import Period, period_words, read_periods, unfinished_years, years_held
+from smallarea_geo.inputs.values.periods import (
+    Period,
+    period_words,
+    read_periods,
+    unfinished_years,
+    years_held,
+)
 
 Weights = dict[int, float]  # by position among the population's periods
 
@@ -173,7 +179,7 @@ def _undated_weights(
     if sum(lengths) > 1:
         note(
             "one-population-for-all-years",
-            f"The cases cover {sum(lengths)} years and the population is not given for each, so it was "
+            f"The cases cover {sum(lengths)} years and there is one population, so it was "
             "taken as the people of each year. If it is person-years already, the rates are "
             f"{sum(lengths)} times too low: use sa.join_counts(), which adds nothing.",
             Gravity.MISLEADING,

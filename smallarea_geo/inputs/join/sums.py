@@ -11,7 +11,7 @@ from smallarea_geo._notes import note
 from smallarea_geo.inputs.counts.gaps import GapRule
 from smallarea_geo.inputs.counts.subtotals import crossed, one_row_of
 from smallarea_geo.inputs.join.areas import Units, match_units
-from smallarea_geo.inputs.join.bands import ALL_AGES, common_bands, is_covered
+from smallarea_geo.inputs.join.bands import ALL_AGES, common_bands
 from smallarea_geo.inputs.join.summed_columns import (
     SummedColumn,
     absent_rows,
@@ -20,7 +20,7 @@ from smallarea_geo.inputs.join.summed_columns import (
     summed_columns,
 )
 from smallarea_geo.inputs.join.tables import JoinTable
-from smallarea_geo.inputs.values.ages import AgeBand
+from smallarea_geo.inputs.values.ages import AgeBand, is_covered
 from smallarea_geo.inputs.values.numbers import CountRanges
 
 

@@ -18,7 +18,7 @@ from smallarea_geo.inputs.values.headers import Across
 
 _PEOPLE = re.compile(r"\w+_(TOT|POP|MALE|FEM|FEMALE)|POPESTIMATE")
 _PLACES = ("SUMLEV", "STATE", "COUNTY", "STNAME", "CTYNAME")
-_VINTAGE = re.compile(r"c[co]-est(20\d\d(?!\d|int)|00int|2020int)", re.IGNORECASE)
+_VINTAGE = re.compile(r"c[co]-est(20\d\d(?!\d|int)|00int)", re.IGNORECASE)
 _OLDEST = 85
 _FIVE_YEARS = {n + 1: f"{5 * n}-{5 * n + 4}" for n in range(17)} | {18: f"{_OLDEST}+"}
 # The agesex files name a band by its two ends, run together.
@@ -119,7 +119,7 @@ def _with_years(source: Source, name: str | None) -> Source:
         f"YEAR holds the Census Bureau's codes {codes.min():g} to {codes.max():g}, whose years "
         "depend on the vintage. Give the path of the file under its published name, such as "
         "cc-est2023-alldata.csv, or keep one code with where={'YEAR': code}. In the vintages "
-        "from 2021, code 2 is July 2020; in those from 2011 to 2019, code 3 is July 2010."
+        "from 2021, code 2 is July 2020; in those from 2011 to 2020, code 3 is July 2010."
     )
     return replace(source, time="YEAR", refusal=refusal, coded_time=True)
 

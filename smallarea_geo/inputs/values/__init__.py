@@ -1,7 +1,8 @@
 """What one cell or label means.
 
-`text` cleans it. Then `numbers`, `ages`, `periods`, `totals` and `keys` each read one kind, and
-`headers` reads the names of columns. `age_codes`, `age_dates` and `nested_ages` serve `ages`.
+`text` cleans it. Then `numbers`, `ages`, `periods`, `totals` and `keys` (with `joined_keys`) each
+read one kind, and `headers` and `classes` read the names of columns. `age_codes`, `age_dates` and
+`nested_ages` serve `ages`.
 """
 
 __all__ = [

@@ -83,6 +83,17 @@ def join_bands(bands: Sequence[AgeBand], others: Collection[AgeBand]) -> list[Ag
     return joined
 
 
+def years_covered(band: AgeBand, others: Sequence[AgeBand]) -> float:
+    """How many years of this band lie in the others. An open band counts up to age 100."""
+    stop = min(band.stop, max(100, band.start + 1))
+    return sum(max(min(stop, other.stop) - max(band.start, other.start), 0) for other in others)
+
+
+def is_covered(band: AgeBand, others: Sequence[AgeBand]) -> bool:
+    """Does all of this band lie in the others?"""
+    return years_covered(band, others) == years_covered(band, [band])
+
+
 def _plain(label: object) -> str:
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""

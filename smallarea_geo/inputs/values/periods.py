@@ -26,6 +26,7 @@ _NOT_TIME_NAME = re.compile(
 )
 _YEAR = r"((?:18|19|20|21)\d\d)"
 _ANY_YEAR = re.compile(rf"(?<!\d){_YEAR}(?:0000)?(?!\d)")
+_YEAR_LIST = re.compile(rf"{_YEAR}([,;] ?{_YEAR})+")
 _PAIR = re.compile(rf"(?<![\d/-]){_YEAR} ?(-|/|to|_) ?(\d{{4}}|\d\d)(?![\d/-])")
 _ISO_DATE = re.compile(rf"{_YEAR}[-/]?(\d\d)[-/]?(\d\d)(?:[ t].*)?")
 _DOTTED_DATE = re.compile(rf"(\d\d?)\.(\d\d?)\.{_YEAR}")
@@ -139,7 +140,11 @@ def overlapping(labels: Sequence[object]) -> list[object]:
     >>> overlapping([2015, "2015-2017"]), overlapping(["2018/19", "2019/20"])
     (['2015-2017', 2015], [])
     """
-    read = [(period, label) for period, label in zip(read_periods(labels), labels, strict=True) if period]
+    read = [
+        (period, label)
+        for period, label in zip(read_periods(labels), labels, strict=True)
+        if period
+    ]
     spans = [each for each in read if (each[0].years or 0) > 1]
     for (span, label), (other, other_label) in product(spans, read):
         if label != other_label and span.first <= other.last and other.first <= span.last:
@@ -153,7 +158,9 @@ def years_held(label: object, period: Period | None) -> int:
     >>> years_held("2018, 2019, 2021", None)
     3
     """
-    return (period.years if period else len(set(_ANY_YEAR.findall(_as_text(label))))) or 1
+    if _YEAR_LIST.fullmatch(text := _as_text(label)):
+        return len(set(_ANY_YEAR.findall(text)))
+    return (period.years or 1) if period else 1
 
 
 def part_years(labels: Sequence[object]) -> Bools:

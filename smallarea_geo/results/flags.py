@@ -98,7 +98,8 @@ IMPUTED = _flag(
 MOSTLY_IMPUTED = _flag(
     _COUNTS,
     "mostly imputed",
-    "Over half of its result rests on suppressed counts, which were imputed or modelled.",
+    "Over half of its result rests on suppressed counts, which were imputed or modelled; or they "
+    "are of the ages that give over half of the map's rate.",
     "Do not quote those alone.",
     warned=True,
     hatch="Rests mostly on suppressed counts",

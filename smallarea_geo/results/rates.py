@@ -7,26 +7,31 @@ VERB = Verb(
     stem="rate",
     title="Rate",
     core=(
-        Column("value", "Rate", "Rate per `per` people; age-adjusted if ages are given."),
+        Column(
+            "value",
+            "Rate",
+            "Cases, or with `ypll75` years of life lost, per `per` people; age-adjusted if ages "
+            "are given.",
+        ),
         SE,
         *LIMITS,
         Column(
             "crude",
             "Crude rate",
-            "All cases over all people; null if any were imputed.",
+            "The same with no adjustment for age; null if any cases were imputed.",
             per_person=True,
         ),
         Column(
             "cases",
             "Cases",
-            "Cases in the area; null if any were imputed.",
+            "Cases in the area (with `ypll75`, under age 75); null if any were imputed.",
             format="count",
             protection="count",
         ),
         Column(
             "pop",
             "Population",
-            "People, or person-years, in the area.",
+            "People, or person-years, in the area (with `ypll75`, under age 75).",
             format="count",
             protection="kept",
         ),

@@ -12,7 +12,8 @@ VERB = Verb(
         Column(
             "rr",
             "Relative risk",
-            "The estimate over that of the whole map or group; with `expected`, the estimate.",
+            "The estimate over that of the whole map or group. With `expected` and no `within`, "
+            "the estimate itself; null for `family='normal'`.",
         ),
         Column("exceed", "Exceedance probability", "Probability of exceeding `threshold`."),
         FLAG,

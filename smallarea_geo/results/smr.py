@@ -10,7 +10,12 @@ VERB = Verb(
         Column("value", "Observed over expected", "Observed cases over expected cases."),
         *LIMITS,
         Column("p", "p-value", "Exact two-sided p-value against a ratio of 1.", format="p"),
-        Column("exp", "Expected cases", "Cases expected at the overall rates.", protection="total"),
+        Column(
+            "exp",
+            "Expected cases",
+            "Cases expected at the overall rates, or at those of `reference`; or as given.",
+            protection="total",
+        ),
         FLAG,
     ),
     extra=(INFO,),

@@ -12,7 +12,10 @@ from outputs_support import AWKWARD_NAMES, named_grid
 from support import grid
 
 import smallarea_geo as sa
+from smallarea_geo.outputs.rows import read_part
 from smallarea_geo.outputs.text import numbers
+from smallarea_geo.outputs.views import themes_of
+from smallarea_geo.results.find import pick_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
 
@@ -141,3 +144,12 @@ def test_an_area_with_no_result_is_listed_under_its_reason_alone(counts):
     out.loc[0, ["rate", "rate_flag"]] = np.nan, "rows absent; counts imputed"
     text = str(out.sa.summary())
     assert "1 area with no result: rows absent" in text and "imputed" not in text
+
+
+@pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
+def test_the_words_name_what_each_ratio_is_taken_against():
+    layer = grid(3, cases=range(20, 29), population=1000, given=5.0, side=[*"aaaabbbbb"])
+    assert "each area's own group" in str(layer.sa.smr(within="side").sa.summary())
+    out = layer.sa.smooth(expected="given", draws=100)
+    assert out["sm_rr"].equals(out["sm"])
+    assert "over expected" in themes_of(read_part(out, pick_result(out)))["rr"].subtitle

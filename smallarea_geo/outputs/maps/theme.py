@@ -97,11 +97,6 @@ def _flagged(part: ResultRows, suffix: str, words: str, label: str) -> Hatch:
     return Hatch(label, contains(part, "flag", words) & is_known(part, suffix))
 
 
-def hatch_unreliable(part: ResultRows, suffix: str = "value") -> Hatch:
-    """Hatch the values that rest on few cases."""
-    return _flagged(part, suffix, UNRELIABLE, "Unreliable: few cases or a wide interval")
-
-
 def hatch_unobserved(part: ResultRows, suffix: str = "value") -> Hatch:
     """Hatch the values of areas with no data, whose flags all start with those words."""
     return _flagged(part, suffix, NO_DATA, "No data: from the model alone")
@@ -158,4 +153,5 @@ def rate_theme(part: ResultRows, suffix: str) -> Theme:
     if part.settings.get("measure") == "ypll75":
         title += " of years of life lost"
     shades = by_percentile(part, suffix)
-    return Theme(part.titled(title), scale_words(part), shades, hatch_unreliable(part, suffix))
+    hatch = _flagged(part, suffix, UNRELIABLE, "Unreliable: few cases or a wide interval")
+    return Theme(part.titled(title), scale_words(part), shades, hatch)

@@ -1,6 +1,6 @@
 """One module for each verb, named after it, whose `VIEW` puts its result into words and maps.
 
-Shared code reaches a view only through the functions here; the atlas's page also uses its own.
+Shared code reaches a view only through the functions here. A verb's own chart also uses its view.
 """
 
 from collections.abc import Callable, Sequence

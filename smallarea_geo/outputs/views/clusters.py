@@ -40,7 +40,7 @@ def describe(part: ResultRows) -> Description:
         "look, and not a cause."
     )
     return Description(
-        sentences=[*_overall(statistic, p_value, float(part.settings.get("level", 0.95))), local],
+        sentences=[*_overall(statistic, p_value, part.significance_level), local],
         table=area_table(part, found.head(_ROWS), columns) if len(found) else None,
         figures={
             "Moran's I": numbers.number(statistic, 2),
@@ -54,10 +54,10 @@ def describe(part: ResultRows) -> Description:
     )
 
 
-def _overall(statistic: float, p_value: float, level: float) -> list[str]:
+def _overall(statistic: float, p_value: float, alpha: float) -> list[str]:
     if math.isnan(statistic) or math.isnan(p_value):
         return []
-    if p_value >= 1 - level:
+    if p_value > alpha:
         finding = "The map as a whole shows no clear spatial pattern"
     else:
         likeness = "more" if statistic > 0 else "less"

@@ -120,8 +120,11 @@ def _rank_shades(part: ResultRows, groups: int) -> list[Shade]:
 
 def scale(part: ResultRows, which: str | None) -> Scale:
     """Charts show the rank, unless the model's estimate is asked for."""
-    if which == part.result.name("est"):
-        return estimate_scale(part, which)
+    return (estimate_scale if which == part.result.name("est") else rank_scale)(part, which)
+
+
+def rank_scale(part: ResultRows, which: str | None) -> Scale:
+    """The rank and its limits."""
     label = "Rank in its own group" if part.is_within else "Rank"
     return Scale("value", ("lo", "hi"), label, is_whole=True)
 

@@ -7,7 +7,8 @@ from smallarea_geo.outputs.maps.theme import Theme, adjusted
 from smallarea_geo.outputs.rows import ResultRows
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, area_table, extremes
-from smallarea_geo.outputs.views import Scale, View
+from smallarea_geo.outputs.views import View
+from smallarea_geo.outputs.views.rank import rank_scale
 from smallarea_geo.results.rank_sets import PARTS
 
 _FILLS = dict(zip(PARTS, (colours.DIVERGING[n] for n in (6, 5, 3, 1, 0)), strict=True))
@@ -67,10 +68,4 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     return {"value": Theme(part.title, subtitle, by_category(part, "part", _LABELS, _FILLS))}
 
 
-def scale(part: ResultRows, which: str | None) -> Scale:
-    """Charts show the rank and its set."""
-    label = "Rank in its own group" if part.is_within else "Rank"
-    return Scale("value", ("lo", "hi"), label, is_whole=True)
-
-
-VIEW = View(describe, themes, scale=scale)
+VIEW = View(describe, themes, scale=rank_scale)

@@ -30,7 +30,10 @@ def describe(part: ResultRows) -> Description:
     sentences = [range_sentence(part, "value", f"Rates{measure}", part.unit)]
     cautions = []
     if unreliable:
-        sentences.append(f"Of {count_of(len(rows), 'rate')}, {unreliable:,} rest on few cases.")
+        sentences.append(
+            f"Of {count_of(len(rows), 'rate')}, {unreliable:,} rest on few cases or have a wide "
+            "interval."
+        )
         cautions.append(
             "Rates flagged unreliable swing widely by chance. Pool years or areas, or use smooth()."
         )

@@ -10,7 +10,7 @@ from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo.outputs.maps import colours
 from smallarea_geo.outputs.maps.classes import by_category
 from smallarea_geo.outputs.maps.outlines import merged_shape
-from smallarea_geo.outputs.maps.theme import Theme
+from smallarea_geo.outputs.maps.theme import Theme, capitalised
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_parts
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.description import Description, cell_texts
@@ -161,7 +161,7 @@ def _theme(part: ResultRows) -> Theme:
     groups = pd.factorize(values["info"])[0]
     for place in np.flatnonzero(marked):
         marks[place] = (groups[place], f"{values['value'].iloc[place]:.0f}")
-    subtitle = f"{kind[:1].upper()}{kind[1:]}; clusters with p ≤ {part.significance_level:g}"
+    subtitle = f"{capitalised(kind)}; clusters with p ≤ {part.significance_level:g}"
     return Theme(part.title, subtitle, by_category(part, "class", labels, fills), outlines=marks)
 
 

@@ -88,6 +88,8 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     labels += ["Likely (80% to 95%)", "Very likely (95% or more)"]
     chances = cut_at(part, "exceed", (0.05, 0.2, 0.8, 0.95), labels, _FIVE_DIVERGING)
     risk = f"The smoothed {adjusted(part, 'estimate')} over {against(part, 'the overall value')}"
+    if part.settings.get("measure") == "ratio" and not part.is_within:
+        risk = "Smoothed observed cases over expected cases"
     maps = {
         "value": Theme(part.title, scale_words(part), by_percentile(part, "value"), hatch),
         "rr": Theme(part.titled("Relative risk"), risk, by_ratio(part, "rr"), hatch),

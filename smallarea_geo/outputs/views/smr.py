@@ -3,7 +3,6 @@
 from smallarea_geo.outputs.maps.theme import (
     Theme,
     against,
-    hatch_unreliable,
     ratio_theme,
     verdict_theme,
 )
@@ -44,9 +43,8 @@ def describe(part: ResultRows) -> Description:
 
 def _method(part: ResultRows) -> list[str]:
     origins = {"outside": "outside rates", "chosen": "the reference areas' rates"}
-    source = (
-        f"come from {origins.get(part.settings.get('reference', ''), 'the rates of all areas')}"
-    )
+    pooled = "the rates of each area's own group" if part.is_within else "the rates of all areas"
+    source = f"come from {origins.get(part.settings.get('reference', ''), pooled)}"
     source = "were given" if part.settings.get("expected") else source
     method = [f"Expected counts {source}, and are taken as known. Exact Poisson limits."]
     if adjusted := part.settings.get("adjusted"):
@@ -67,7 +65,7 @@ def themes(part: ResultRows) -> dict[str, Theme]:
     elif part.settings:
         subtitle += f" at {against(part, 'the overall rates')}"
     return {
-        "value": ratio_theme(part, subtitle, hatch_unreliable(part)),
+        "value": ratio_theme(part, subtitle),
         "p": verdict_theme(part, "the expected cases"),
     }
 

@@ -25,10 +25,10 @@ from smallarea_geo.outputs.summary import chosen_results
 from smallarea_geo.outputs.text.description import cell_texts
 from smallarea_geo.outputs.views import pick_theme, themes_of
 from smallarea_geo.results.find import pick_result
+from smallarea_geo.results.flags import WITHHELD
 
 if TYPE_CHECKING:
     import folium
-from smallarea_geo.results.flags import WITHHELD
 
 _MOST_VERTICES = 1_000_000  # past this, outlines give up detail to keep the page's size down
 
@@ -161,7 +161,7 @@ def _map(theme: Theme, panel: Panel, stem: str) -> dict[str, Any]:
         for angle, hatch in theme.hatches.items()
         if hatch.rule.rows[rows].any()
     ]
-    group = panel.by if panel.moment is None else panel.moment.series
+    group = panel.label if panel.moment is None else panel.moment.series
     return {
         "title": f"{theme.title}: {group}" if group else theme.title,
         "period": "" if panel.moment is None else panel.moment.period,

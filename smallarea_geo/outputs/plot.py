@@ -1,40 +1,34 @@
 """``plot()``: the right map or chart for a result."""
 
-import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.transforms import ScaledTranslation
 
 from smallarea_geo._choices import PlotKind
 from smallarea_geo._errors import InputError, name_some, suggest
-from smallarea_geo._options import as_names, check_choice, get_column
-from smallarea_geo.outputs.charts import series
-from smallarea_geo.outputs.charts.caterpillar import MOST_NAMED, draw_caterpillar
+from smallarea_geo._options import as_names, check_choice
 from smallarea_geo.outputs.charts.micromap import draw_micromap
+from smallarea_geo.outputs.figures import (
+    draw_atlas_page,
+    draw_charts,
+    draw_maps,
+    draw_series,
+    with_by,
+)
 from smallarea_geo.outputs.formats.staging import as_target, staged
-from smallarea_geo.outputs.maps import colours
-from smallarea_geo.outputs.maps.draw import add_legend, draw_map, new_figure, plain, wrap_subtitle
-from smallarea_geo.outputs.maps.projection import Sheet, lay_out
-from smallarea_geo.outputs.maps.theme import Theme, scale_words
-from smallarea_geo.outputs.rows import Panel, ResultRows, read_part, split_panels
+from smallarea_geo.outputs.rows import Panel, read_part, split_panels
 from smallarea_geo.outputs.views import pick_theme, scale_of
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import Result, find_results, pick_result
 
 MOST_PANELS = 36  # more would be too small to read, and slow to draw
-_LEGEND_INCHES = 2.7
 
 
 def plot(
@@ -103,7 +97,7 @@ def plot(
     if kind is not None:
         check_choice("kind", kind, PlotKind)
     chosen = _pick(gdf, result, kind)
-    target = None if path is None else _picture_target(path)
+    target = None if path is None else picture_target(path)
     part, panels = read_part(gdf, chosen, label), _pick_panels(gdf, chosen, by)
     if kind is None:
         is_page = "page" in part.verb.charts and result not in chosen.columns and len(panels) == 1
@@ -112,11 +106,11 @@ def plot(
 
     drawn: Axes | Figure
     if kind == "map":
-        drawn = _maps(gdf, pick_theme(part, result), panels, borders, title, ax)
+        drawn = draw_maps(gdf, pick_theme(part, result), panels, borders, title, ax)
     elif kind in ("page", "micromap"):
         layer = gdf[panels[0].rows]
         drawn = (
-            _page(layer, chosen, _with_by(title, panels[0]) if title else panels[0].by)
+            draw_atlas_page(layer, chosen, with_by(title, panels[0]) if title else panels[0].label)
             if kind == "page"
             else draw_micromap(
                 layer,
@@ -124,13 +118,13 @@ def plot(
                 scale_of(part, result),
                 as_names(columns),
                 sort,
-                title or _with_by(part.title, panels[0]),
+                title or with_by(part.title, panels[0]),
             )
         )
     elif kind == "series":
-        drawn = _series(part, panels, title, ax)
+        drawn = draw_series(part, panels, title, ax)
     else:
-        drawn = _charts(gdf, part, result, kind, panels, title, ax)
+        drawn = draw_charts(gdf, part, result, kind, panels, title, ax)
     if target is not None:
         _save(drawn.get_figure(root=True), target, close=ax is None)  # type: ignore[arg-type]
     return drawn
@@ -160,11 +154,12 @@ def _pick_panels(layer: pd.DataFrame, result: Result, by: object) -> list[Panel]
         raise InputError(f"by={by!r} picks one value of a result made with by=, and this is not.")
 
     def matches(panel: Panel, value: object) -> bool:
-        return any(f" {value}{hour}, " in f" {panel.by}, " for hour in ("", " 00:00:00"))
+        return any(f" {value}, " in f" {words}, " for words in (panel.by, panel.label))
 
     chosen = [panel for panel in panels if all(matches(panel, v) for v in as_names(by))]
     if not chosen:
-        raise InputError(f"by={by!r} is not in the result. {suggest(by, [p.by for p in panels])}")
+        labels = [panel.label for panel in panels]
+        raise InputError(f"by={by!r} is not in the result. {suggest(by, labels)}")
     return chosen
 
 
@@ -181,156 +176,14 @@ def _check_options(
     most = 1 if whole_figure or ax is not None else MOST_PANELS
     if len(panels) > most:
         raise InputError(
-            f"The result has {len(panels):,} by= values ({name_some(p.by for p in panels)}), and "
-            f"this plot has room for {most}. Filter the layer, or pick one: by={panels[0].by!r}."
+            f"The result has {len(panels):,} by= values ({name_some(p.label for p in panels)}), "
+            f"and this plot has room for {most}. Filter the layer, or pick one: "
+            f"by={panels[0].label!r}."
         )
 
 
-def _with_by(title: str, panel: Panel) -> str:
-    return f"{title}: {panel.by}" if panel.by else title
-
-
-def _maps(
-    layer: gpd.GeoDataFrame,
-    theme: Theme,
-    panels: Sequence[Panel],
-    borders: str | None,
-    title: str | None,
-    ax: Axes | None,
-) -> Axes | Figure:
-    sheet = lay_out(layer)
-    regions = None if borders is None else get_column(layer, borders, "borders").to_numpy(object)
-    if len(panels) == 1:
-        theme = replace(theme, title=title or _with_by(theme.title, panels[0]))
-        if ax is None:
-            width, height = _map_inches(sheet, 7.3, 6.5)
-            ax = new_figure(width + _LEGEND_INCHES, max(height, 2.4) + 0.7).add_subplot()
-            # The subtitle is wrapped before the layout runs, so it must know the map's width.
-            ax.set_position((0, 0, width / (width + _LEGEND_INCHES), 1))
-            ax.set_in_layout(True)
-            ax.set_anchor("NW")  # if centred, the layout leaves too little room for the title
-            draw_map(ax, sheet, theme, rows=panels[0].rows, borders=regions, legend=None)
-            add_legend(ax.figure, theme, panels[0].rows)  # type: ignore[arg-type]
-        else:
-            draw_map(ax, sheet, theme, rows=panels[0].rows, borders=regions)
-        return ax
-    width, height = _map_inches(sheet, 1, 1)
-    across = int(np.clip(round(math.sqrt(len(panels) * 1.3 * height / width)), 1, len(panels)))
-    width, height = _map_inches(sheet, min(9 / across, 6), 4.5)
-    figure, axes = _grid(len(panels), across, width, height + 0.35, _LEGEND_INCHES)
-    for panel, panel_ax in zip(panels, axes, strict=True):
-        draw_map(panel_ax, sheet, theme, rows=panel.rows, borders=regions, legend=None, title="")
-        panel_ax.set_title(plain(panel.by), size=10, color=colours.INK)
-    add_legend(figure, theme, np.any([panel.rows for panel in panels], axis=0))
-    _add_figure_title(figure, title or theme.title, theme.subtitle)
-    return figure
-
-
-def _map_inches(sheet: Sheet, widest: float, tallest: float) -> tuple[float, float]:
-    west, south, east, north = sheet.bounds
-    shape = float(np.clip((north - south) / (east - west), 0.2, 1.6)) if east > west else 1.0
-    width = min(widest, tallest / shape)
-    return width, width * shape
-
-
-def _grid(
-    size: int, across: int, width: float, height: float, beside: float = 0
-) -> tuple[Figure, list[Axes]]:
-    down = -(-size // across)
-    figure = new_figure(across * width + beside, max(down * height, 2.4) + 0.6)
-    return figure, [figure.add_subplot(down, across, place + 1) for place in range(size)]
-
-
-def _add_figure_title(figure: Figure, title: str, subtitle: str) -> None:
-    lines = wrap_subtitle(subtitle, figure.get_figwidth()) or [""]
-    subtitle = "\n".join(lines)
-    # The title's empty lines keep the layout clear of the subtitle.
-    heading = figure.suptitle(
-        plain(title) + "\n" * len(lines),
-        x=0.01,
-        ha="left",
-        size=11.7,
-        weight="bold",
-        color=colours.INK,
-    )
-    below = heading.get_transform() + ScaledTranslation(0, -0.27, figure.dpi_scale_trans)
-    figure.text(0.01, 1, plain(subtitle), transform=below, va="top", size=9, color=colours.MUTED)
-
-
-def _page(layer: gpd.GeoDataFrame, result: Result, title: str) -> Figure:
-    from smallarea_geo.outputs.charts.atlas_page import draw_page
-
-    figure = draw_page(layer, result)
-    if title:
-        figure.suptitle(plain(title), x=0.01, ha="left", size=16, weight="bold", color=colours.INK)
-    return figure
-
-
-def _charts(
-    layer: gpd.GeoDataFrame,
-    part: ResultRows,
-    which: str | None,
-    kind: PlotKind,
-    panels: Sequence[Panel],
-    title: str | None,
-    ax: Axes | None,
-) -> Axes | Figure:
-    """A caterpillar, funnel or sensitivity plot for each panel."""
-    if kind == "caterpillar" and not part.limits:
-        raise InputError(
-            f"A caterpillar plot needs intervals, and {part.result.verb} gives none. "
-            "Use kind='map', or plot another result."
-        )
-    areas = max(int(panel.rows[part.known.index].sum()) for panel in panels)
-    named = kind == "caterpillar" and areas <= MOST_NAMED
-    height = 1.3 + areas * (0.16 if areas <= 60 else 0.125) if named else 4.2
-    across = min(len(panels), 2 if len(panels) == 4 else 3)
-    width = 7.5 if across == 1 else 5.5
-    axes = [ax] if ax is not None else _grid(len(panels), across, width, height)[1]
-    for panel, panel_ax in zip(panels, axes, strict=True):
-        if kind == "caterpillar":
-            rows = replace(part, values=part.values[panel.rows])
-            heading = _with_by(title or part.title, panel)
-            draw_caterpillar(panel_ax, rows, scale_of(rows, which), heading)
-            continue
-        draw = getattr(import_module(f"smallarea_geo.outputs.charts.{kind}"), f"draw_{kind}")
-        draw(layer[panel.rows], part.result, panel_ax)
-        _retitle(panel_ax, title, panel)
-    return axes[0] if len(axes) == 1 else axes[0].figure  # type: ignore[return-value]
-
-
-def _series(
-    part: ResultRows, panels: Sequence[Panel], title: str | None, ax: Axes | None
-) -> Axes | Figure:
-    """A panel for each row of the layer."""
-    by = {row: panel for panel in panels for row in np.flatnonzero(panel.rows)}
-    rows = series.rows_to_draw(replace(part, values=part.values.iloc[sorted(by)]))
-    if ax is not None and len(rows) > 1:
-        raise InputError(f"ax= holds one series, and the layer has {len(rows)}. Filter it first.")
-    across = min(len(rows), 2 if len(rows) == 4 else 3)
-    width, height = (7.5, 3.9) if across == 1 else (4.4, 3.1)
-    axes = [ax] if ax is not None else _grid(len(rows), across, width, height)[1]
-    for position, each in zip(rows.index, axes, strict=True):
-        row = rows.loc[position]
-        name = _with_by(title if title and len(axes) == 1 else row["area"], by[position])
-        series.draw_series(each, part, row, name, alone=len(axes) == 1)
-    if len(axes) == 1:
-        return axes[0]
-    figure: Figure = axes[0].figure  # type: ignore[assignment]
-    series.add_shared_legend(axes)
-    _add_figure_title(figure, title or part.title, part.subtitled(scale_words(part)))
-    return figure
-
-
-def _retitle(ax: Axes, title: str | None, panel: Panel) -> None:
-    """Change the words of the title, and keep its look, which ``set_title`` would reset."""
-    old = ax.get_title("left")
-    for text in ax.get_children():
-        if isinstance(text, Text) and old and text.get_text() == old:
-            text.set_text((plain(title) if title else old) + plain(_with_by("", panel)))
-
-
-def _picture_target(path: str | os.PathLike[str]) -> Path:
+def picture_target(path: str | os.PathLike[str]) -> Path:
+    """The picture that `plot` would save. Call it before long work, to fail early."""
     target, formats = as_target(path), FigureCanvasBase.get_supported_filetypes()
     if target.suffix.lower()[1:] not in formats:
         raise InputError(f"Cannot save a picture as {target.name!r}. End it in .png, .pdf or .svg.")

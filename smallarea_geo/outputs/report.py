@@ -12,10 +12,9 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from smallarea_geo._choices import PlotKind
-from smallarea_geo._errors import InputError
 from smallarea_geo._parallel import progress
 from smallarea_geo._version import __version__
-from smallarea_geo.outputs.formats.staging import as_target, staged
+from smallarea_geo.outputs.formats.staging import page_target, staged
 from smallarea_geo.outputs.maps.projection import has_shapes
 from smallarea_geo.outputs.plot import MOST_PANELS, plot
 from smallarea_geo.outputs.rows import ResultRows, read_part, split_panels
@@ -79,9 +78,7 @@ def report(
     ...     rates.sa.report(f"{folder}/homicide.html", title="Homicide").name
     'homicide.html'
     """
-    target = as_target(path)
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report is a web page: end {target.name!r} in .html.")
+    target = page_target(path)
     sections = [_section(gdf, chosen, label) for chosen in chosen_results(gdf, result)]
     page = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',

@@ -53,7 +53,8 @@ class ResultRows:
     @property
     def group(self) -> str:
         """The ``by`` and ``within`` values in words, such as ``sex f, STATE 42``, or empty."""
-        return ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
+        words = ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
+        return _without_midnight(words)
 
     @property
     def is_within(self) -> bool:
@@ -219,6 +220,16 @@ class Panel:
     column: str
     moment: Moment | None = None
 
+    @property
+    def label(self) -> str:
+        """The value as a title or a legend gives it."""
+        return _without_midnight(self.by)
+
+
+def _without_midnight(words: str) -> str:
+    """`info` holds a date with its time of day, which says nothing if it is midnight."""
+    return re.sub(r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?:[+-]\d\d:\d\d)?(?=, |$)", "", words)
+
 
 def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
     """A panel for each ``by`` value, since their areas lie on each other."""
@@ -243,7 +254,7 @@ def _own_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
         return []
     by = np.array(groups, dtype=object)[codes]
     named = dict.fromkeys(each.get("time", "") for each in settings)
-    moments = read_moments(found, layer.columns, named) or ()
+    moments = read_moments([*map(_without_midnight, found)], layer.columns, named) or ()
     # Rows that joined no group have no result, and are grey on every panel.
     panels = [
         Panel(one, (by == one) | (by == ""), result.name("info"), moment)

@@ -48,11 +48,14 @@ def test_other_groups_are_no_periods_and_numbered_ones_have_no_days():
     assert read_moments(["period 1", "period 2"], ["period"], [])[0].span is None
 
 
-def test_a_date_picks_its_panel_without_a_time_of_day():
+def test_a_date_picks_and_titles_its_panel_without_a_time_of_day():
     days = pd.to_datetime(["2019-07-01", "2020-07-01"])
     table = pd.DataFrame({"id": 0, "day": days, "cases": 50, "population": 1e4})
     out = named_grid()[:1].assign(id=0).sa.rates(data=table, on="id", by="day")
-    assert "2020-07-01" in out.sa.plot(by="2020-07-01").get_title("left")
+    for day in ("2020-07-01", days[1]):
+        assert out.sa.plot(by=day).get_title("left") == "Rate: day 2020-07-01"
+    assert [ax.get_title() for ax in out.sa.plot().axes] == ["day 2019-07-01", "day 2020-07-01"]
+    assert "00:00" not in str(out.sa.summary())
 
 
 def test_the_slider_shows_each_period_in_the_colours_of_plot(through_time, tmp_path):

@@ -1,7 +1,16 @@
 """One module for each picture that is not a single map.
 
-`caterpillar` and `micromap` serve any result. `funnel`, `maf`, `series` and `atlas_page` serve the
-verbs that list them in `Verb.charts`, and `admissions` draws an `Admissions`.
+`caterpillar` and `micromap` serve any result. `funnel`, `maf`, `gradient`, `series` and
+`atlas_page` serve the verbs that list them in `Verb.charts`. `admissions` draws an `Admissions`.
 """
 
-__all__ = ["admissions", "atlas_page", "caterpillar", "funnel", "maf", "micromap", "series"]
+__all__ = [
+    "admissions",
+    "atlas_page",
+    "caterpillar",
+    "funnel",
+    "gradient",
+    "maf",
+    "micromap",
+    "series",
+]

@@ -110,9 +110,9 @@ def _legend_groups(panels: Sequence[Panel]) -> list[tuple[str, str, bool]]:
     temporal controller runs it picks the period, and a group for each whole series takes over.
     """
     if not _is_dated(panels):
-        return [(panel.by, _panel_filter(panel), panel is panels[0]) for panel in panels]
+        return [(panel.label, _panel_filter(panel), panel is panels[0]) for panel in panels]
     groups = [
-        (panel.by, f"@map_start_time IS NULL AND ({_panel_filter(panel)})", panel is panels[0])
+        (panel.label, f"@map_start_time IS NULL AND ({_panel_filter(panel)})", panel is panels[0])
         for panel in panels
     ]
     for name, members in groupby(panels, lambda panel: panel.moment and panel.moment.series):

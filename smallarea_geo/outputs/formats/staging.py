@@ -63,6 +63,14 @@ def as_target(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def page_target(path: str | os.PathLike[str]) -> Path:
+    """The same for a web page."""
+    target = as_target(path)
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target.name!r} would be a web page: end its name in .html.")
+    return target
+
+
 def until_undisturbed(target: Path, write: Callable[[], None]) -> None:
     """Run a write that builds on the old file, and start again if another program gets in first."""
     for _ in range(_ATTEMPTS):

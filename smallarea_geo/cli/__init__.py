@@ -56,6 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.error(f"{' '.join(unknown)} is not understood. {near}")
     except SystemExit as stop:
         return int(stop.code or 0)
+    arguments.typed = words
     return _run(arguments, parser.flags)
 
 
@@ -85,7 +86,7 @@ def parser_for(words: list[str]) -> _Parser:
 
 def _run(arguments: argparse.Namespace, flags: Sequence[str]) -> int:
     def tell(kind: str, message: object) -> None:
-        line = re.sub(r"\s*\n\s*", " ", in_command_words(str(message), flags))
+        line = re.sub(r"\s*\n\s*", " ", in_command_words(str(message), flags, arguments.typed))
         print(f"smallarea: {kind}: {line}", file=sys.stderr)
 
     with warnings.catch_warnings():

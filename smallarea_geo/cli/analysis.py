@@ -1,7 +1,8 @@
 """``smallarea VERB LAYER [options] -o OUT``."""
 
 import argparse
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     )
     parser.add_argument("source", metavar="LAYER", help="A boundary file, zipped or not.")
     analysis = parser.add_argument_group("analysis")
-    names = add_parameters(analysis, verb, ["gdf", "centroids"], shared.REWORDED)
+    names = add_parameters(analysis, verb, ["gdf", "centroids"], _reworded(verb))
     download = parser.add_argument_group("a download, in place of --data")
     download.add_argument(
         "--counts", metavar="TABLE", help="A table whose columns and area codes are recognised."
@@ -45,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     )
     shared.add_file_options(parser, "--data")
     parser.set_defaults(verb=verb, verb_options=names)
+
+
+def _reworded(verb: Callable[..., Any]) -> dict[str, str]:
+    """A verb with no standard by default takes no weights from one, as its own words say."""
+    standard = inspect.signature(verb).parameters.get("standard")
+    is_unweighted = standard is not None and standard.default is None
+    return {k: v for k, v in shared.REWORDED.items() if not (k == "standard" and is_unweighted)}
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -9,6 +9,14 @@ from smallarea_geo.cli import shared
 from smallarea_geo.cli.options import add_parameters, given
 
 _SKIPPED = ("gdf", "table_or_counts", "populations", "where")
+# The docstring describes these in pairs.
+_REWORDED = {
+    "cases": "The column of counts, if it is not recognised; or several, with ages in their names.",
+    "population": "The column of people or person-years, likewise.",
+    "age": "The table's column of ages, if it is not recognised.",
+    "time": "The table's column of periods, if it is not recognised.",
+    "standard": shared.REWORDED["standard"],
+}
 _READING = set(inspect.signature(sa.read_counts).parameters)
 
 
@@ -22,12 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument("source", metavar="LAYER", help="A boundary file, zipped or not.")
     parser.add_argument("table", metavar="TABLE", help="A table of counts, as downloaded.")
     parser.add_argument("people", metavar="POPULATIONS", nargs="?", help="A table of populations.")
-    names = add_parameters(
-        parser.add_argument_group("analysis"),
-        sa.analyze,
-        _SKIPPED,
-        {name: shared.REWORDED[name] for name in ["standard"]},
-    )
+    names = add_parameters(parser.add_argument_group("analysis"), sa.analyze, _SKIPPED, _REWORDED)
     shared.add_file_options(parser, "TABLE")
     parser.set_defaults(verb_options=names)
 

@@ -3,13 +3,22 @@
 import argparse
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
-_OPTION_IN_TEXT = re.compile(
-    r"""(?<![\w-])(\w+)=(\([^()]*\)|\{[^{}]*\}|\[[^\]]*\]|'[^']*'|"[^"]*"|[\w.]*\w)?"""
+from smallarea_geo.cli.plugin.wording import QUOTED, reword
+
+_INSIDE = rf"(?:{QUOTED}|[^()\[\]{{}}])*+"
+_VALUE = rf"\({_INSIDE}\)|\[{_INSIDE}\]|\{{{_INSIDE}\}}|{QUOTED}|[\w.]*\w"
+_IN_PYTHON = "|".join(
+    [
+        rf"(?<![\w-])(?P<name>\w+)=(?:(?P<value>{_VALUE})|(?![(\[{{]))",  # but no nested value
+        r"(?P<reader> (?:in|to) sa\.read_(?:counts|table)(?:\(\))?)",
+        r"(?P<tables>sa\.read_counts\(\w+, populations\))",
+        r"\w\((?:[^()]|\([^()]*\))*\)",  # any other call is Python, and stays whole
+    ]
 )
 _ENTRY = re.compile(r"^(\w[\w, *]*?)(?: :.*)?\n((?: +.*\n?)+)", re.MULTILINE)
 
@@ -19,34 +28,36 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def in_command_words(text: str, flags: Collection[str]) -> str:
+def in_command_words(text: str, flags: Collection[str], typed: Iterable[str] = ()) -> str:
     """Rewrite the Python arguments in a message as the options that do the same.
 
-    >>> in_command_words("Give suppressed=(1, 15) or by='sex'.", ["--suppressed", "--by"])
-    "Give --suppressed 1 15 or --by 'sex'."
+    >>> in_command_words("Give suppressed=(1, 15) or by='by=sex'.", ["--suppressed", "--by"])
+    "Give --suppressed 1 15 or --by 'by=sex'."
     """
 
     def rewrite(match: re.Match[str]) -> str:
-        flag, value = flag_of(match[1]), match[2] or ""
-        if match[0] == "cases=None" and "--records" in flags:
-            return "--records"
-        if (
-            match[1] == "where"
-            and flag in flags
-            and (pair := re.fullmatch(r"\{'(.+?)': '?(.+?)'?\}", value))
-        ):
-            return f'--where "{pair[1]}={pair[2]}"'
-        if flag not in flags:
-            return match[0]
-        if value == "False" and (negated := flag_of(f"no_{match[1]}")) in flags:
-            return negated
-        if value.startswith(("(", "[")):
-            value = value[1:-1].replace(", ", " ")
-        return flag if value in ("", "True") else f"{flag} {value}"
+        if match["name"]:
+            return _as_option(match["name"], match["value"] or "", flags) or match[0]
+        if match["tables"] and "--populations" in flags:
+            return "--counts and --populations"
+        return "" if match["reader"] else match[0]
 
-    return re.sub(
-        r" (in|to) sa\.read_(counts|table)(\(\))?", "", _OPTION_IN_TEXT.sub(rewrite, text)
-    )
+    return reword(text, _IN_PYTHON, rewrite, typed)
+
+
+def _as_option(name: str, value: str, flags: Collection[str]) -> str | None:
+    """The words that give this argument, if the command has any."""
+    if (name, value) == ("cases", "None") and "--records" in flags:
+        return "--records"
+    if (flag := flag_of(name)) not in flags:
+        return None
+    if name == "where" and (pair := re.fullmatch(r"\{'(.+?)': '?(.+?)'?\}", value)):
+        return f'--where "{pair[1]}={pair[2]}"'
+    if value == "False" and (negated := flag_of(f"no_{name}")) in flags:
+        return negated
+    if value.startswith(("(", "[")):
+        value = reword(value[1:-1], ", ", lambda _: " ")
+    return flag if value in ("", "True") else f"{flag} {value}"
 
 
 def add_parameters(
@@ -129,7 +140,7 @@ def _parsing(parameter: inspect.Parameter) -> dict[str, Any]:
         parsing["type"] = _number_or_text if is_text else number
         if not is_text and takes_none:
             parsing["type"] = number_or_none
-    if words and str not in kinds and all(map(str.isidentifier, words)):
+    if words and not is_number and str not in kinds and all(map(str.isidentifier, words)):
         # Not argparse's choices: the function's own error offers the nearest one.
         parsing["metavar"] = "|".join(words)
     if several and bool not in kinds:

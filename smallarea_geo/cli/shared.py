@@ -2,7 +2,8 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from html import escape
 from typing import Any
@@ -13,15 +14,15 @@ import smallarea_geo as sa
 from smallarea_geo._errors import InputError
 from smallarea_geo._notes import collect, tell
 from smallarea_geo.cli.options import add_parameters, given
+from smallarea_geo.cli.plugin.wording import reword
 from smallarea_geo.inputs.counts.stated import SUM_DOUBTED
 from smallarea_geo.inputs.publishers import open_source
 from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.text import parse_number
 from smallarea_geo.outputs.files import FORMATS, check_target
-from smallarea_geo.outputs.formats.staging import as_target, staged
+from smallarea_geo.outputs.formats.staging import as_target, page_target, staged
 from smallarea_geo.verbs.protect.rule import read_rule
 
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
 STANDARDS = (
     *("us2000", "us2000_11", "us2000_20", "us2000_million", "us1940", "esp1976", "esp2013"),
     *("who2000", "segi1960", "canada2011", "internal"),
@@ -77,24 +78,29 @@ def _pair(text: str) -> tuple[str, str]:
     return name, value
 
 
-def read_layer(arguments: argparse.Namespace) -> gpd.GeoDataFrame:
-    """Read LAYER. Here ``encoding=`` in a message means the layer's option, not the table's."""
+@contextmanager
+def _renaming(
+    name: str, option: str, arguments: argparse.Namespace, subject: str | None = None
+) -> Iterator[None]:
+    """Word the messages of a call whose parameter `name` has another name as an option."""
 
-    def reworded(message: str) -> str:
-        return message.replace("encoding=", "layer_encoding=")
+    def renamed(message: str) -> str:
+        return reword(message, rf"\b{name}=", lambda _: f"{option}=", arguments.typed)
 
     try:
         with collect() as notes:
-            layer = sa.read_layer(
-                arguments.source,
-                arguments.layer,
-                encoding=arguments.layer_encoding,
-                crs=arguments.crs,
-            )
+            yield
     except InputError as error:
-        raise InputError(reworded(str(error))) from None
-    tell(replace(each, sentence=reworded(each.sentence)) for each in notes)
-    return layer
+        raise InputError(renamed(str(error))) from None
+    tell((replace(each, sentence=renamed(each.sentence)) for each in notes), subject)
+
+
+def read_layer(arguments: argparse.Namespace) -> gpd.GeoDataFrame:
+    """Read LAYER."""
+    with _renaming("encoding", "layer_encoding", arguments):
+        return sa.read_layer(
+            arguments.source, arguments.layer, encoding=arguments.layer_encoding, crs=arguments.crs
+        )
 
 
 def _meaning(text: str) -> str | float | None:
@@ -122,7 +128,9 @@ def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
     )
     output = parser.add_argument_group("output")
     output.add_argument("-o", "--output", metavar="OUT", required=True, help=" ".join(FORMATS))
-    output.add_argument("--output-layer", metavar="NAME", help="The layer's name in a GeoPackage.")
+    output.add_argument(
+        "--output-layer", metavar="NAME", help="Its name in a GeoPackage or workbook."
+    )
     output.add_argument("--map", metavar="FILE", help="Also draw the map, as .png, .pdf or .svg.")
     output.add_argument("--report", metavar="FILE", help="Also write an HTML report.")
     output.add_argument("--summary", metavar="FILE", help="Also write the summary, as HTML.")
@@ -145,11 +153,13 @@ def add_file_options(parser: argparse.ArgumentParser, table_name: str) -> None:
 
 def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -> None:
     """Refuse outputs that cannot be written, before any long work."""
-    targets = [check_target(arguments.output, arguments.output_layer)]
-    further = (arguments.map, arguments.report, arguments.summary)
-    targets += [as_target(path) for path in further if path]
-    if arguments.summary and targets[-1].suffix.lower() not in (".html", ".htm"):
-        raise InputError("End the name in --summary in .html.")
+    with _renaming("layer", "output_layer", arguments):
+        targets = [check_target(arguments.output, arguments.output_layer)]
+    if arguments.map:
+        from smallarea_geo.outputs.plot import picture_target  # matplotlib is slow to load
+
+        targets.append(picture_target(arguments.map))
+    targets += [page_target(path) for path in (arguments.report, arguments.summary) if path]
     if len({os.path.abspath(target) for target in targets}) < len(targets):
         raise InputError("Two outputs have the same name. Give each its own.")
     # A GeoPackage may take its own results: its other layers and columns stay, unprotected.
@@ -160,8 +170,6 @@ def check_targets(arguments: argparse.Namespace, tables: Sequence[str | None]) -
     elif arguments.protect_also:
         raise InputError("--protect-also is only used with --protect.")
     refuse_overwriting([*sources, *tables], targets)
-    if arguments.map and targets[1].suffix.lower() not in _PICTURES:
-        raise InputError(f"End the name in --map in one of {', '.join(_PICTURES)}.")
 
 
 def open_table(path: str, arguments: argparse.Namespace) -> Source:
@@ -197,10 +205,8 @@ def protected(result: gpd.GeoDataFrame, arguments: argparse.Namespace) -> gpd.Ge
     """The result as ``--protect`` leaves it, if that was given."""
     if arguments.protect is None:
         return result
-    with collect() as notes:
-        out = sa.protect(result, arguments.protect, also=arguments.protect_also)
-    tell(replace(n, sentence=n.sentence.replace("also=", "protect_also=")) for n in notes)
-    return out
+    with _renaming("also", "protect_also", arguments):
+        return sa.protect(result, arguments.protect, also=arguments.protect_also)
 
 
 def write(
@@ -211,7 +217,8 @@ def write(
     counts: sa.Counts | None = None,
 ) -> None:
     """Write every output, styled and mapped by the result `shown`, and print the summary."""
-    written = [sa.to_file(result, arguments.output, arguments.output_layer, result=shown)]
+    with _renaming("layer", "output_layer", arguments, os.path.basename(arguments.output)):
+        written = [sa.to_file(result, arguments.output, arguments.output_layer, result=shown)]
     if arguments.map:
         draw(result, shown, arguments.map)
         written.append(arguments.map)

@@ -12,6 +12,8 @@ from support import grid
 
 import smallarea_geo as sa
 from smallarea_geo.cli import main
+from smallarea_geo.cli.options import in_command_words
+from smallarea_geo.cli.plugin.wording import reword
 
 AGES = ["0-24", "25-44", "45-54", "55-64", "65-74", "75-84", "85+"]
 LAYER = grid(4, region=list("NS") * 8)
@@ -100,6 +102,12 @@ def test_warnings_are_one_line_and_name_options(table, capsys):
         (["rates", "areas.gpkg", *COUNTS, "-o", "o.doc"], 1, "Cannot tell the format"),
         (["rates", "areas.gpkg", *COUNTS, "-o", "no/o.csv"], 1, "does not exist"),
         (["rates", "areas.gpkg", *COUNTS, "-o", "t.csv"], 1, "t.csv is an input"),
+        (["rates", "areas.gpkg", *COUNTS, "--report", "r.pdf", "-o", "o.csv"], 1, "in .html"),
+        (["rates", "areas.gpkg", "--output-layer=a", "-o", "o.csv"], 1, "--output-layer 'a'"),
+        # The user's own text stays as it is.
+        (["rates", "areas.gpkg", "--cases=n per=5", "-o", "o.csv"], 1, "'n per=5' (for --cases)"),
+        (["rates", "encoding=a per=5.shp", "-o", "o.csv"], 1, "encoding=a per=5.shp"),
+        (["rates", "areas.gpkg", "--output=per=5/o.csv"], 1, "The folder per=5 does not"),
     ],
 )
 def test_errors_are_one_line_and_write_nothing(tmp_path, capsys, words, status, message):
@@ -108,6 +116,32 @@ def test_errors_are_one_line_and_write_nothing(tmp_path, capsys, words, status, 
     [line] = capsys.readouterr().err.splitlines()
     assert line.startswith("smallarea: error: ") and message in line
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("message", "reworded"),
+    [
+        ("Its row's 'per=5', per=1, rows' 'a'", "Its row's 'per=5', --per 1, rows' 'a'"),
+        ("""No "o'per=5" or 't Zand: by='a'.""", """No "o'per=5" or 't Zand: --by 'a'."""),
+        ("Give by=['a, b', 'c (d)'].", "Give --by 'a, b' 'c (d)'."),
+        ("Give by=(['a', 'b'], 'c').", "Give by=(['a', 'b'], 'c')."),
+        ("Use f(g(x), per=5) or by= in sa.read_counts.", "Use f(g(x), per=5) or --by."),
+        ("Use sa.read_counts(table, populations).", "Use --counts and --populations."),
+    ],
+)
+def test_only_the_library_s_own_words_become_options(message, reworded):
+    assert in_command_words(message, ["--per", "--by", "--populations"]) == reworded
+
+
+def test_a_dialog_leaves_an_option_in_the_user_s_text():
+    message = "a --per b.csv has no '--per' (for --per)."
+    found = reword(message, "--per", lambda _: "Rates per", ["--counts=C:\\a --per b.csv"])
+    assert found == "a --per b.csv has no '--per' (for Rates per)."
+
+
+def test_help_says_where_a_standard_gives_no_weights(capsys):
+    assert main(["smr", "--help"]) == 0
+    assert "No weights are involved" in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_status_reaches_the_shell():

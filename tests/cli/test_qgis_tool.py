@@ -56,6 +56,7 @@ table = dict(TABLE=os.path.abspath("raw table.csv"), KEY="id", TABLE_KEY="Area C
              INPUT=QgsProcessingFeatureSourceDefinition(layer.id(), True))
 answer["table"] = run("two layers.gpkg", TABLE_CASES="Deaths", **table)
 answer["error"] = run("none.gpkg", TABLE_CASES="Death", **table)
+answer["own file"] = run("areas.shp", TABLE_CASES="Deaths", **table)
 """
 
 
@@ -110,6 +111,12 @@ def test_a_selection_with_a_raw_table_goes_into_a_file_that_has_another_layer(ru
 def test_an_error_reaches_the_log(runs):
     outcome = runs[3]["error"]
     assert not outcome["succeeded"] and "Did you mean 'Deaths'" in outcome["log"]
+
+
+def test_the_areas_own_file_is_not_written_over(runs):
+    outcome = runs[3]["own file"]
+    assert not outcome["succeeded"] and "another file" in outcome["log"]
+    assert len(sa.read_layer(runs[0] / "areas.shp")) == len(NAMES)
 
 
 def test_the_installer_finds_the_profile_that_qgis_starts_with(tmp_path, monkeypatch, capsys):

@@ -5,10 +5,13 @@ only itself, QGIS and the standard library, and the statistics run in another pr
 spelt with their type, which both Qt 5 and Qt 6 accept.
 
 `provider` lists the tools, `algorithm` turns a form into a dialog and a command, `environment`
-finds or makes a Python, `layers` passes layers out and in, and `process` runs the command.
+finds or makes a Python, `layers` passes layers out and in, `process` runs the command, and
+`wording` rewords its messages. The command line uses that module too.
 """
 
 from typing import Any
+
+__all__ = ["wording"]
 
 
 def classFactory(iface: Any) -> Any:

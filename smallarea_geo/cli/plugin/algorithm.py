@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
+from collections.abc import Iterable
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -13,8 +14,9 @@ from typing import Any
 from qgis import core
 
 from .environment import Environments
-from .layers import export, load_styled
+from .layers import export, load_styled, refuse_overwriting
 from .process import Cancelled, Failure, run_command
+from .wording import reword
 
 ANY_FILE = "All files (*)"  # QGIS's own filter refuses a name with no dot, such as python
 _PAGES = "HTML files (*.html)"
@@ -91,14 +93,14 @@ class Analysis(Tool):
         }
         pages = {name: path for name, path in pages.items() if path}
         outputs = [f"--{name.lower()}={path}" for name, path in {"OUTPUT": output, **pages}.items()]
-        self._refuse_overwriting(parameters, context, output)
+        refuse_overwriting(self, parameters, context, output)
         feedback.setProgressText("Reading")
         with tempfile.TemporaryDirectory() as folder:
             source = export(self, parameters, context, os.path.join(folder, "areas.gpkg"))
             words = [self.form["command"], source, *files, *options, *outputs]
             has_table = bool(self.parameterAsFile(parameters, "TABLE", context))
-            reword = partial(self._in_dialog_words, has_table=has_table)
-            warnings = run_command(python, words, feedback, reword)
+            in_words = partial(self._in_dialog_words, has_table=has_table, typed=words)
+            warnings = run_command(python, words, feedback, in_words)
         if warnings and any(word.startswith("--protect=") for word in options):
             warnings = [_WARNINGS_WITHHELD]
         if "SUMMARY" in pages:
@@ -141,25 +143,16 @@ class Analysis(Tool):
         parts = re.split(entry["separator"], text) if entry["separator"] else [text]
         return [part.strip() for part in parts if part.strip()]
 
-    def _refuse_overwriting(self, parameters: Any, context: Any, output: str) -> None:
-        """The command sees only a copy of the layer, so it cannot guard the layer's own file."""
-        given = parameters.get("INPUT")
-        if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
-            given = given.source
-        layer = self.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
-        path = layer.source().partition("|")[0] if layer else ""
-        if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
-            raise Failure(f"{output} holds the areas. Give the result another file.")
-
-    def _in_dialog_words(self, text: str, has_table: bool = True) -> str:
+    def _in_dialog_words(self, text: str, has_table: bool = True, typed: Iterable[str] = ()) -> str:
         # Where a field and a typed name give the same option, the one in use comes last.
         entries = sorted(self.form["entries"], key=lambda e: (e["kind"] == "field") != has_table)
         labels = {entry["flag"]: entry["label"] for entry in entries}
         labels.setdefault("--data", labels.get("--counts"))
-        return re.sub(
-            r"--[a-z][a-z-]*",
-            lambda flag: f"“{labels[flag[0]]}”" if labels.get(flag[0]) else flag[0],
+        return reword(
             text,
+            r"(?<![\w-])--[a-z][a-z-]*",
+            lambda flag: f"“{labels[flag[0]]}”" if labels.get(flag[0]) else flag[0],
+            typed,
         )
 
 

@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
 from qgis import core
+
+from .process import Failure
+
+
+def refuse_overwriting(algorithm: Any, parameters: Any, context: Any, output: str) -> None:
+    """The command sees only a copy of the layer, so it cannot guard the layer's own file."""
+    given = parameters.get("INPUT")
+    if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
+        given = given.source
+    layer = algorithm.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
+    path = layer.source().partition("|")[0] if layer else ""
+    if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
+        raise Failure(f"{output} holds the areas. Give the result another file.")
 
 
 def export(algorithm: Any, parameters: Any, context: Any, path: str) -> str:

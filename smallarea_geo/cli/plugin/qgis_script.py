@@ -9,7 +9,7 @@ from typing import Any
 from qgis import core
 
 from .algorithm import Tool, advanced
-from .layers import export, load_styled
+from .layers import export, load_styled, refuse_overwriting
 from .process import run_command
 
 ANALYSES = {"rate-ratio": "Rate ratio", "chisq": "Chi-square test", "rank": "Rank"}
@@ -100,6 +100,7 @@ class SmallAreaTool(Tool):
             raise core.QgsProcessingException("Choose at least one analysis.")
         options = [self._options(verb, parameters, context) for verb in verbs]
         output = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
+        refuse_overwriting(self, parameters, context, output)
         steps = core.QgsProcessingMultiStepFeedback(len(verbs), feedback)
         with tempfile.TemporaryDirectory() as folder:
             source = export(self, parameters, context, os.path.join(folder, "areas.gpkg"))

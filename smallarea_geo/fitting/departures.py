@@ -37,8 +37,9 @@ def score_areas(model: AreaModel, cells: Bools) -> Floats:
     An area with many cases overrules the model, so a level that was not expected does no harm:
     its score counts as 1 at most.
     """
-    scores = surprise(area_levels(model.solution, cells.astype(float)))
-    gap, se = smoothing(model.solution, model.observed_weights)
+    fitted = fitted_mode(model.solution)
+    scores = surprise(area_levels(fitted, cells.astype(float)))
+    gap, se = smoothing(fitted, model.observed_weights)
     harmless = np.abs(gap) < np.maximum(_NOTABLE_MOVE * se, _NOTABLE_SHIFT)
     return np.where(harmless, scores.clip(-1, 1), scores)
 

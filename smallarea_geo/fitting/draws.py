@@ -166,6 +166,7 @@ def tally_draws(
     for group in placed.groups():
         for number in np.unique(model_of[group.rows]):
             rows = group.rows[model_of[group.rows] == number]
+            rows = rows[np.argsort(area_of[rows], kind="stable")]  # as the draws come
             members.setdefault(number, []).append(replace(group, rows=rows))
     left_out = members.pop(-1, [])
     tasks = [

@@ -107,9 +107,9 @@ def inside(law: CountDistribution, low: Floats, high: Floats) -> Pointwise:
 
 
 def outside(law: CountDistribution, low: Floats, high: Floats) -> Pointwise:
-    """ln P(Y < low or Y > high) and its derivatives."""
-    upper = np.ones(low.shape, dtype=bool)
-    mass = law.tail(high + 1, upper) + law.tail(low, ~upper)
+    """ln P(Y < low or Y > high) and its derivatives. One range may serve all the counts."""
+    upper, zero = np.ones(law.mean.shape, dtype=bool), np.zeros(law.mean.shape)
+    mass = law.tail(zero + high + 1, upper) + law.tail(zero + low, ~upper)
     return _from_edges(law, mass, high + 1, low)
 
 

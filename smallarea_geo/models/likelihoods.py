@@ -105,14 +105,16 @@ class CountLikelihood(Likelihood):
         return np.where(np.isfinite(self.high), (self.low + self.high) / 2, self.low)
 
     def evaluate(self, predictor: Floats) -> Pointwise:
-        predictor = np.minimum(np.maximum(predictor, -_PREDICTOR_LIMIT), _PREDICTOR_LIMIT)
+        predictor = predictor.clip(-_PREDICTOR_LIMIT, _PREDICTOR_LIMIT)
         terms = self._exact(predictor)
         if len(rows := self._suppressed):
             ranged = inside(self._law(predictor, rows), self.low[rows], self.high[rows])
             for whole, part in zip(terms, ranged, strict=True):
                 whole[rows] = part
         if self.omitted is not None and len(rows := self._selected):
-            low, high = (np.full(len(rows), float(bound)) for bound in self.omitted)
+            # With a larger mean, the range has a chance of under 1e-20.
+            rows = rows[self._law(predictor, rows).mean < 4 * self.omitted[1] + 50]
+            low, high = np.array(self.omitted, float)[:, None]
             shown = outside(self._law(predictor, rows), low, high)
             for whole, part in zip(terms, shown, strict=True):
                 whole[rows] -= part
@@ -172,12 +174,15 @@ class Poisson(CountLikelihood):
         return log_count - np.log(self.size), self.low * log_count - special.gammaln(self.low + 1)
 
     def _exact(self, predictor: Floats) -> Pointwise:
-        mean = self.size * np.exp(predictor)
+        mean = np.exp(predictor)
+        mean *= self.size
         # y ln(mean) − mean − ln y!, with ln(mean) = ln y + (predictor − best).
         best, height = self._saturated
-        return Pointwise(
-            self.low * (predictor - best) + (height - mean), self.low - mean, mean, -mean
-        )
+        value = predictor - best
+        value *= self.low
+        value += height
+        value -= mean
+        return Pointwise(value, self.low - mean, mean, -mean)
 
     def _law(self, predictor: Floats, rows: Ints) -> CountDistribution:
         return PoissonDistribution(self.size[rows] * np.exp(predictor[rows]))

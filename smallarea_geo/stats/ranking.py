@@ -10,6 +10,7 @@ import numpy as np
 from smallarea_geo._arrays import Floats, Ints, Texts
 
 MEDIUM_CERTAINTY, HIGH_CERTAINTY = 0.5, 0.75
+_AREAS_AT_ONCE = 200
 
 
 class RunningInterval:
@@ -22,36 +23,44 @@ class RunningInterval:
         self._draws, self._sum = draws, np.zeros(areas)
         # The k-th of n draws has k / (n + 1) below it. The 1e-9 keeps a whole k from rounding down.
         self._tail = max(1, int((draws + 1) * (1 - level) / 2 + 1e-9))
-        # Both tails, and room for new draws: more room means fewer sorts, and more memory.
-        self._kept = np.empty(
-            (areas, min(draws, 2 * self._tail + max(self._tail, 150))), np.float32
-        )
+        # More room for new draws means fewer sorts, and more memory.
+        room = max(2 * self._tail, 300)
+        self._new = np.empty((min(draws, room), areas), np.float32)
+        self._tails = np.empty((areas, 0), np.float32)
         self._filled = 0
 
     def add(self, chunk: Floats | Ints) -> None:
         """Take in draws of shape (draws, areas)."""
         self._sum += chunk.sum(axis=0, dtype=float)
         while len(chunk):
-            if self._filled == self._kept.shape[1]:
-                self._drop_middle()
-            room = self._kept.shape[1] - self._filled
+            if self._filled == len(self._new):
+                self._keep_tails()
+            room = len(self._new) - self._filled
             part, chunk = chunk[:room], chunk[room:]
-            self._kept[:, self._filled : self._filled + len(part)] = part.T
+            self._new[self._filled : self._filled + len(part)] = part
             self._filled += len(part)
 
-    def _drop_middle(self) -> None:
-        tail = self._tail
-        self._kept.sort(axis=1)
-        self._kept[:, tail : 2 * tail] = self._kept[:, -tail:].copy()
-        self._filled = 2 * tail
+    def _keep_tails(self) -> None:
+        tail, old = self._tail, self._tails
+        if not old.size:
+            self._tails = np.empty((len(old), 2 * tail), np.float32)
+        # A few areas at a time, so that turning the draws round and sorting them stay in the cache.
+        room = np.empty((_AREAS_AT_ONCE, old.shape[1] + self._filled), np.float32)
+        for start in range(0, len(old), _AREAS_AT_ONCE):
+            areas, draws = slice(start, start + _AREAS_AT_ONCE), room[: len(old) - start]
+            draws[:, : old.shape[1]] = old[areas]
+            draws[:, old.shape[1] :] = self._new[: self._filled, areas].T
+            draws.sort(axis=1)
+            self._tails[areas, :tail], self._tails[areas, tail:] = draws[:, :tail], draws[:, -tail:]
+        self._filled = 0
 
     def mean(self) -> Floats:
         return self._sum / self._draws
 
     def limits(self) -> tuple[Floats, Floats]:
-        kept = self._kept[:, : self._filled]
-        kept.sort(axis=1)
-        return kept[:, self._tail - 1].astype(float), kept[:, -self._tail].astype(float)
+        self._keep_tails()
+        low, high = self._tails[:, self._tail - 1 : self._tail + 1].T.astype(float)
+        return low, high
 
 
 class Ranks(NamedTuple):
@@ -78,11 +87,12 @@ class RunningRanks:
         """Take in draws of shape (draws, areas). The lowest value gets rank 1."""
         # Shuffled, so that ties do not always fall the same way and pass for certainty.
         shuffle = self._rng.permutation(len(self._places))
-        order = shuffle[np.argsort(chunk.take(shuffle, axis=1), axis=1)]
         ranks = np.empty(chunk.shape, dtype=np.int32)
-        np.put_along_axis(ranks, order, self._places, axis=1)
+        for row, order in zip(ranks, np.argsort(chunk.take(shuffle, axis=1), axis=1), strict=True):
+            row[shuffle[order]] = self._places
         self._interval.add(ranks)
-        slots = order * self._counts.shape[1] + (self._group_of_place - 1)
+        slots = self._group_of_place.take(ranks - 1)
+        slots += np.arange(-1, self._counts.size - 1, self._counts.shape[1])
         counts = np.bincount(slots.ravel(), minlength=self._counts.size)
         self._counts += counts.reshape(self._counts.shape)
 

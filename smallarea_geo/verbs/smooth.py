@@ -143,13 +143,15 @@ class SmoothTally:
         self._weights = None if is_ratio else weights / weights.sum()
 
     def _reference(self, values: Floats) -> Floats:
-        return np.ones(values.shape[:-1]) if self._weights is None else values @ self._weights
+        if self._weights is None:
+            return np.ones(values.shape[:-1], values.dtype)
+        return values @ self._weights.astype(values.dtype)
 
     def add(self, chunk: Floats) -> None:
         self._estimates.add(chunk)
         # Each draw has its own reference, since an area and the whole map err together.
         unit = self._reference(chunk)[:, None] if self._relative else 1.0
-        self._above += (chunk > self._threshold * unit).sum(axis=0)
+        self._above += (chunk > self._threshold * unit).sum(axis=0, dtype=np.int32)
 
     def answer(self) -> Answer:
         mean, (low, high) = self._estimates.mean(), self._estimates.limits()

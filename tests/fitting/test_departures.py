@@ -9,7 +9,7 @@ from scipy import stats
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.models.areas.outliers import Levels, area_levels, surprise
+from smallarea_geo.models.areas.outliers import Levels, area_levels, fitted_mode, surprise
 from smallarea_geo.models.likelihoods import LogNormal, Poisson
 from smallarea_geo.models.nested.fit import fit_mixed
 from smallarea_geo.models.problem import Effects, Problem
@@ -48,7 +48,7 @@ def test_scores_equal_dense_generalised_least_squares():
     marks = np.eye(30)[area]
     exact = marks.T @ precision @ data / np.sqrt(np.diag(marks.T @ precision @ marks))
     assert exact[4] > 2
-    levels = area_levels(solution, np.ones(2))
+    levels = area_levels(fitted_mode(solution), np.ones(2))
     known = replace(levels, freedom=np.full(30, 1e9))
     np.testing.assert_allclose(surprise(known), exact, atol=2e-3)
 
@@ -57,7 +57,7 @@ def test_in_a_balanced_map_the_p_value_is_that_of_the_studentised_residual():
     data = np.append(np.random.default_rng(0).normal(0, 0.3, 24), 1.3)
     likelihood = LogNormal(np.exp(data), 0.05 * np.exp(data))
     problem = Problem(likelihood, np.ones((25, 1)), np.arange(25), 25, np.zeros(25, int), Effects())
-    found = surprise(area_levels(fit_mixed(problem), np.ones(1)))[-1]
+    found = surprise(area_levels(fitted_mode(fit_mixed(problem)), np.ones(1)))[-1]
     # Student's test of one value against the other 24.
     assert found == pytest.approx(
         stats.norm.isf(stats.ttest_ind(data[-1:], data[:-1]).pvalue / 2), abs=0.005

@@ -185,9 +185,9 @@ def test_periods_with_no_cases_are_chance_if_few_are_due_and_real_if_many_are():
     fit, said = told(lambda: sa.fit(layer, data=table, trend="flexible", **CALL))
     assert len(fit.fixed) < len(YEARS) and "did not converge" not in said
 
-    layer, table = world(50)
+    layer, table = world(200)
     table.loc[table["year"] < 2004, "cases"] = 0  # a disease that is new
-    assert coverage(smooth(layer, table), table) > 0.88
+    assert coverage(smooth(layer, table), table) > 0.9
     assert smooth(layer, table, at=2002)["sm"].max() < 0.01 * table["truth"].mean()
 
 

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 from smallarea_geo.models.likelihoods import Binomial, Poisson
-from smallarea_geo.models.nested.blocks import Factor, Nesting
+from smallarea_geo.models.nested.blocks import Factor
 from smallarea_geo.models.nested.fit import fit_mixed
+from smallarea_geo.models.nested.nesting import Nesting
 from smallarea_geo.models.optimise import minimise
 from smallarea_geo.models.problem import Effects, Problem
+from smallarea_geo.stats.normals import normals
 from smallarea_geo.stats.ranking import RunningInterval, RunningRanks
 
 
@@ -94,6 +96,41 @@ def test_block_elimination_equals_dense_algebra(seed, cells, nested):
         np.testing.assert_allclose(trace, np.einsum("cadb,ab->cd", marginal, same), atol=1e-8)
     by_area = np.einsum("c,cada,d->a", grid[:, 0], marginal, grid[:, 0])
     np.testing.assert_allclose(factor.information(grid[:, :1].T, False)[0], by_area, atol=1e-8)
+    by_cell = np.einsum("caca->ca", marginal)
+    np.testing.assert_allclose(
+        factor.information(np.eye(cells)[-1:], False), by_cell[-1:], atol=1e-8
+    )
+
+    # A shift of the whole map, and the covariances within each area that it adds to.
+    design = random.normal(size=(cells, 2))
+    left = (np.eye(weight.size) - posterior @ weights) @ design.repeat(len(parent), axis=0)
+    passed, (exposure, own) = factor.passed_down(design), factor.exposure(grid)
+    np.testing.assert_allclose(
+        np.einsum("ack,ca->ak", passed[parent], exposure),
+        np.einsum("cak,ca->ak", left.reshape(*grid.shape, 2), grid),
+        atol=1e-8,
+    )
+    whole = (posterior + left @ left.T).reshape(marginal.shape)
+    shared = sum(each @ each.transpose(0, 2, 1) for each in (factor.parent_loadings(), passed))
+    moved, product = (
+        factor.nesting.multiply(shared, exposure),
+        np.einsum("cada,da->ca", whole, grid),
+    )
+    np.testing.assert_allclose(factor.variances(shared), np.einsum("caca->ca", whole), atol=1e-8)
+    np.testing.assert_allclose(factor.given_parent(grid, moved), product, atol=1e-8)
+    np.testing.assert_allclose(
+        own + (exposure * moved).sum(axis=0), (grid * product).sum(axis=0), atol=1e-8
+    )
+
+
+def test_long_runs_give_the_sums_of_short_ones():
+    random, sizes = np.random.default_rng(0), np.array([9000, 1, 4000])
+    grid, matrices = random.normal(size=(4, 13_001)), random.normal(size=(3, 2, 4))
+    nesting, parent = Nesting(sizes), np.repeat(range(3), sizes)
+    totals = [np.bincount(parent, row * grid[0]) for row in grid]
+    np.testing.assert_allclose(nesting.weighted_total(grid, grid[0]), totals)
+    product = np.einsum("acd,da->ca", matrices[parent], grid)
+    np.testing.assert_allclose(nesting.multiply(matrices, grid), product)
 
 
 @pytest.fixture(scope="module")
@@ -201,6 +238,18 @@ def test_posterior_means_of_small_counts_equal_numerical_integrals():
         )
 
 
+@pytest.mark.parametrize("scale", [0.3, 0.98, 2])
+def test_a_quick_refit_at_other_variances_is_close_to_the_dense_maximum(trend, scale):
+    problem, solution = trend
+    roots = [scale * root for root in solution.mode.roots]
+    mode, covariance = solution.centre.at(roots)
+    best = optimize.minimize(lambda b: -dense_fit(problem, b, roots)[0], solution.coefficients).x
+    assert np.abs((mode.coefficients - best) / np.sqrt(np.diag(covariance))).max() < 0.1
+    loglik, effects, _ = dense_fit(problem, mode.coefficients, roots)
+    assert mode.loglik == pytest.approx(loglik, abs=1e-3)
+    np.testing.assert_allclose(mode.layout.by_area(mode.effects).ravel(), effects, atol=1e-4)
+
+
 def test_the_minimiser_finds_rosenbrocks_minimum_and_admits_failure():
     found = minimise(lambda x: (optimize.rosen(x), optimize.rosen_der(x)), np.array([-1.2, 1.0]))
     assert found.converged
@@ -231,3 +280,23 @@ def test_ranks_in_chunks_equal_ranks_from_all_draws_at_once(seed, chunks, level)
     np.testing.assert_allclose(
         result.probability, (np.ceil(each / 3) == np.ceil(rank / 3)).mean(axis=0)
     )
+
+
+@pytest.mark.parametrize("count", [79, 999])
+def test_the_limits_of_many_areas_are_their_order_statistics(count):
+    draws = np.random.default_rng(0).normal(range(450), 1, (count, 450)).astype(np.float32)
+    interval = RunningInterval(450, count, 0.95)
+    for chunk in np.array_split(draws, 7):
+        interval.add(chunk)
+    exact = np.quantile(draws, [0.025, 0.975], 0, method="weibull")
+    np.testing.assert_allclose([interval.limits(), interval.limits()], [exact, exact], atol=1e-4)
+
+
+def test_single_precision_normals_are_normal_and_independent():
+    drawn = normals(np.random.default_rng(0), (31, 2**14 + 1)).astype(float)
+    assert stats.kstest(drawn.ravel(), "norm").pvalue > 0.01
+    assert np.mean(np.abs(drawn) > 3) == pytest.approx(2 * stats.norm.sf(3), rel=0.1)
+    # The two halves of a block come from the same radii.
+    rows = drawn.ravel()[: 30 * 2**14].reshape(30, -1)
+    for values in (rows, rows**2):
+        assert np.abs(np.corrcoef(values) - np.eye(30)).max() < 0.035

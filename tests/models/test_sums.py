@@ -1,7 +1,5 @@
 """Sums over ages drawn as one number, against the same sums drawn cell by cell."""
 
-from functools import partial
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -32,13 +30,11 @@ def simulated_model(own_sd, **options):
 
 
 def both_ways(model, draws):
-    solution, cells = model.solution, np.flatnonzero(model.weights)
-    around, fixed = (solution.mode, solution.covariance), partial(model.fixed_part, cells=cells)
-    form = sums.lognormal_sums(*around, cells, model.weights[cells], fixed)
+    solution = model.solution
+    around = solution.mode.unpack(), solution.covariance, model.weights, model.fixed_part
+    form = sums.lognormal_sums(*around)
     quick = np.vstack(list(form.draw([draws // 2 + 1, draws // 2 - 1], np.random.default_rng(1))))
-    each = next(sums.draw_around(*around, [draws], np.random.default_rng(2), cells, False))
-    rates = np.exp(each.effects + fixed(each.coefficients))
-    return form.shift, quick, np.einsum("c,nca->na", model.weights[cells], rates)
+    return form.shift, quick, next(sums.sums_by_cell(*around)([draws], np.random.default_rng(2)))
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -268,9 +268,9 @@ def measure_draws(
     streams = [
         _measures(each, sizes, rng, independent) for each, rng in zip(components, rngs, strict=True)
     ]
-    for size in sizes:
-        total = np.zeros((size, components[0].problem.areas), np.float32)
-        for stream in streams:
+    for _ in sizes:
+        total = np.require(next(streams[0]), np.float32, ["C", "OWNDATA"])
+        for stream in streams[1:]:
             total += next(stream)
         yield total
 
@@ -282,7 +282,7 @@ def _measures(
     cells, solution = np.flatnonzero(model.weights), model.solution
     # Not its subclasses, which may hold a spatial field.
     if type(solution) is MixedSolution and not independent and _is_large_sum(model):
-        return draw_sums(solution, sizes, rng, cells, model.weights[cells], model.fixed_part)
+        return draw_sums(solution, sizes, rng, model.weights, model.fixed_part)
     add_up = partial(np.einsum, "c,nca->na", model.weights[cells].astype(np.float32))
     return map(model.formula or add_up, _values(model, sizes, rng, independent))
 

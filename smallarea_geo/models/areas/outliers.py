@@ -15,8 +15,7 @@ from scipy.special import ndtr, ndtri, stdtr
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo.models.censoring import Pointwise
 from smallarea_geo.models.likelihoods import CountLikelihood, Likelihood
-from smallarea_geo.models.nested.laplace import response
-from smallarea_geo.models.nested.posterior import MixedSolution
+from smallarea_geo.models.nested.posterior import MixedSolution, split_shocks
 from smallarea_geo.models.problem import Problem, Solution
 
 _WORTH_REFINING = 2.0  # a score test nearer zero than this is far from any flag, and good enough
@@ -25,6 +24,8 @@ _NEWTON_STEPS = 25
 _LEAST_FREEDOM, _MOST_CUT = 20, 10
 # With less than this share of its own weight left, nothing but an area's data inform its level.
 _LEAST_SUPPORT = 1e-6
+
+Fitted = tuple[Problem, Floats, Callable[[Floats], Floats]]
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Levels:
         return shift, height, terms.weight + precision
 
 
-def fitted_mode(solution: Solution) -> tuple[Problem, Floats, Callable[[Floats], Floats]]:
+def fitted_mode(solution: Solution) -> Fitted:
     """The problem as it was fitted, its predictor, and each area's information along a direction.
 
     The direction has a value for each cell.
@@ -102,26 +103,32 @@ def fitted_mode(solution: Solution) -> tuple[Problem, Floats, Callable[[Floats],
 
     def information(direction: Floats) -> Floats:
         found = factor.information(direction[None], of_parents=False)[0]
-        variances, axes = np.linalg.eigh(solution.centre.covariance)
-        # The coefficients take up their share, along each of their own axes.
-        for axis in (axes * np.sqrt(variances.clip(0))).T:
+        # The coefficients take up their share, along each of their shocks.
+        of_map, others = split_shocks(mode, solution.centre.covariance)
+        if of_map.size:
+            exposure = factor.exposure(factor.weight * direction[:, None])[0]
+            taken = layout.nesting.multiply(of_map.transpose(0, 2, 1), exposure)
+            found = found - (taken**2).sum(axis=0)
+        for axis in others.T:
             moved = layout.to_grid(weight * (problem.design @ axis))
-            left = moved - factor.weight * response(layout, factor, weight, axis)
+            left = moved - factor.weight * factor.solve(moved)
             found = found - (direction @ left) ** 2
         return layout.by_area(found)
 
     return problem, problem.design @ mode.coefficients + layout.from_grid(mode.effects), information
 
 
-def area_levels(solution: Solution, cells: Floats) -> Levels:
+def area_levels(fitted: Fitted, cells: Floats) -> Levels:
     """The levels of the cells that are marked with a one."""
-    problem, predictor, information = fitted_mode(solution)
-    rows = np.flatnonzero(cells[problem.cell])
-    likelihood = problem.likelihood.take(rows)
+    problem, predictor, information = fitted
+    likelihood, area = problem.likelihood, problem.area
+    if not cells.all():
+        rows = np.flatnonzero(cells[problem.cell])
+        likelihood, predictor, area = likelihood.take(rows), predictor[rows], area[rows]
     found = information(cells)
     # The variance between areas is estimated with a variance of 2 / Σ information².
     freedom = np.maximum(found @ found / found.clip(1e-12) ** 2, max(len(found), _LEAST_FREEDOM))
-    return Levels(likelihood, predictor[rows], problem.area[rows], found, freedom)
+    return Levels(likelihood, predictor, area, found, freedom)
 
 
 def surprise(levels: Levels) -> Floats:
@@ -148,10 +155,10 @@ def surprise(levels: Levels) -> Floats:
     return scores
 
 
-def smoothing(solution: Solution, weights: Floats) -> tuple[Floats, Floats]:
+def smoothing(fitted: Fitted, weights: Floats) -> tuple[Floats, Floats]:
     """How far each area's own estimate of the cells' weighted sum lies from the fitted one, and its
     standard error, to first order on the predictor's scale; NaN if it has no data on them."""
-    problem, predictor, _ = fitted_mode(solution)
+    problem, predictor, _ = fitted
     assert problem.cell is not None
     terms, share = problem.likelihood.evaluate(predictor), weights[problem.cell]
     if isinstance(problem.likelihood, CountLikelihood):

@@ -108,7 +108,7 @@ class HeavySolution:
 
 def with_heavy_tails(model: AreaModel) -> AreaModel:
     """The model of one period and outcome, with a further effect that an area's cells share."""
-    levels = area_levels(model.solution, np.ones(len(model.weights)))
+    levels = area_levels(fitted_mode(model.solution), np.ones(len(model.weights)))
     mean, variance = levels.others
     known = np.isfinite(variance)
     mean, variance = np.where(known, mean, 0.0), np.where(known, variance, 1.0)

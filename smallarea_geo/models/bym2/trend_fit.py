@@ -17,7 +17,7 @@ from smallarea_geo.models.bym2.prior import PARENT, SPATIAL, UNSTRUCTURED
 from smallarea_geo.models.bym2.trends import FieldIndex
 from smallarea_geo.models.likelihoods import Normal
 from smallarea_geo.models.nested.blocks import Factor
-from smallarea_geo.models.nested.laplace import Mode
+from smallarea_geo.models.nested.laplace import Mode, PackedMode
 from smallarea_geo.models.nested.posterior import MixedSolution, SettledSolution
 from smallarea_geo.models.nested.refit import refit
 from smallarea_geo.models.problem import Problem, Solution, Spread
@@ -56,7 +56,9 @@ def add_neighbours(nested: Solution, neighbours: sparse.csr_array) -> SettledSol
         )
     spreads = _spreads(nested.spreads, maps, effects.terms, spans)
     converged = nested.converged and all(each.converged for each in maps)
-    return SettledSolution(*found, nested.levels, spreads, converged, scenarios)
+    return SettledSolution(
+        PackedMode.of(found[0]), found[1], nested.levels, spreads, converged, scenarios
+    )
 
 
 def _evidence(mode: Mode, term: int, direction: Floats) -> Problem:

@@ -7,47 +7,13 @@ effects that touch one cell are eliminated first, then each area's other effects
 parent's. K enters only through its roots, so a variance of zero needs no special case.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
-from smallarea_geo.stats.normals import normals
-
-
-class Nesting:
-    """Areas in runs, one run for each parent."""
-
-    def __init__(self, sizes: Ints) -> None:
-        self.sizes = sizes
-        self._starts = np.cumsum(sizes) - sizes
-        self.runs = [slice(a, a + n) for a, n in zip(self._starts, sizes, strict=True)]
-
-    def total(self, by_area: Floats) -> Floats:
-        """Sum the last axis within each parent."""
-        return np.add.reduceat(by_area, self._starts, axis=-1)
-
-    def spread(self, by_parent: Floats) -> Floats:
-        """Repeat the last axis for each of a parent's areas."""
-        return by_parent.repeat(self.sizes, axis=-1)
-
-    def _long_runs(self, grid: Floats) -> bool:
-        """Is one matrix product for each parent quicker than one pass for each cell?"""
-        # Cells² × areas multiplications, against about 2,000 for each turn of a Python loop.
-        return len(grid) * grid.size > 2000 * len(self.runs)
-
-    def gram(self, grid: Floats) -> Floats:
-        """Each parent's sum of its areas' outer products, as (parents, cells, cells)."""
-        if self._long_runs(grid):
-            return np.array([grid[:, run] @ grid[:, run].T for run in self.runs])
-        return self.total(grid[:, None] * grid).transpose(2, 0, 1)
-
-    def multiply(self, matrices: Floats, grid: Floats) -> Floats:
-        """Each area's column times its parent's matrix."""
-        if self._long_runs(grid):
-            return np.hstack([m @ grid[:, run] for m, run in zip(matrices, self.runs, strict=True)])
-        return np.einsum("cda,da->ca", self.spread(matrices.transpose(1, 2, 0)), grid)
+from smallarea_geo.models.nested.nesting import Nesting, dot
+from smallarea_geo.models.nested.sampler import Sampler, single
 
 
 class Factor:
@@ -64,13 +30,13 @@ class Factor:
             # A square root of the same covariance, where that saves more than one column.
             parent_root = np.linalg.qr(parent_root.T).R.T
         self.weight, self.parent_root, self.nesting = weight, parent_root, nesting
-        single = (area_root != 0).sum(axis=0) <= 1
-        self._own_variance = (area_root[:, single] ** 2).sum(axis=1, keepdims=True)
+        lone = (area_root != 0).sum(axis=0) <= 1
+        self._own_variance = (area_root[:, lone] ** 2).sum(axis=1, keepdims=True)
         self._has_own = bool(self._own_variance.any())
         # The share of a shift in a cell's other effects that its own effect does not undo.
         self._kept = 1 / (1 + weight * self._own_variance) if self._has_own else np.ones((1, 1))
         self._reduced = weight * self._kept if self._has_own else weight
-        self._eliminate_areas(area_root[:, ~single])
+        self._eliminate_areas(area_root[:, ~lone])
         if parent_root is not None:
             self._eliminate_parents(parent_root)
 
@@ -119,15 +85,16 @@ class Factor:
         """V times a grid."""
         # Up from cells to areas to parents, each passing on what it does not absorb; then down.
         passed = grid * self._kept if self._has_own else grid
-        loads = [_dot(basis, passed) for basis in self._bases]
+        loads = [dot(basis, passed) for basis in self._bases]
         if self.parent_root is None:
             effects = np.zeros_like(grid)
         else:
-            for pull, load in zip(self._pulls, loads, strict=True):
-                passed = passed - pull * load
             totals = self.nesting.total(passed)
+            for pull, load in zip(self._pulls, loads, strict=True):
+                totals -= self.nesting.weighted_total(pull, load)
             effects = self.nesting.spread(np.einsum("pcd,dp->cp", self._parent_covariance, totals))
-            loads = [load - _dot(p, effects) for p, load in zip(self._pulls, loads, strict=True)]
+            loads = [load - dot(p, effects) for p, load in zip(self._pulls, loads, strict=True)]
+        del passed
         for basis, load in zip(self._bases, loads, strict=True):
             effects += basis * load
         if self._has_own:
@@ -143,29 +110,70 @@ class Factor:
             left -= np.array(self._bases).T @ (np.array(self._pulls).transpose(2, 0, 1) @ design)
         return left * self._kept.T[:, :, None]
 
-    @cached_property
-    def _couplings(self) -> list[tuple[Floats, Floats]]:
-        """With Q the parent's posterior covariance: Q·pull, and ½ Σ basis·(pull' Q pull)."""
+    def passed_down(self, design: Floats) -> Floats:
+        """What each parent's effect leaves of a shift of the whole map along each column of Z, as
+        (parents, cells, columns). Z − VWZ is what `surviving` then leaves of that."""
+        if self.parent_root is None:
+            return np.tile(design, (len(self.nesting.runs), 1, 1))
+        return design - self._parent_covariance @ (self._parent_precision @ design)
+
+    def parent_loadings(self) -> Floats:
+        """A root of each parent's posterior covariance Q, as (parents, cells, shocks)."""
+        if self.parent_root is None:
+            return np.zeros((len(self.nesting.runs), len(self.weight), 0))
+        return self.parent_root @ np.linalg.cholesky(self._parent_inverse)
+
+    def exposure(self, grid: Floats) -> tuple[Floats, Floats]:
+        """Of each area's sum of its cells with these weights: how it follows a shift in each cell
+        of the parent, as a grid, and its variance given the parent."""
+        passed = grid * self._kept
+        loads = [dot(basis, passed) for basis in self._bases]
+        variance = self._own_variance[:, 0] @ (passed * grid) + sum(load**2 for load in loads)
+        for pull, load in zip(self._pulls, loads, strict=True):
+            passed -= pull * load
+        return passed, variance
+
+    def given_parent(self, grid: Floats, parent: Floats) -> Floats:
+        """`solve`, if each area's parent had the effect in its column of `parent`."""
+        passed = grid * self._kept
+        effects = parent + self._own_variance * grid
+        for basis, pull in zip(self._bases, self._pulls, strict=True):
+            effects += basis * (dot(basis, passed) - dot(pull, parent))
+        effects *= self._kept
+        return effects
+
+    def _couple(self, covariance: Floats) -> list[tuple[Floats, Floats]]:
+        """With Q each parent's covariance: Q·pull, and ½ Σ basis·(pull' Q pull)."""
         couplings = []
         for pull in self._pulls:
-            moved = self.nesting.multiply(self._parent_covariance, pull)
+            moved = self.nesting.multiply(covariance, pull)
             pairs = zip(self._bases, self._pulls, strict=True)
-            couplings.append((moved, sum(b * (_dot(p, moved) / 2) for b, p in pairs)))
+            couplings.append((moved, sum(b * (dot(p, moved) / 2) for b, p in pairs)))
         return couplings  # type: ignore[return-value]
 
-    def variances(self) -> Floats:
-        """The diagonal of V."""
-        if self.parent_root is None:
+    @cached_property
+    def _couplings(self) -> list[tuple[Floats, Floats]]:
+        return self._couple(self._parent_covariance)
+
+    def variances(self, of_parents: Floats | None = None) -> Floats:
+        """The diagonal of V; or what it would be, were these the parents' covariances Q."""
+        if self.parent_root is None and of_parents is None:
             shared = np.zeros_like(self.weight)
         else:
             # A share T = I − Σ basis·pull' of a parent's effect survives in an area. This is the
             # diagonal of TQT': Q's own, then the cross terms (`moved`) and the square (`back`).
-            shared = self.nesting.spread(np.einsum("pcc->cp", self._parent_covariance))
-            for basis, (moved, back) in zip(self._bases, self._couplings, strict=True):
+            covariance = self._parent_covariance if of_parents is None else of_parents
+            couplings = self._couplings if of_parents is None else self._couple(of_parents)
+            shared = self.nesting.spread(np.einsum("pcc->cp", covariance))
+            for basis, (moved, back) in zip(self._bases, couplings, strict=True):
                 shared += 2 * basis * (back - moved)
         for basis in self._bases:
             shared += basis**2
         return self._kept * (self._kept * shared + self._own_variance) if self._has_own else shared
+
+    def apart(self) -> Floats:
+        """The part of each cell's variance that it shares with no other."""
+        return self._own_variance * self._kept
 
     def traces(self) -> list[Floats]:
         """For areas, then parents: M's diagonal blocks summed, as a (cells, cells) matrix."""
@@ -193,80 +201,33 @@ class Factor:
         """What the data say about an effect along each row z: z'Mz, as (rows, areas or parents)."""
         if of_parents:
             return np.einsum("pck,kc->kp", self._parent_blocks() @ directions.T, directions)
-        along = [directions @ pull for pull in self._pulls]
-        information = directions**2 @ self._reduced - sum(each**2 for each in along)
+        cells = np.flatnonzero(directions.any(axis=0))  # most terms touch one cell
+        directions, reduced = directions[:, cells], self._reduced[cells]
+        along = [directions @ pull[cells] for pull in self._pulls]
+        information = directions**2 @ reduced - sum(each**2 for each in along)
         if self.parent_root is not None:
-            for row, direction in enumerate(directions):
-                pulled = self._reduced * direction[:, None]
-                for pull, each in zip(self._pulls, along, strict=True):
-                    pulled -= pull * each[row]
-                moved = self.nesting.multiply(self._parent_covariance, pulled)
-                information[row] -= _dot(pulled, moved)
+            # Less z'AQAz, expanded as in `traces`.
+            for each, (moved, back) in zip(along, self._couplings, strict=True):
+                information += 2 * each * (directions @ (reduced * (moved[cells] - back[cells])))
+            covariance = self._parent_covariance[:, cells[:, None], cells]
+            for row, direction in zip(information, directions, strict=True):
+                pulled = reduced * direction[:, None]
+                row -= dot(pulled, self.nesting.multiply(covariance, pulled))
         return information
 
-    def sampler(self, cells: Ints, independent: bool) -> "Sampler":
+    def sampler(self, cells: Ints, independent: bool) -> Sampler:
         """What draws from Normal(0, V) at these cells."""
         root, own = self.parent_root, None
         if self._has_own:
-            kept = self._kept[cells]
-            own = _single(kept), _single(np.sqrt(self._own_variance[cells] * kept))
+            own = single(self._kept[cells]), single(np.sqrt(self.apart()[cells]))
         return Sampler(
             nesting=self.nesting,
             shape=(len(cells), self.weight.shape[1]),
             parent=None
             if root is None
             else (root[cells], np.linalg.cholesky(self._parent_inverse)),
-            bases=[_single(basis[cells]) for basis in self._bases],
-            couplings=[] if root is None else [_single(root.T @ pull) for pull in self._pulls],
+            bases=[single(basis[cells]) for basis in self._bases],
+            couplings=[] if root is None else [single(root.T @ pull) for pull in self._pulls],
             own=own,
             independent=independent,
         )
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """Draws the parents' effects, then each area's given its parent, then each cell's own.
-
-    With `independent`, areas' and parents' effects keep their own variances but no longer offset
-    each other. Single precision halves the time, and is far finer than the draws' own spread.
-    """
-
-    nesting: Nesting
-    shape: tuple[int, int]
-    parent: tuple[Floats, Floats] | None  # the root, and each parent's Cholesky factor
-    bases: list[Floats]
-    couplings: list[Floats]
-    own: tuple[Floats, Floats] | None  # the share that is kept of the other effects, and the sd
-    independent: bool
-
-    def __call__(self, size: int, rng: np.random.Generator) -> Floats:
-        """Draws of shape (size, cells, areas)."""
-        spread, loads = self.nesting.spread, normals(rng, (len(self.bases), size, self.shape[1]))
-        if self.parent is None:
-            effects = np.zeros((size, *self.shape), np.float32)
-        else:
-            root, factors = self.parent
-            shocks = rng.standard_normal((2, *factors.shape[:2], size))
-            parents, others = (factors @ shocks).transpose(0, 3, 2, 1)
-            effects = spread(_single(root @ parents))
-            for load, coupling in zip(loads, self.couplings, strict=True):
-                load -= np.einsum("nta,ta->na", spread(_single(parents)), coupling)
-        for load, basis in zip(loads, self.bases, strict=True):
-            effects += basis * load[:, None]
-        if self.own is not None:
-            noise = normals(rng, effects.shape)
-            noise *= self.own[1]
-            effects *= self.own[0]
-            effects += noise
-        if self.independent and self.parent is not None:
-            effects += spread(_single(root @ (others - parents)))
-        return effects
-
-
-def _dot(left: Floats, right: Floats) -> Floats:
-    """The product of two grids, summed over each area's cells."""
-    return np.einsum("ca,ca->a", left, right)
-
-
-def _single(array: Floats) -> Floats:
-    return np.ascontiguousarray(array, dtype=np.float32)

@@ -56,7 +56,10 @@ def extend(solution: MixedSolution, problem: Problem) -> MixedSolution:
     found = refit(ObservationIndex(problem), centre.coefficients, centre.roots, start)
     if found is None:
         return fit_mixed(problem)
-    return MixedSolution(*found, solution.levels, solution.spreads, solution.converged)
+    mode, covariance = found
+    return MixedSolution(
+        PackedMode.of(mode), covariance, solution.levels, solution.spreads, solution.converged
+    )
 
 
 class _Search:
@@ -99,7 +102,7 @@ class _Search:
     def reach(self) -> Floats:
         """Steps that move a predictor by a few units at most."""
         limits = [np.outer(1 / scale, np.ones(len(scale))) for scale in self._scales]
-        return self._pack(coefficient_reach(self.layout.problem), limits)
+        return self._pack(coefficient_reach(self.layout), limits)
 
     def start(self) -> Floats:
         """A few rounds of weighted least squares, each with a fixed-point update of Λ."""

@@ -18,10 +18,13 @@ import numpy as np
 
 from smallarea_geo._arrays import Floats
 from smallarea_geo.models.censoring import Pointwise
-from smallarea_geo.models.nested.blocks import Factor, Nesting
+from smallarea_geo.models.nested.blocks import Factor
+from smallarea_geo.models.nested.nesting import Nesting
 from smallarea_geo.models.problem import Problem
 
 _MODE_TOLERANCE = 1e-4  # the last step is applied to first order, which leaves its square
+_LONGEST_LAST_STEP = 0.01  # the variances are a step old, so an sd is then off by 0.5% at most
+SAFE_STEP = 0.5  # so short a step cannot overshoot: the weights change too little
 _MOST_NEWTON_STEPS = 100
 
 
@@ -43,6 +46,30 @@ class ObservationIndex:
         self._slot = cell * np.intp(problem.areas) + self.column[problem.area]
         self._in_order = np.array_equal(self._slot, np.arange(cells * problem.areas))
         self._slot = self._slot[:0].copy() if self._in_order else self._slot
+        # A full grid with no covariates needs no product with the design, which is slow.
+        alike = problem.cell_design
+        is_alike = (
+            self._in_order and alike is not None and alike.shape[1] == problem.design.shape[1]
+        )
+        self._alike = alike if is_alike else None
+
+    def fixed(self, coefficients: Floats) -> Floats:
+        """The design times the coefficients."""
+        if self._alike is None:
+            return self.problem.design @ coefficients
+        return (self._alike @ coefficients).repeat(self.shape[1])
+
+    def by_term(self, by_observation: Floats) -> Floats:
+        """A value for each observation, times the design."""
+        if self._alike is None:
+            return by_observation @ self.problem.design
+        return self.to_grid(by_observation).sum(axis=1) @ self._alike
+
+    @cached_property
+    def mean_squares(self) -> Floats:
+        """The mean square of each column of the design."""
+        design = self.problem.design if self._alike is None else self._alike
+        return np.ones(design.shape[0]) @ (design * design) / design.shape[0]
 
     def to_grid(self, by_observation: Floats) -> Floats:
         """Sum the observations of each cell and area."""
@@ -81,7 +108,10 @@ class Tangent(NamedTuple):
 
     def pull(self, fixed: Floats) -> Floats:
         """The approximation's score where the predictor is `fixed`."""
-        return self.terms.score + self.terms.weight * (self.predictor - fixed)
+        pull = self.predictor - fixed
+        pull *= self.terms.weight
+        pull += self.terms.score
+        return pull
 
 
 @dataclass(frozen=True)
@@ -89,7 +119,7 @@ class Mode:
     """The most probable effects for given coefficients and roots, and what follows from them.
 
     `effects` and `score` are grids, with effects = K @ score. `tangent` and `factor` belong to
-    the predictor one Newton step earlier.
+    the predictor one Newton `step` earlier.
     """
 
     layout: ObservationIndex
@@ -98,13 +128,19 @@ class Mode:
     tangent: Tangent
     factor: Factor
     effects: Floats
-    score: Floats
+    step: Floats
+    pull: Floats
     found: bool = True
 
     @cached_property
-    def _step(self) -> Floats:
-        fixed = self.layout.problem.design @ self.coefficients
-        return fixed + self.layout.from_grid(self.effects) - self.tangent.predictor
+    def score(self) -> Floats:
+        # The mode solves (K⁻¹ + W) effects = pull, so K⁻¹ effects = pull − W effects.
+        return self.pull - self.factor.weight * self.effects
+
+    @property
+    def _taken(self) -> Floats:
+        """What the step takes off each observation's score."""
+        return self.tangent.terms.weight * self.step
 
     @cached_property
     def _skew(self) -> Floats:
@@ -123,14 +159,31 @@ class Mode:
     @cached_property
     def height(self) -> float:
         """The log-likelihood at the mode, less the effects' penalty."""
-        terms, step = self.tangent.terms, self._step
-        data = terms.value.sum() + step @ (terms.score - terms.weight * step / 2)
+        terms, step = self.tangent.terms, self.step
+        data = terms.value.sum() + step @ terms.score - step @ self._taken / 2
         return float(data - np.vdot(self.score, self.effects) / 2)
+
+    @cached_property
+    def length(self) -> float:
+        """The step's largest entry."""
+        return float(max(self.step.max(), -self.step.min()))
+
+    def is_close(self, slack: float) -> bool:
+        """Is the step negligible, or short and with a cubic term in `height` under `slack`?"""
+        if self.length < _MODE_TOLERANCE or not (slack and self.length < _LONGEST_LAST_STEP):
+            return self.length < _MODE_TOLERANCE
+        return bool(np.abs(self.tangent.terms.third * self.step) @ self.step**2 < 6 * slack)
+
+    def moved(self, coefficients: Floats) -> "Mode":
+        """The mode at other coefficients, by the same tangent."""
+        mode = newton_step(self.layout, coefficients, self.roots, self.tangent, self.factor)
+        vars(mode).update({k: v for k, v in vars(self).items() if k in ("_skew", "shift")})
+        return mode
 
     @cached_property
     def loglik(self) -> float:
         # The determinant is one step old; step · c brings it to the mode, to first order.
-        return self.height + float(self._step @ self._skew) - self.factor.log_determinant() / 2
+        return self.height + float(self.step @ self._skew) - self.factor.log_determinant() / 2
 
     @property
     def log_prior(self) -> float:
@@ -141,10 +194,10 @@ class Mode:
     def coefficient_gradient(self, quasi: bool = False) -> Floats:
         """With `quasi`, the determinant is taken not to move: penalised quasi-likelihood."""
         problem, terms = self.layout.problem, self.tangent.terms
-        score = terms.score - terms.weight * self._step
+        score = terms.score - self._taken
         if not quasi:
             score += self._skew - terms.weight * self.layout.from_grid(self.shift)
-        gradient = score @ problem.design
+        gradient = self.layout.by_term(score)
         return gradient - problem.prior_precision * (self.coefficients - problem.prior_mean)
 
     @cached_property
@@ -183,7 +236,7 @@ class PackedMode:
 
 def response(layout: ObservationIndex, factor: Factor, weight: Floats, direction: Floats) -> Floats:
     """How far the effects fall back when the coefficients move along `direction`."""
-    return factor.solve(layout.to_grid(weight * (layout.problem.design @ direction)))
+    return factor.solve(layout.to_grid(weight * layout.fixed(direction)))
 
 
 def coefficient_information(layout: ObservationIndex, factor: Factor, weight: Floats) -> Floats:
@@ -204,10 +257,9 @@ def coefficient_information(layout: ObservationIndex, factor: Factor, weight: Fl
     return (information + information.T) / 2
 
 
-def coefficient_reach(problem: Problem) -> Floats:
+def coefficient_reach(layout: ObservationIndex) -> Floats:
     """For each coefficient, a step that moves a typical predictor by a few units."""
-    design, count = problem.design, problem.design.shape[0]
-    return 5 / np.sqrt(np.ones(count) @ (design * design) / count).clip(1e-12)
+    return 5 / np.sqrt(layout.mean_squares).clip(1e-12)
 
 
 def newton_step(
@@ -219,42 +271,50 @@ def newton_step(
 ) -> Mode:
     """The mode if the likelihood were its tangent."""
     factor = factor or layout.factorise(tangent.terms.weight, roots)
-    # The mode solves (K⁻¹ + W) effects = pull, so K⁻¹ effects = pull − W effects: the score.
-    pull = layout.to_grid(tangent.pull(layout.problem.design @ coefficients))
+    fixed = layout.fixed(coefficients)
+    pull = layout.to_grid(tangent.pull(fixed))
     effects = factor.solve(pull)
-    score = pull - factor.weight * effects
-    return Mode(layout, coefficients, roots, tangent, factor, effects, score)
+    step = layout.from_grid(effects) - tangent.predictor
+    step += fixed
+    return Mode(layout, coefficients, roots, tangent, factor, effects, step, pull)
 
 
 def find_mode(
-    layout: ObservationIndex, coefficients: Floats, roots: Sequence[Floats], guess: Floats
+    layout: ObservationIndex,
+    coefficients: Floats,
+    roots: Sequence[Floats],
+    guess: Floats,
+    slack: float = 0.0,
 ) -> Mode:
-    """Damped Newton steps from a guess at the predictor, such as an earlier mode's."""
+    """Damped Newton steps from a guess at the predictor, such as an earlier mode's.
+
+    They may stop sooner if the log-likelihood is needed only to within `slack`.
+    """
     problem = layout.problem
     tangent = Tangent.at(problem, guess)
-    fixed = problem.design @ coefficients
     effects: Floats = np.zeros(layout.shape)
     score, height = effects, None
     for _ in range(_MOST_NEWTON_STEPS):
         mode = newton_step(layout, coefficients, roots, tangent)
-        length = np.abs(mode._step).max()
-        if length < _MODE_TOLERANCE:
+        if mode.is_close(slack):
             return mode
-        if not np.isfinite(length):
+        if not np.isfinite(mode.length):
             break
-        if length < 0.5:  # so short a step cannot overshoot: the weights change too little
+        if mode.length < SAFE_STEP:
             effects, score, height = mode.effects, mode.score, None
-            predictor = tangent.predictor + mode._step
+            predictor = tangent.predictor + mode.step
             del mode, tangent  # on a large map, two at once would set the peak of memory
             tangent = Tangent.at(problem, predictor)
             continue
+        fixed, aim, aim_score = layout.fixed(coefficients), mode.effects, mode.score
+        del mode, tangent
         if height is None:
-            here = Tangent.at(problem, fixed + layout.from_grid(effects))
-            height = here.terms.value.sum() - np.vdot(score, effects) / 2
+            height = problem.likelihood.evaluate(fixed + layout.from_grid(effects)).value.sum()
+            height -= np.vdot(score, effects) / 2
         # Effects and score move together, which keeps effects = K @ score with no inverse of K.
         for share in 0.5 ** np.arange(30):
-            new_effects = effects + share * (mode.effects - effects)
-            new_score = score + share * (mode.score - score)
+            new_effects = effects + share * (aim - effects)
+            new_score = score + share * (aim_score - score)
             tangent = Tangent.at(problem, fixed + layout.from_grid(new_effects))
             new_height = tangent.terms.value.sum() - np.vdot(new_score, new_effects) / 2
             if new_height >= height - 1e-9 * abs(height):

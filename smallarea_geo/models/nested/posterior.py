@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from smallarea_geo._arrays import Floats, Ints
+from smallarea_geo.models.nested.blocks import Factor
 from smallarea_geo.models.nested.laplace import Mode, PackedMode, response
 from smallarea_geo.models.nested.variance_draws import Centre, find_centre
 from smallarea_geo.models.problem import Draws, Effects, Spread
@@ -16,6 +17,8 @@ from smallarea_geo.models.problem import Draws, Effects, Spread
 # Each set of variances costs a refit. A large map leaves little doubt that matters.
 _MOST_SCENARIOS, _FEWEST_SCENARIOS, _LARGE_GRID = 25, 5, 200_000
 _MOST_RESPONSES = 60_000_000  # beyond this many numbers, solve for each draw and store nothing
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -73,21 +76,26 @@ class MixedSolution:
         each level's effects are drawn apart, around their modes.
         """
         cells = np.arange(self.mode.layout.shape[0]) if cells is None else cells
-        for mode, covariance, share in self.centres(sizes, rng):
-            yield from draw_around(mode, covariance, share, rng, cells, independent)
+        around = partial(draws_around, cells=cells, independent=independent)
+        for draw, share in self.for_each_centre(around, sizes, rng):
+            yield from draw(share, rng)
 
-    def centres(
-        self, sizes: Sequence[int], rng: np.random.Generator
-    ) -> Iterator[tuple[PackedMode, Floats, Sequence[int]]]:
-        """For each plausible set of variances: the mode, the covariance and its chunks' sizes."""
+    def for_each_centre(
+        self,
+        summarise: Callable[[Mode, Floats], _T],
+        sizes: Sequence[int],
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[_T, Sequence[int]]]:
+        """For each plausible set of variances: a summary of the mode and the coefficients'
+        covariance there, and its chunks' sizes. A mode is too large to keep while drawing."""
         centre = self.centre
         scenarios = self._scenarios(len(sizes), rng)
         if not scenarios and not any(centre.inflated):
-            yield centre.mode, centre.covariance, sizes
+            yield summarise(centre.mode.unpack(), centre.covariance), sizes
             return
         scenarios = scenarios or [list(centre.mode.roots)]
         for roots, share in zip(scenarios, np.array_split(sizes, len(scenarios)), strict=True):
-            yield *centre.at(roots), share.tolist()
+            yield summarise(*centre.at(roots)), share.tolist()
 
     def _scenarios(self, chunks: int, rng: np.random.Generator) -> Sequence[Sequence[Floats]]:
         large = math.prod(self.mode.layout.shape) > _LARGE_GRID
@@ -109,31 +117,44 @@ class SettledSolution(MixedSolution):
         return self.roots[:chunks]
 
 
-def draw_around(
-    packed: PackedMode,
-    covariance: Floats,
-    sizes: Sequence[int],
-    rng: np.random.Generator,
-    cells: Ints,
-    independent: bool,
-) -> Iterator[Draws]:
-    """Normal draws in mirrored pairs, which steadies means and halves the random numbers."""
-    root, layout, mode = covariance_root(covariance), packed.layout, packed.unpack()
+def draws_around(
+    mode: Mode, covariance: Floats, cells: Ints, independent: bool
+) -> Callable[[Sequence[int], np.random.Generator], Iterator[Draws]]:
+    """What gives normal draws in mirrored pairs, which steady means and halve the work."""
+    root, layout, coefficients = covariance_root(covariance), mode.layout, mode.coefficients
     centre = mode.effects if independent else mode.effects + mode.shift
     centre = layout.by_area(centre[cells]).astype(np.float32)
     sample = mode.factor.sampler(cells, independent)
     respond = None if independent else _responder(mode, root, cells)
-    del mode  # only summaries of it are needed from here on
-    for size in sizes:
-        half = (size + 1) // 2
-        shocks, noise = rng.standard_normal((half, len(root))), sample(half, rng)
-        if respond is not None:
-            noise -= respond(shocks).reshape(noise.shape)
-        noise = layout.by_area(noise)
-        effects = np.empty((size, *centre.shape), np.float32)
-        np.add(centre, noise, out=effects[:half])
-        np.subtract(centre, noise[: size - half], out=effects[half:])
-        yield Draws(packed.coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
+
+    def draw(sizes: Sequence[int], rng: np.random.Generator) -> Iterator[Draws]:
+        for size in sizes:
+            half = (size + 1) // 2
+            shocks, noise = rng.standard_normal((half, len(root))), sample(half, rng)
+            if respond is not None:
+                noise -= respond(shocks).reshape(noise.shape)
+            noise = layout.by_area(noise)
+            effects = np.empty((size, *centre.shape), np.float32)
+            np.add(centre, noise, out=effects[:half])
+            np.subtract(centre, noise[: size - half], out=effects[half:])
+            yield Draws(coefficients + np.vstack([shocks, -shocks])[:size] @ root.T, effects)
+
+    return draw
+
+
+def split_shocks(mode: Mode, covariance: Floats) -> tuple[Floats, Floats]:
+    """The coefficients' doubt, as independent shocks of two kinds.
+
+    The first are alike in every area, and need no solving: they are given by what they pass down
+    to each parent's areas, as (parents, cells, shocks). The others are columns of coefficients.
+    """
+    # The upper triangle, so that the first shocks move only the first coefficients.
+    root = covariance_root(covariance[::-1, ::-1])[::-1, ::-1]
+    design = mode.layout.problem.cell_design
+    if design is None or not isinstance(mode.factor, Factor):
+        return np.zeros((len(mode.layout.nesting.runs), mode.layout.shape[0], 0)), root
+    alike = design.shape[1]
+    return mode.factor.passed_down(design @ root[:alike, :alike]), root[:, alike:]
 
 
 def _responder(mode: Mode, root: Floats, cells: Ints) -> Callable[[Floats], Floats]:
@@ -147,7 +168,7 @@ def _responder(mode: Mode, root: Floats, cells: Ints) -> Callable[[Floats], Floa
 
 def stored_responses(mode: Mode, root: Floats, cells: Ints) -> Floats | None:
     """The effects' response to each shock, as (shocks, cells, areas); None if too many."""
-    shape = len(root), len(cells), mode.layout.shape[1]
+    shape = root.shape[1], len(cells), mode.layout.shape[1]
     if math.prod(shape) > _MOST_RESPONSES:
         return None
     responses = np.empty(shape, np.float32)

@@ -57,11 +57,11 @@ class Centre:
     terms: Sequence[_Term]
     inflated: Sequence[bool]
 
-    def at(self, roots: Sequence[Floats]) -> tuple[PackedMode, Floats]:
+    def at(self, roots: Sequence[Floats]) -> tuple[Mode, Floats]:
         """The mode and the coefficients' covariance at other variances, if they can be found."""
         mode = self.mode
         found = refit(mode.layout, mode.coefficients, roots, mode.predictor)
-        return found or (mode, self.covariance)
+        return found or (mode.unpack(), self.covariance)
 
     def scenarios(self, count: int, rng: np.random.Generator) -> list[list[Floats]]:
         """`count` sets of roots that span the variances' posterior; none if all are well known.
@@ -100,8 +100,9 @@ def find_centre(mode: PackedMode, covariance: Floats, levels: Sequence[Effects])
         if found is None:
             break
         terms = [replace(term, sd=sd) for term, sd in zip(terms, sds, strict=True)]
-        centre = Centre(*found, terms, inflated)
-        aims = _medians(centre)
+        centre = Centre(PackedMode.of(found[0]), found[1], terms, inflated)
+        aims = _medians(found[0], centre)
+        del found  # on a large map, two modes at once are too much
         # Each round costs a refit, and the draws vary a doubtful sd anyway.
         if np.abs(aims - sds).max() < 0.03:
             break
@@ -110,9 +111,9 @@ def find_centre(mode: PackedMode, covariance: Floats, levels: Sequence[Effects])
     return centre
 
 
-def _medians(centre: Centre) -> Floats:
+def _medians(mode: Mode, centre: Centre) -> Floats:
     """The posterior median of each inflated term's sd, and the others as they are."""
-    mode, half = centre.mode.unpack(), np.array([0.5])
+    half = np.array([0.5])
     pairs = zip(centre.terms, centre.inflated, strict=True)
     return np.array([_quantiles(mode, t, half, True)[0] if moved else t.sd for t, moved in pairs])
 

@@ -1,9 +1,10 @@
-"""Large counts drawn from normal numbers, against SciPy's distributions."""
+"""Counts drawn from tables and from normal numbers, against SciPy's distributions."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from smallarea_geo.stats.variation import suppressed_counts
 from smallarea_geo.stats.variation.count_draws import are_large, expansion
 from smallarea_geo.stats.variation.suppressed_counts import DispersedCounts
 
@@ -27,13 +28,29 @@ def test_the_expansion_holds_at_the_smallest_mean_that_it_serves(dispersion):
     assert np.abs(below - law.cdf(counts)).max() < 2e-4
 
 
-@pytest.mark.parametrize("dispersion", [1, 2])
-def test_counts_of_every_size_come_back_in_their_places(dispersion):
-    means = np.array([3e6, 2, 400, 12, 30, 0.5, 130])
+@pytest.mark.parametrize("dispersion", [0.5, 1, 2, 10])
+@pytest.mark.parametrize("omitted", [None, (0, 9), (1, 9)])
+@pytest.mark.parametrize("most_tabled", [0, 100])
+def test_counts_of_every_size_come_back_in_their_places(
+    monkeypatch, dispersion, omitted, most_tabled
+):
+    monkeypatch.setattr(suppressed_counts, "_MOST_TABLED", most_tabled)
+    means = np.array([3e6, 5.5, 400, 12, 30, 130] + [0.5] * (dispersion >= 1))
     law = DispersedCounts(means, np.full(len(means), float(dispersion)))
-    drawn = law.draw(20_000, (0, 9), np.random.default_rng(0))
-    assert drawn.min() == 10
+    drawn, (low, high) = law.draw(20_000, omitted, np.random.default_rng(0)), omitted or (0, -1)
+    assert not ((drawn >= low) & (drawn <= high)).any()
     for mean, counts in zip(means, drawn.T, strict=True):
         values, truth = np.unique(counts), distribution(mean, dispersion)
+        inside = truth.cdf(high) - truth.cdf(low - 1)
+        below = (truth.cdf(values) - inside * (values > high)) / (1 - inside)
         found = np.searchsorted(np.sort(counts), values, "right") / len(counts)
-        assert np.abs(found - (1 - truth.sf(values) / truth.sf(9))).max() < 0.013
+        assert np.abs(found - below).max() < 0.014
+
+
+@pytest.mark.parametrize("dispersion", [0.5, 1, 3, 10])
+def test_a_table_leaves_out_a_negligible_tail(dispersion):
+    means = np.array([0.5, 5.5, 9, 24, 48])
+    law = DispersedCounts(means, np.full(len(means), float(dispersion)))
+    for mean, reach in zip(means, law._reach((0, 9)), strict=True):
+        truth = distribution(mean, dispersion)
+        assert truth.sf(reach) <= 1e-7 * truth.sf(9)

@@ -1,6 +1,7 @@
 """Drawing counts: small ones exactly, and large ones from normal numbers."""
 
 import numpy as np
+from scipy import special
 
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo.stats.normals import normals
@@ -22,6 +23,29 @@ def exact_counts(
         return generator.binomial(people.astype(np.int64), chance, shape).astype(float)
     mean = generator.gamma(mean / excess, excess, shape) if excess.all() else mean
     return generator.poisson(mean, shape).astype(float)
+
+
+class CountTable:
+    """Draws counts by inverting their distribution functions.
+
+    `logs` has a row for each count: the log-probabilities of the `values`, up to a constant.
+    """
+
+    def __init__(self, values: Floats, logs: Floats) -> None:
+        possible = np.isfinite(logs).any(axis=0)
+        self._values = values.ravel()[possible]
+        below = special.softmax(logs[:, possible], axis=1).cumsum(axis=1) if len(logs) else logs
+        below = np.ascontiguousarray(below.T[:-1], np.float32)
+        self._below = below[(below < 1).any(axis=1)]
+
+    def draw(self, runs: int, generator: np.random.Generator) -> Floats:
+        """Counts for each run (rows)."""
+        uniform = generator.random((runs, self._below.shape[1]), np.float32)
+        place = np.zeros(uniform.shape, np.min_scalar_type(len(self._below)))
+        # For short tables, passing every step is several times as fast as a search.
+        for step in self._below:
+            place += (uniform >= step).view(np.uint8)
+        return self._values[place]
 
 
 def are_large(mean: Floats, dispersion: Floats) -> Bools:

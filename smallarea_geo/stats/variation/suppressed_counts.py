@@ -6,6 +6,7 @@ negative binomial with a variance of MAF times the mean.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,7 @@ from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.stats.variation.area_tests import log_steps
 from smallarea_geo.stats.variation.count_draws import (
+    CountTable,
     are_large,
     exact_counts,
     expansion,
@@ -26,6 +28,8 @@ NUDGE = 0.01  # slopes are measured over a fall in the rates of this share
 # Below this chance of being shown, the tail is summed: subtracting loses digits, and redrawing
 # time.
 _SELDOM_SHOWN = 0.1
+# A wider table is slower than NumPy's draws, and more counts take too much memory.
+_WIDEST_TABLE, _MOST_TABLED = 200, 50_000
 
 
 @dataclass(frozen=True)
@@ -90,26 +94,36 @@ class DispersedCounts:
         steps = log_steps(counts[:, :-1], self.mean, self.dispersion)
         return np.column_stack([np.zeros(len(steps)), steps]).cumsum(axis=1)
 
-    def _tail(self, bounds: Range) -> tuple[Floats, Floats]:
-        """Counts from zero to far past a range that holds most of the chance, and their logs."""
-        counts = np.arange(2 * bounds[1] + 20 + np.ceil(10 * self.dispersion.max()))[None]
-        inside = (counts >= bounds[0]) & (counts <= bounds[1])
-        return counts, np.where(inside, -np.inf, self._logs(counts))
+    def _reach(self, bounds: Range | None) -> Floats:
+        """A count that each all but never passes, even given that it lies outside this range."""
+        start = np.maximum(self.mean, 0 if bounds is None else bounds[1])
+        return np.ceil(start + 6 * np.sqrt(start * self.dispersion) + 10 * self.dispersion + 2)
+
+    def _tail(self, bounds: Range | None) -> tuple[Floats, Floats]:
+        """Counts from zero to the largest `_reach`, and their logs, outside this range."""
+        counts = np.arange(self._reach(bounds).max(initial=0) + 1)[None]
+        low, high = bounds or (0, -1)
+        return counts, np.where((counts >= low) & (counts <= high), -np.inf, self._logs(counts))
 
 
 class CountSampler:
     """Draws counts that lie outside the `omitted` range, as often as it is asked."""
 
     def __init__(self, law: DispersedCounts, omitted: Range | None) -> None:
-        self._law, self._omitted = law, omitted
-        seldom = np.zeros(len(law.mean), bool)
-        if omitted is not None and (seldom := 1 - law.chance(omitted) < _SELDOM_SHOWN).any():
-            self._shares = special.softmax(law.take(seldom)._tail(omitted)[1], axis=1)
-        large = are_large(law.mean, law.dispersion) & ~seldom
-        self._small, self._seldom = law.take(~large & ~seldom), seldom
+        self._omitted = omitted
+        large, tabled = are_large(law.mean, law.dispersion), np.zeros(len(law.mean), bool)
+        short = ~large & (law._reach(omitted) <= _WIDEST_TABLE)
+        if np.count_nonzero(short) <= _MOST_TABLED:
+            tabled = short
+        if omitted is not None:
+            tabled |= 1 - law.chance(omitted) < _SELDOM_SHOWN
+        large &= ~tabled
+        self._table = CountTable(*law.take(tabled)._tail(omitted))
+        self._small = law.take(~large & ~tabled)
         self._cubic = expansion(law.mean[large], law.dispersion[large])
-        # Counts are drawn by kind (small, large, seldom shown), and then put in their places.
-        self._places = np.argsort(np.argsort(large + 2 * seldom, kind="stable"))
+        # Counts are drawn by kind (small, large, tabled), and then put in their places.
+        order = np.argsort(large + 2 * tabled, kind="stable")
+        self._free, self._places = law.take(order[~tabled[order]]), np.argsort(order)
 
     def draw(self, runs: int, generator: np.random.Generator) -> Floats:
         """Counts for each run (rows)."""
@@ -117,24 +131,19 @@ class CountSampler:
         kinds = [
             exact_counts(small.mean, small.dispersion, (runs, len(small.mean)), generator),
             large_counts(self._cubic, runs, generator),
+            self._table.draw(runs, generator),
         ]
-        if self._seldom.any():
-            # Each row's shares add up to 1, so that one search serves them all.
-            rows, width = self._shares.shape
-            places = np.arange(rows) + generator.uniform(1e-7, 1 - 1e-7, (runs, rows))
-            kinds.append(np.searchsorted(self._shares.cumsum(), places) % width)
-        counts = np.hstack(kinds).take(self._places, axis=1)
+        counts = np.hstack(kinds)
         if self._omitted is not None:
-            self._redraw(counts, *self._omitted, generator)
-        return counts
+            self._redraw(counts[:, : len(self._free.mean)], *self._omitted, generator)
+        return counts.take(self._places, axis=1)
 
     def _redraw(
         self, counts: Floats, low: float, high: float, generator: np.random.Generator
     ) -> None:
-        inside = (counts >= low) & (counts <= high) & ~self._seldom
-        run, row = np.divmod(np.flatnonzero(inside), counts.shape[1])
+        run, row = np.divmod(np.flatnonzero((counts >= low) & (counts <= high)), counts.shape[1])
         while len(row):
-            law = self._law.take(row)
+            law = self._free.take(row)
             counts[run, row] = again = exact_counts(law.mean, law.dispersion, row.shape, generator)
             inside = (again >= low) & (again <= high)
             run, row = run[inside], row[inside]
@@ -168,6 +177,8 @@ class SuppressedCounts:
         """The counts of these areas, in the cells where any of them is known to have a case."""
         kept = areas[self.area]
         kept &= np.bincount(self.cell, self.low * kept, self.shape[1])[self.cell] > 0
+        if kept.all():
+            return self
         names = ("area", "cell", "low", "high", "population")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
@@ -212,7 +223,15 @@ class SuppressedCounts:
 
         With a MAF of 1 they maximise the likelihood of all that is known of the counts.
         """
+        if maf not in self._fitted:
+            self._fitted[maf] = self._solve(maf)
+        return self._fitted[maf]
 
+    @cached_property
+    def _fitted(self) -> dict[float, Floats]:
+        return {}
+
+    def _solve(self, maf: float) -> Floats:
         def total(values: Floats) -> Floats:
             return np.bincount(self.cell, values, self.shape[1]).astype(float)
 

@@ -1,5 +1,6 @@
 """The empirical semivariogram: the one adapter to scikit-gstat."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._choices import VariogramEstimator
 
 _ALL_PAIRS_UP_TO = 3_500  # areas, which make 6 million pairs: 49 MB an array
-_SAMPLED_PAIRS = 3_000_000
+_SAMPLED_PAIRS, _BLOCK = 3_000_000, 30_000
 _DIRECTIONS = 200  # a sample misses the widest pair, so it is sought among the outermost points
 # More classes show the shape better, and fewer pairs make each noisier. The model has 3 parameters.
 _MOST_LAGS, _FEWEST_LAGS, _PAIRS_PER_LAG = 15, 5, 30
@@ -29,6 +30,23 @@ class Lags:
     sampling: Floats | None = None
 
 
+@dataclass(frozen=True)
+class _Pairs:
+    """Both rows and the distance of each pair, and the largest distance on the map."""
+
+    first: Ints
+    second: Ints
+    distances: Floats
+    largest: float
+
+    def within(self, cutoff: float) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The pairs nearer than this, in blocks that stay in the cache."""
+        for start in range(0, len(self.distances), _BLOCK):
+            near = start + np.flatnonzero(self.distances[start : start + _BLOCK] < cutoff)
+            first, second = (rows[near].astype(np.intp) for rows in (self.first, self.second))
+            yield first, second, self.distances[near]
+
+
 def empirical_semivariogram(
     points: Floats,
     values: Floats,
@@ -42,29 +60,29 @@ def empirical_semivariogram(
     scikit-gstat's own `Variogram` holds several arrays over all pairs, 1.6 GB at 6,000 points,
     so the pairs are classed here: a sample on a large map.
     """
-    first, second, distances, cutoff = _near_pairs(points, seed)
+    found = _all_pairs(points) if len(points) <= _ALL_PAIRS_UP_TO else _sampled_pairs(points, seed)
+    # The margin keeps the pairs of a regular grid off the class edges, where rounding decides.
+    cutoff = found.largest / 2 * (1 + 1e-7)
     if lags is None:
-        lags = int(np.clip(len(distances) // _PAIRS_PER_LAG, _FEWEST_LAGS, _MOST_LAGS))
-    lag = np.minimum(distances / (cutoff / lags), lags - 1).astype(np.min_scalar_type(lags))
-    pairs = np.bincount(lag, minlength=lags)
-    filled = np.flatnonzero(pairs)
-    differences = np.abs(values[first] - values[second])
-
-    def means(of_pairs: Floats) -> Floats:
-        return np.bincount(lag, of_pairs, lags)[filled] / pairs[filled]
-
-    if estimator == "matheron":  # half the mean square, which is not worth two seconds of imports
-        semivariance: Floats = means(differences**2) / 2
-    else:
+        near = np.count_nonzero(found.distances < cutoff)
+        lags = int(np.clip(near // _PAIRS_PER_LAG, _FEWEST_LAGS, _MOST_LAGS))
+    sums, kept = np.zeros((4, lags)), []
+    for first, second, distances in found.within(cutoff):
+        lag = np.minimum(distances / (cutoff / lags), lags - 1).astype(np.intp)
+        differences = np.abs(values[first] - values[second])
+        sums[:3] += [np.bincount(lag, each, lags) for each in (None, distances, differences**2)]
+        if variances is not None:
+            sums[3] += np.bincount(lag, variances[first] + variances[second], lags)
+        if estimator != "matheron":  # half the mean square is not worth two seconds of imports
+            kept.append((lag.astype(np.min_scalar_type(lags)), differences))
+    pairs = sums[0, sums[0] > 0].astype(int)
+    distance, squares, sampling = sums[1:, sums[0] > 0] / pairs
+    semivariance = squares / 2
+    if kept:
+        lag, differences = map(np.concatenate, zip(*kept, strict=True))
         by_lag = np.split(differences[np.argsort(lag, kind="stable")], np.cumsum(pairs))
-        semivariance = _robust_estimates(estimator, [by_lag[each] for each in filled])
-    return Lags(
-        distance=means(distances),
-        semivariance=semivariance,
-        pairs=pairs[filled],
-        cutoff=cutoff,
-        sampling=None if variances is None else means(variances[first] + variances[second]) / 2,
-    )
+        semivariance = _robust_estimates(estimator, by_lag[:-1])
+    return Lags(distance, semivariance, pairs, cutoff, None if variances is None else sampling / 2)
 
 
 def _robust_estimates(estimator: VariogramEstimator, classes: list[Floats]) -> Floats:
@@ -75,24 +93,14 @@ def _robust_estimates(estimator: VariogramEstimator, classes: list[Floats]) -> F
     return np.array(list(map(getattr(compiled, "py_func", compiled), classes)))
 
 
-def _near_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float]:
-    """Both rows and the distance of the pairs within half the largest distance, and that cutoff."""
-    pairs = _all_pairs(points) if len(points) <= _ALL_PAIRS_UP_TO else _sampled_pairs(points, seed)
-    first, second, distances, largest = pairs
-    # The margin keeps the pairs of a regular grid off the class edges, where rounding decides.
-    cutoff = largest / 2 * (1 + 1e-7)
-    near = distances < cutoff
-    return first[near], second[near], distances[near], cutoff
-
-
-def _all_pairs(points: Floats) -> tuple[Ints, Ints, Floats, float]:
+def _all_pairs(points: Floats) -> _Pairs:
     distances, rows = pdist(points), np.arange(len(points), dtype=np.int16)
     # The order of `pdist`, in a quarter of the memory that `np.triu_indices` takes.
     second = np.concatenate([rows[row + 1 :] for row in range(len(rows))])
-    return np.repeat(rows, rows[::-1]), second, distances, float(distances.max())
+    return _Pairs(np.repeat(rows, rows[::-1]), second, distances, float(distances.max()))
 
 
-def _sampled_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float]:
+def _sampled_pairs(points: Floats, seed: int) -> _Pairs:
     # Sorted by place, so that the sample does not depend on the order of the rows.
     order = np.argsort(points @ np.sqrt([2.0, 3.0, 7.0]), kind="stable")
     random = np.random.default_rng(seed)
@@ -102,4 +110,4 @@ def _sampled_pairs(points: Floats, seed: int) -> tuple[Ints, Ints, Floats, float
     distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
     extremes = [np.argmax(points @ way) for way in random.normal(size=(_DIRECTIONS, 3))]
     largest = max(pdist(points[np.unique(extremes)]).max(initial=0), distances.max())
-    return first, second, distances, float(largest)
+    return _Pairs(first, second, distances, float(largest))

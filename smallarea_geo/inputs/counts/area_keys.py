@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea_geo._errors import InputError, name_some
+from smallarea_geo._notes import collect
 from smallarea_geo._options import find_column, get_column, name_words
 from smallarea_geo.inputs.counts.cells import Cells
 from smallarea_geo.inputs.counts.subtotals import Levels, codes_in, crossed, levels_of
@@ -128,17 +129,15 @@ def find_layer_key(
         if given
         else _layer_keys(layer, by, joined)
     )
-    scores = {}
-    for (name, column), option in product(columns.items(), keys.columns):
+    scores, wanted = {}, {option: _texts(keys[option]) for option in keys.columns}
+    for name, column in columns.items():
         members = [each for text in _texts(column) for each in text.split(MEMBER_SEPARATOR)]
-        found, repeated = look_up(members, _texts(keys[option]))
-        if not repeated and (found >= 0).any():
-            owner = dict(
-                zip(_texts(keys[option]), np.append(_owners(column), -1)[found], strict=True)
-            )
-            scores[name, option] = (
-                keys[option].map(lambda key, owner=owner: owner.get(str(key), -1)).to_numpy()
-            )
+        for option, texts in wanted.items():
+            with collect():  # only the match that is chosen has anything to tell
+                found, repeated = look_up(members, texts)
+            if not repeated and (found >= 0).any():
+                owners = np.append(_owners(column), -1)[found]
+                scores[name, option] = np.append(owners, -1)[pd.factorize(keys[option])[0]]
     matched = {pair: len(codes_in(rows[rows >= 0])) for pair, rows in scores.items()}
     # Row numbers match any small codes by chance, so they count only under the table's own name.
     sure = {

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import repeat
 
 import numpy as np
@@ -21,6 +22,9 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 # The Census Bureau's long ids, SEER*Stat's "AL: Autauga County (01001)", TabNet's "110001 Alta".
 _LABELLED_CODE = re.compile(r"\w{7}US(\d+)|.*\((\d{2,})\)(?: - .*)?|(\d{2,}) \D.*")
+
+# Finding a layer's key tries each of its columns against each of the table's, in every verb.
+_remembered = lru_cache(maxsize=2**15)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,12 @@ def normal_key(key: object) -> str:
     >>> normal_key(1001.0) == normal_key("01001"), normal_key(" De Kalb") == normal_key("dekalb")
     (True, True)
     """
-    text = without_accents(fold(str(key))).replace(" ", "").replace("’", "'")
+    return _normal_text(str(key))
+
+
+@_remembered
+def _normal_text(key: str) -> str:
+    text = without_accents(fold(key)).replace(" ", "").replace("’", "'")
     if _GROUPED.fullmatch(text):
         text = text.replace(",", "")
     number = _NUMERIC.fullmatch(text)
@@ -122,7 +131,7 @@ def look_up(members: Sequence[str], wanted: Sequence[str]) -> tuple[Ints, list[s
     counted = Counter(members if len(exact) < len(members) else ())
     repeated = [key for key, times in counted.items() if times > 1]
     found = np.fromiter(map(exact.get, wanted, repeat(-1)), int, len(wanted))
-    for form_of in (normal_key, _code_in):
+    for form_of in (_normal_text, _code_in):
         if repeated or (found >= 0).all():
             break
         alike = defaultdict(list)
@@ -147,7 +156,8 @@ def _match_by_words(members: Sequence[str], wanted: Sequence[str], found: Ints) 
     paired = []
     for form_of in (_letters, _sorted_words):
         free = np.setdiff1d(np.arange(len(members)), found)
-        if not (len(free) and (found < 0).any()):
+        unmatched = (wanted[position] for position in np.flatnonzero(found < 0).tolist())
+        if not (len(free) and any(map(form_of, unmatched))):
             break
         places, positions = (_unique_forms(list(map(form_of, keys))) for keys in (members, wanted))
         taken = set(found.tolist())
@@ -177,14 +187,17 @@ def _words(key: str) -> list[str]:
     )
 
 
+@_remembered
 def _letters(key: str) -> str:
     return "".join(_words(key))
 
 
+@_remembered
 def _sorted_words(key: str) -> str:
     return " ".join(sorted(_words(key)))
 
 
+@_remembered
 def _code_in(key: str) -> str:
     found = _LABELLED_CODE.fullmatch(clean_text(key))
     return normal_key(next(filter(None, found.groups())) if found else key)

@@ -14,6 +14,7 @@ from harness import COUNTS, PUBLIC_DATA, print_table, simulated_map
 
 import smallarea_geo as sa
 
+RUNS = 5
 COUNTIES = PUBLIC_DATA / "boundaries" / "us_counties.geojson"
 DEATHS = PUBLIC_DATA / "wonder" / "allcause_county_age_1999-2010.txt"
 COPY = "import sys, geopandas; geopandas.read_file(sys.argv[1]).to_file(sys.argv[3])"
@@ -54,7 +55,7 @@ def national() -> list[dict[str, object]]:
     if not DEATHS.exists():
         print(f"Left out the national analysis, which needs {DEATHS}.")
         return []
-    pairs = [(process_seconds(ANALYZE), process_seconds(COPY)) for _ in range(3)]
+    pairs = [(process_seconds(ANALYZE), process_seconds(COPY)) for _ in range(RUNS)]
     return [row("analyze to GeoPackage, over a copy", *np.median(pairs, axis=0))]
 
 
@@ -62,11 +63,11 @@ def tracts(sd: float) -> list[dict[str, object]]:
     call_seconds("smooth", *simulated_map(100))  # the imports
     layer, table = simulated_map(85_000)
     table = with_unlike_ages(table, sd) if sd else table
-    base = np.median([call_seconds("rates", layer, table) for _ in range(3)])
-    return [
-        row(f"{verb}, over rates", call_seconds(verb, layer, table, parent="state"), base)
-        for verb in ("rank", "smooth")
-    ]
+    # In turns, so that a busy spell on the machine slows all three.
+    calls = {"rates": {}, "rank": {"parent": "state"}, "smooth": {"parent": "state"}}
+    runs = [[call_seconds(v, layer, table, **own) for v, own in calls.items()] for _ in range(RUNS)]
+    base, rank, smooth = np.median(runs, axis=0)
+    return [row("rank, over rates", rank, base), row("smooth, over rates", smooth, base)]
 
 
 def main(sd: float = 0) -> None:

@@ -297,3 +297,11 @@ def test_a_list_of_years_takes_the_people_of_each():
     counts, warning = said(sa.read_counts, cases, table.drop(columns="deaths"), time="year")
     assert counts.table["population"].sum() == 3 * table["population"].sum()
     assert "cover 3 years" in warning
+
+
+def test_a_result_names_the_class_that_was_chosen():
+    table, where = made_up(year=[2019, 2020], sex=["F", "M"]), {"sex": "female", "year": 2020}
+    for tables in [table], [table.drop(columns="population"), table.drop(columns="deaths")]:
+        out = LAYER.sa.rates(sa.read_counts(*tables, where=where))
+        assert "where=sex female;" in out["rate_info"].iloc[0]
+        assert "Scope: sex female; all ages; 2020." in str(out.sa.summary())

@@ -32,6 +32,8 @@ class Roles:
         There is no column of cases, since each row is one case.
     listed
         The columns whose values the user listed in ``where=``, and so means to add up.
+    chosen
+        The classes that ``where=`` chose, in words, such as ``sex female``.
     bands
         If ``where=`` chose ages: each label's band, as it reads among all the column's labels.
     noun, exposure
@@ -47,6 +49,7 @@ class Roles:
     across: pd.DataFrame = field(default_factory=pd.DataFrame)
     per_row: bool = False
     listed: tuple[Hashable, ...] = ()
+    chosen: tuple[str, ...] = ()
     bands: Mapping[object, AgeBand | None] | None = None
     noun: str = "table"
     exposure: str = "population"

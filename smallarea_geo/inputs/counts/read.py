@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from textwrap import shorten
 
 import geopandas as gpd
 import numpy as np
@@ -165,6 +166,7 @@ def _info(
         "standard": standard_name if len(counts.bands) > 1 else None,
         "age_range": _age_range(used, rows),
         "period": entries.period_words(),
+        "where": shorten(", ".join(entries.cells.roles.chosen), _INFO_LETTERS, placeholder="..."),
         "summed": ", ".join(summed)[:_INFO_LETTERS],
         "suppressed": f"{hidden[0]:g}-{hidden[1]:g}" if hidden and hidden[1] else None,
     }

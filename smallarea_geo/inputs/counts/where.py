@@ -11,10 +11,11 @@ import pandas as pd
 from smallarea_geo._arrays import Bools
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._notes import Gravity, note
+from smallarea_geo._options import as_names
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.entries import read_age_labels
 from smallarea_geo.inputs.values.ages import AgeBand, is_covered, parse_age, read_ages
-from smallarea_geo.inputs.values.classes import class_key, divides_people, is_sex
+from smallarea_geo.inputs.values.classes import class_key, divides_people, is_large_place, is_sex
 from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
@@ -68,6 +69,10 @@ def _choose_by(cells: Cells, name: Hashable, wanted: object) -> Cells:
         roles = replace(roles, bands=roles.bands or _all_bands(roles, column))
     if pd.api.types.is_list_like(wanted):
         roles = replace(roles, listed=(*roles.listed, name))
+    # Ages and periods are named from the rows themselves, and the map shows its areas.
+    if not (kind or name in roles.key or is_large_place(name) or is_total(wanted)):
+        words = f"{name} {' or '.join(map(str, as_names(wanted)))}"
+        roles = replace(roles, chosen=tuple(dict.fromkeys((*roles.chosen, words))))
     chosen = matching(column, wanted, kind, cells.source.name, roles.bands)
     return replace(cells.leave_out(~chosen, f"not chosen by where= on {name!r}"), roles=roles)
 

@@ -175,6 +175,7 @@ def _as_entries(
         population=("population",),
         time=time if time in frame else None,
         listed=own.roles.listed,
+        chosen=own.roles.chosen,
     )
     cells = Cells.of(Source(frame, own.source.name, own.source.publisher), roles)
     area, band = pd.factorize(frame[key])[0], np.tile(np.arange(bands), len(labels))

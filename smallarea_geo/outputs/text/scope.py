@@ -1,4 +1,4 @@
-"""The ages and periods that a result is for, in words."""
+"""The classes, ages and periods that a result is for, in words."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,11 +19,12 @@ class Scope:
     period: str
     suppressed: str
     summed: str
+    chosen: str
 
     @property
     def words(self) -> str:
-        """Such as ``ages 55+; 1999-2016``."""
-        return "; ".join(filter(None, (self.ages, self.period)))
+        """Such as ``sex female; ages 55+; 1999-2016``."""
+        return "; ".join(filter(None, (self.chosen, self.ages, self.period)))
 
     @property
     def sentences(self) -> list[str]:
@@ -64,7 +65,8 @@ def read_scope(infos: Iterable[str], has_expected: bool) -> Scope:
     if at := phrase("at", "estimates for {}", ""):
         period = f"{at}, from the data of {period}" if period else at
     ranges = " or ".join(sorted(distinct("suppressed") - {""}))
-    return Scope(limited, ages, period, ranges, phrase("summed", "{}", ""))
+    summed, chosen = phrase("summed", "{}", ""), phrase("where", "{}", "")
+    return Scope(limited, ages, period, ranges, summed, chosen)
 
 
 def _whole_span(settings: list[dict[str, str]]) -> str | None:

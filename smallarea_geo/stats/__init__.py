@@ -5,12 +5,11 @@ stand alone.
 """
 
 __all__ = [
-    "contrasts",
+    "contrast",
     "coverage",
     "disclosure",
     "headbang",
     "imputation",
-    "index",
     "inequality",
     "intervals",
     "life_table",
@@ -18,6 +17,7 @@ __all__ = [
     "multiple",
     "normals",
     "precision",
+    "rank_index",
     "rank_sets",
     "ranking",
     "ratios",

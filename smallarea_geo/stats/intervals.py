@@ -8,6 +8,8 @@ from scipy.special import gammainc, gammaincc, gammaincinv
 from smallarea_geo._arrays import Bools, Floats
 from smallarea_geo._choices import RateInterval, Reliability
 
+FEW_CASES = 10  # below this NCHS calls a rate unreliable
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -97,4 +99,4 @@ def is_unreliable(cases: Floats, rate: Estimate, rule: Reliability = "nchs2023")
     """
     if rule == "under20":
         return cases < 20
-    return (cases < 10) | (rate.high - rate.low > 1.6 * rate.value)
+    return (cases < FEW_CASES) | (rate.high - rate.low > 1.6 * rate.value)

@@ -19,7 +19,7 @@ from smallarea_geo.inputs.counts.stated import Counts
 from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import GROUP_EMPTY, GROUP_LACKS_AGES, NO_BASE_CASES, add_flag
 from smallarea_geo.results.write import Answer, Group, classify
-from smallarea_geo.stats.contrasts import compare_rates, rate_as_sum
+from smallarea_geo.stats.contrast import compare_rates, rate_as_sum
 from smallarea_geo.stats.intervals import divide
 from smallarea_geo.verbs.shared.counts import answer_by_group
 from smallarea_geo.verbs.shared.docstrings import shared_options

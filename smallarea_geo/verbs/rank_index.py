@@ -18,7 +18,7 @@ from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.models.areas.components import AreaModel, chunk_sizes, measure_draws
 from smallarea_geo.results.flags import BORROWED, INCOMPLETE, SEPARATOR
 from smallarea_geo.results.write import Answer, Group, attach, check_name
-from smallarea_geo.stats.index import weighted_scores
+from smallarea_geo.stats.rank_index import weighted_scores
 from smallarea_geo.verbs.rank import RankTally, check_quantiles
 from smallarea_geo.verbs.shared.docstrings import shared_options
 

@@ -21,13 +21,11 @@ from smallarea_geo.inputs.sources import On, Table
 from smallarea_geo.results.flags import NOTHING_TO_COMPARE, add_flag
 from smallarea_geo.results.rank_sets import PARTS
 from smallarea_geo.results.write import Answer, Group, among
-from smallarea_geo.stats.intervals import adjusted_rate, divide
+from smallarea_geo.stats.intervals import FEW_CASES, adjusted_rate, divide
 from smallarea_geo.stats.rank_sets import Normals, rank_limits, rate_normals
 from smallarea_geo.verbs.shared.counts import answer_by_group
 from smallarea_geo.verbs.shared.docstrings import shared_options
 from smallarea_geo.verbs.shared.estimates import Estimates, answer_estimates, read_estimates
-
-_FEW_CASES = 10  # as in NCHS's rule for an unreliable rate
 
 
 @warns_once
@@ -190,7 +188,7 @@ def _parts(low: Ints, high: Ints, areas: int) -> Texts:
 
 def _note_few_cases(given: Estimates) -> None:
     """A standard error from few cases is smallest just where the estimate is low by chance."""
-    few = given.value**2 < _FEW_CASES * given.se**2
+    few = given.value**2 < FEW_CASES * given.se**2
     if few.any() and not (given.value < 0).any():
         note(
             "errors-from-few-cases",

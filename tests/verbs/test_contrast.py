@@ -14,7 +14,7 @@ from smallarea_geo.cli import main
 from smallarea_geo.outputs.rows import read_part
 from smallarea_geo.outputs.views import pick_theme
 from smallarea_geo.results.find import pick_result
-from smallarea_geo.stats.contrasts import compare_rates, rate_as_sum
+from smallarea_geo.stats.contrast import compare_rates, rate_as_sum
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning"),

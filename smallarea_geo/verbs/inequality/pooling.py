@@ -13,9 +13,8 @@ from smallarea_geo.inputs.counts.arrays import CountArrays
 from smallarea_geo.inputs.counts.tabulate import AreaCells
 from smallarea_geo.stats.imputation import impute_counts
 from smallarea_geo.stats.inequality import sum_by
-from smallarea_geo.stats.intervals import Estimate, adjusted_rate, divide
+from smallarea_geo.stats.intervals import FEW_CASES, Estimate, adjusted_rate, divide
 
-_FEW_CASES = 10  # as in NCHS's rule for an unreliable rate
 _FEW_IN_ALL = 30
 _MUCH_IMPUTED = 0.05  # of the cases
 
@@ -107,9 +106,9 @@ def _note_few_cases(cases: Floats, scale: GradientScale) -> None:
             f"There are under {_FEW_IN_ALL} cases in all, so the intervals are rough. Pool more "
             "years.",
         )
-    elif cases[0] < _FEW_CASES or (scale != "linear" and cases.min() < _FEW_CASES):
+    elif cases[0] < FEW_CASES or (scale != "linear" and cases.min() < FEW_CASES):
         rough = "excess cases" if scale == "linear" else "indices and excess cases"
         note(
             "few-cases-in-group",
-            f"A group has under {_FEW_CASES} cases, so the {rough} are rough. Use fewer groups=.",
+            f"A group has under {FEW_CASES} cases, so the {rough} are rough. Use fewer groups=.",
         )

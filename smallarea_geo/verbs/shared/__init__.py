@@ -1,7 +1,7 @@
 """What several verbs use.
 
-`docstrings` documents the shared options, `counts` loops over the groups of a verb on counts, and
-`ratios` sets up a reference and a variogram. `merging` and `region_names` are steps of `regions`.
+`docstrings` documents the shared options, `counts` loops over the groups of a verb on counts,
+`estimates` reads estimates as they were given, and `ratios` sets up a reference and a variogram.
 """
 
-__all__ = ["counts", "docstrings", "estimates", "merging", "ratios", "region_names"]
+__all__ = ["counts", "docstrings", "estimates", "ratios"]

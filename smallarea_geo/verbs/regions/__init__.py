@@ -1,4 +1,7 @@
-"""``regions``: dissolve areas into larger ones, adding up their counts."""
+"""``regions``: dissolve areas into larger ones, adding up their counts.
+
+`merging` finds regions that reach a minimum, and `names` names them.
+"""
 
 from collections.abc import Sequence
 
@@ -25,8 +28,8 @@ from smallarea_geo.results.area_names import name_column
 from smallarea_geo.results.flags import IN_NO_REGION, INCLUDES, UNDER_MINIMUM, add_flag
 from smallarea_geo.spatial.centroids import geometry_of
 from smallarea_geo.spatial.regions import dissolve, repaired, square_km
-from smallarea_geo.verbs.shared.merging import merge, number_regions
-from smallarea_geo.verbs.shared.region_names import name_regions
+from smallarea_geo.verbs.regions.merging import merge, number_regions
+from smallarea_geo.verbs.regions.names import name_regions
 
 _OWN_COLUMNS = ("name", "members", "areas", "flag")
 _NUMBER = "region_id"

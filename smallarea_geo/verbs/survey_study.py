@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from smallarea_geo.inputs.survey import columns
 from smallarea_geo.inputs.survey.covariates import unit_columns
 from smallarea_geo.inputs.survey.read import gather_cells
 from smallarea_geo.models.survey.data import Frame, Sample
-from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey
+from smallarea_geo.models.survey.estimators import ESTIMATORS, Survey, fewest_draws
 from smallarea_geo.models.survey.simulation import Outcomes, Population, Superpopulation
 from smallarea_geo.stats.intervals import divide
 
@@ -75,8 +74,8 @@ def survey_study(
     strata
         The frame's columns to stratify by, in proportion to size. By default none.
     sample_size
-        Units drawn in each run. For the simulation it is by default the paper's 383 an area,
-        of which about 160 are in scope and respond.
+        Units drawn in each run, which a `frame` needs. For the simulation it is by default the
+        paper's 383 an area, of which about 160 are in scope and respond.
     omitted
         Simulation: how many of 4 county covariates the models lack. Each turns into an area
         effect, whose variance is then 0, 0.047, 0.077, 0.09 or 0.11.
@@ -169,7 +168,7 @@ def _check_options(
         check_choice("estimators", estimator, Estimator)
     check_level(level)
     check_whole("simulations", simulations, least=2)
-    check_whole("draws", draws, least=ceil(2 / (1 - level)) if draws else 0)
+    check_whole("draws", draws, least=fewest_draws(level) if draws else 0)
     check_whole("seed", seed, least=0)
     return chosen
 

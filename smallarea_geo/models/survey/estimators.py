@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import ceil
 from typing import get_args
 
 import numpy as np
@@ -27,10 +28,16 @@ from smallarea_geo.models.survey.fixed_effects import (
 )
 from smallarea_geo.models.survey.spread import fit_keeping_spread, with_spread_of
 from smallarea_geo.models.survey.weighting import Weighting
+from smallarea_geo.stats.ranking import RunningInterval
 
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 DESIGN_BASED: tuple[Estimator, ...] = ("direct", "assisted")
 _CHUNKS = 20  # the engine tries another plausible variance in each
+
+
+def fewest_draws(level: float) -> int:
+    """The draws that leave one in each tail of an interval."""
+    return ceil(2 / (1 - level))
 
 
 @dataclass(frozen=True)
@@ -59,19 +66,14 @@ class Survey:
         if not draws:
             return Estimates(value, *np.full((3, len(value)), np.nan))
         sizes = [len(part) for part in np.array_split(np.empty(draws), min(_CHUNKS, draws))]
-        actual, done = np.empty((len(value), draws), np.float32), 0
-        squares = np.zeros(len(value))
+        actual, squares = RunningInterval(len(value), draws, level), np.zeros(len(value))
         for chunk in progress(self._draw(estimator, sizes, random), "Drawing areas", len(sizes)):
             drawn = self.frame.draw_actual(*chunk, self._noise, random)
-            actual[:, done : done + len(drawn)] = drawn.T
+            actual.add(drawn)
             squares += ((drawn - value) ** 2).sum(axis=0)
-            done += len(drawn)
-        actual.sort(axis=1)
-        # The k-th of n draws has k / (n + 1) below it. The 1e-9 keeps a whole k from rounding down.
-        outside = max(int((1 - level) / 2 * (draws + 1) + 1e-9) - 1, 0)
+        low, high = actual.limits()
         # Rounded outward, so that single precision cannot exclude a proportion such as 1/3.
-        low = np.maximum(actual[:, outside].astype(float) - 1e-7, 0)
-        high = np.minimum(actual[:, -1 - outside].astype(float) + 1e-7, 1)
+        low, high = np.maximum(low - 1e-7, 0), np.minimum(high + 1e-7, 1)
         limits = np.minimum(low, value), np.maximum(high, value)
         return Estimates(value, np.sqrt(squares / draws), *limits)
 

@@ -1,8 +1,7 @@
-"""Proportions for small areas from a sample survey."""
+"""Proportions for small areas from a sample survey. `notes` has what the call warns of."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -25,7 +24,7 @@ from smallarea_geo.inputs.survey.domains import split_domains
 from smallarea_geo.inputs.survey.read import Names, SurveyData, read_survey
 from smallarea_geo.inputs.values.joined_keys import key_names
 from smallarea_geo.models.survey.direct import Estimates
-from smallarea_geo.models.survey.estimators import DESIGN_BASED, Survey
+from smallarea_geo.models.survey.estimators import DESIGN_BASED, Survey, fewest_draws
 from smallarea_geo.models.survey.weighting import Weighting, use_weights
 from smallarea_geo.results.flags import (
     CLIPPED,
@@ -40,7 +39,7 @@ from smallarea_geo.results.flags import (
     add_flag,
 )
 from smallarea_geo.results.write import Answer, attach, check_name
-from smallarea_geo.verbs.survey_notes import note_doubts, note_ignored_design
+from smallarea_geo.verbs.survey.notes import note_doubts, note_ignored_design
 
 
 @warns_once
@@ -85,7 +84,8 @@ def survey(
         A table, or its path, with a row for each unit that answered.
     frame
         A table with a row for each unit of the population, sampled or not; or, with `count`,
-        for each area and combination of covariates. ``direct`` does not use it.
+        for each area and combination of covariates. ``direct`` does not use it. Without it,
+        the others take every area to have countless units, and warn.
     on
         The areas' key column, or ``(layer_column, table_column)`` where the names differ.
         Either may be a list of columns to join.
@@ -121,7 +121,8 @@ def survey(
         False they are Beresovsky's own, and biased if being sampled depends on the outcome.
     unit_effect
         Give ``mixed`` a normal effect for each unit too, where `trials` vary more than a
-        binomial. The intervals allow for such variation either way.
+        binomial. The intervals allow for such variation either way, and so does a model that is
+        weighted or has clusters.
     draws
         Posterior draws behind the errors of the three models.
     level
@@ -224,7 +225,7 @@ def _check_options(
 ) -> None:
     check_choice("estimator", estimator, Estimator)
     check_level(level)
-    check_whole("draws", draws, least=1 if estimator in DESIGN_BASED else ceil(2 / (1 - level)))
+    check_whole("draws", draws, least=1 if estimator in DESIGN_BASED else fewest_draws(level))
     check_whole("seed", seed, least=0)
     if unit_effect and (estimator != "mixed" or trials is None):
         raise InputError(

@@ -231,7 +231,7 @@ def test_few_bands_get_a_term_each(bands, spline):
 
 def test_a_curve_that_cannot_fit_is_reported():
     layer, table, _ = simulate(10, 10, people=1e5)
-    with pytest.warns(sa.SmallAreaWarning, match="age curve misses.*terms="):
+    with pytest.warns(sa.SmallAreaWarning, match="age curve misses.*more knots="):
         run(layer, table, knots=[20])
 
 

@@ -143,6 +143,19 @@ def test_periods_that_overlap_are_not_counted_twice():
     assert line_of(out.iloc[0]).times.tolist() == [2002, 2005, 2008] and "overlap" in warning
 
 
+@pytest.mark.parametrize("first", [0.09, 90.0])
+def test_published_rates_get_no_advice_on_families(first):
+    layer, table = long(first * 1.02 ** np.arange(6))
+    table = table.rename(columns={"cases": "rate"}).assign(se=first / 45)
+    options = {"on": "id", "estimate": "rate", "se": "se"}
+    out, warning = said(layer.sa.trend, data=table, **options)
+    assert out.tr[0] == pytest.approx(2) and not warning
+    with pytest.raises(sa.InputError, match=r"negative values.*no percent change"):
+        layer.sa.trend(data=table.assign(rate=[-9, 1, 2, 3, 4, 5]), **options)
+    with pytest.raises(sa.InputError, match=r"\(se=\) has negative values"):
+        layer.sa.trend(data=table.assign(se=-1), **options)
+
+
 def test_periods_across_columns_equal_a_long_table():
     cases, names = drawn(200 * np.exp(BEND), 2), [f"d{year}" for year in YEARS]
     layer = grid(1, 2, people=1e5, **dict(zip(names, cases.T, strict=True)))

@@ -107,14 +107,14 @@ def atlas(
     knots
         The ages, in years, at which the curve may bend. By default those that fit best.
     terms
-        The number of terms of a curve whose knots are chosen. Five, as in the atlas, makes three
-        knots if it is linear and one if it is cubic. By default five, or as many more, up to nine,
-        as bring the curve within 15% of every band's pooled rate, or within chance of it.
+        The number of terms of the curve, unless `knots` are given. Five, as in the atlas, makes
+        three knots if it is linear and one if it is cubic. By default five, or as many more, up to
+        nine, as bring the curve within 15% of every band's pooled rate, or within chance of it.
     slopes
         Let each area's rates also rise with age at their own pace. Without that, the maps of
         all ages show one pattern within a region. By default true, given four or more age bands.
     at
-        The ages to map, in whole years. By default 40 and 70, if the counts cover them.
+        The ages to map, in whole years. By default 40 and 70, or else two that the counts cover.
     dispersion
         The variance of the counts over their Poisson variance: a number, or a column of the
         layer with one value for each map. By default it is estimated, and is at least 1. With

@@ -167,6 +167,11 @@ class MapModel:
         if self.options.dispersion is None:
             self._note_dispersion()
 
+    @property
+    def _freer_curve(self) -> str:
+        """The options that would let the curve bend more. With `knots`, `terms` is not used."""
+        return "more terms= or other knots=" if self.options.given is None else "more knots="
+
     def _note_misfit(self) -> None:
         worst = sorted(self.missed.items(), key=lambda pair: -abs(np.log(pair[1])))
         gaps = (
@@ -176,7 +181,7 @@ class MapModel:
         note(
             "curve-misses-rates",
             "The age-specific rates and curves are off: against the whole map's counts they are "
-            f"{name_some(gaps)}. Give more terms= or other knots=.",
+            f"{name_some(gaps)}. Give {self._freer_curve}.",
             Gravity.MISLEADING,
         )
 
@@ -195,7 +200,7 @@ class MapModel:
             return
         # Trimming a few outliers is intended. Trimming more makes the dispersion too low.
         if found.left_out > 0.02:
-            remedy = "more terms=" if self.options.slopes else "slopes=True and more terms="
+            remedy = "slopes=True with " * (not self.options.slopes) + self._freer_curve
             note(
                 "dispersion-trimmed",
                 f"The dispersion ({found.value:.1f}) leaves out {found.left_out:.0%} of the counts "
@@ -208,7 +213,7 @@ class MapModel:
                 "dispersion-inflated",
                 "The age curve misses the regions' rates, which raises the dispersion from about "
                 f"{max(self.fit.without_misfit, 1):.1f} to {found.value:.1f} and widens every "
-                "interval. Give it more terms= or other knots=.",
+                f"interval. Give it {self._freer_curve}.",
             )
 
 

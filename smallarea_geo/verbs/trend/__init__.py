@@ -1,12 +1,13 @@
 """Is each area's rate rising or falling? `periods` reads the axis of time, and `columns` fits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import geopandas as gpd
 
 from smallarea_geo._choices import Missing, Selection
-from smallarea_geo._errors import InputError
+from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, collect, note, tell, warns_once
 from smallarea_geo._options import as_names
 from smallarea_geo.fitting.data.counts import Measurements, measure_counts
@@ -65,6 +66,11 @@ def trend(
     Parameters
     ----------
     {shared_options}
+    cases, population
+        A `Counts`, from `read_counts`. Or the columns of counts and of people in `data`; or two
+        lists of the layer's columns, with one of each for every period.
+    age
+        The table's column of age labels. Without ages the trend is that of the crude rate.
     time
         The table's column of periods (numbers, dates or spans such as ``"1999-2001"``), which by
         default is recognised. Or a period for each column in `cases` or `estimate`.
@@ -75,6 +81,7 @@ def trend(
         (``"impute"``). A suppressed count always enters by the probability of its range.
     estimate, se
         The column, or columns, of published rates and of their standard errors, in place of counts.
+        They keep their own unit, whatever `per` is. A rate of zero is left out, with a warning.
     joinpoints
         ``"auto"``, or how many each area has: 0 gives one straight line.
     max_joinpoints
@@ -109,9 +116,10 @@ def trend(
     _check_periods(source, time, as_names(by))
     options = FitOptions(
         cases, population, source, on, age, standard, within, by, missing, suppressed,
-        estimate=estimate, se=se, errors="steadied" if estimate is None else "given", time=time,
-        per=per, level=level,
+        time=time, per=per, level=level,
     )  # fmt: skip
+    if estimate is not None:
+        options = replace(options, estimate=estimate, se=se, family="lognormal", errors="given")
     check_request(options)
     check_name(gdf, "trend", name)
     measured = measure_counts(gdf, options) if estimate is None else _estimates(gdf, options)
@@ -151,8 +159,12 @@ def _check_periods(source: Any, time: object, by: list[Any]) -> None:
 
 def _estimates(gdf: gpd.GeoDataFrame, options: FitOptions) -> Measurements:
     """Read published rates. The models' advice on those that are lost does not hold here."""
-    with collect() as notes:
-        measured = measure_estimates(gdf, options)
+    try:
+        with collect() as notes:
+            measured = measure_estimates(gdf, options)
+    except InputError:
+        _refuse_negative(gdf, options)
+        raise
     tell(kept := [each for each in notes if each.code != "estimates-without-precision"])
     if len(kept) < len(notes):
         note(
@@ -162,6 +174,18 @@ def _estimates(gdf: gpd.GeoDataFrame, options: FitOptions) -> Measurements:
             Gravity.MISLEADING,
         )
     return measured
+
+
+def _refuse_negative(gdf: gpd.GeoDataFrame, options: FitOptions) -> None:
+    """The models would suggest another family for values below zero, and a trend has none."""
+    with collect():
+        signed = measure_estimates(gdf, replace(options, family="normal"))
+    assert signed.estimates is not None
+    if len(areas := dict.fromkeys(signed.labels[(signed.estimates < 0).any(axis=1)])):
+        raise InputError(
+            f"estimate= has negative values ({name_some(areas)}), which have no percent change. "
+            "Give rates, and leave values empty if they are codes."
+        ) from None
 
 
 def _ends(names: Sequence[str]) -> list[str]:

@@ -42,8 +42,9 @@ def compare(
 
     Returns
     -------
-    A row for each fit. ``q1`` to ``q4`` and ``total`` are the percent of all ``areas`` that are
-    in that group with a probability of 0.75 or more, and ``n1`` to ``n4`` and ``n`` count them.
+    A row for each fit. ``q1``, ``q2``, … are the percent of all ``areas`` that are in each
+    quantile group with a probability of 0.75 or more, and ``total`` is their sum. ``n1``,
+    ``n2``, … and ``n`` count the same areas.
     ``score`` is higher for the model that predicts better. ``score_gap`` is its distance from
     the best among the fits to the same data, with the standard error ``score_se``: a gap under
     two standard errors does not tell the models apart.

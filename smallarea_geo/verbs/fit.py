@@ -31,7 +31,7 @@ def fit(
     with normal effects a. With `time`, `outcome` or `joint` each effect is a vector: an
     intercept and a slope, or a term for each outcome or age band. These are the models of
     Athens, Remington and Gangnon (2015), fitted by maximum likelihood with the Laplace
-    approximation.
+    approximation. With `spatial`, neighbours are alike too (BYM2), and the variances have priors.
 
     Parameters
     ----------

@@ -121,7 +121,13 @@ def joinpoint(
         ``"nci"``: none of these, as in the National Cancer Institute's Joinpoint program with its
         parametric limits.
     autocorrelation
-        The correlation of each period's error with that of the one before.
+        The correlation of each period's error with that of the one before. The periods must then
+        be evenly spaced.
+
+    Returns
+    -------
+    Joinpoint
+        Its ``joinpoints``, ``segments`` and ``average``, with ``summary()`` and ``plot()``.
 
     Examples
     --------

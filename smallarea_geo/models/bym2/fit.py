@@ -133,11 +133,7 @@ class SpatialSolution:
         independent: bool = False,
     ) -> Iterator[Draws]:
         """One chunk of joint draws for each size, with one row of effects if all cells share it."""
-        if independent:
-            raise InputError(
-                "posterior='independent' would undo the links between neighbours. With "
-                "spatial=True, use posterior='joint'."
-            )
+        assert not independent
         terms, areas = self.model.terms, self.model.problem.areas
         stream, count = self._stream(sum(sizes), rng), (len(self.best.mean) - terms) // areas
         rows = np.arange(count) if cells is None or count == 1 else cells

@@ -60,7 +60,7 @@ def _spans(labels: Sequence[str]) -> dict[str, tuple[datetime.date, datetime.dat
         if period.years is None:
             spans[label] = start, following.get(start, start + (days[-1] - days[-2]))
         else:
-            end = datetime.date(period.first + period.years, 1, 1)
+            end = datetime.date(period.starts[-1] + 1, 1, 1)
             spans[label] = start, min(end, following.get(start, end))
     return spans
 

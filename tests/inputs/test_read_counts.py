@@ -305,3 +305,43 @@ def test_a_result_names_the_class_that_was_chosen():
         out = LAYER.sa.rates(sa.read_counts(*tables, where=where))
         assert "where=sex female;" in out["rate_info"].iloc[0]
         assert "Scope: sex female; all ages; 2020." in str(out.sa.summary())
+
+
+@pytest.mark.parametrize(
+    ("label", "years"),
+    [
+        ("2015, 2016, 2019", [2015, 2016, 2019]),
+        ("2015-2017, 2020", [2015, 2016, 2017, 2020]),
+        ("2016 and 2018", [2016, 2018]),
+    ],
+)
+def test_a_list_of_years_is_matched_as_a_span_is(label, years):
+    table, yearly = made_up().assign(year=label), made_up(year=range(2015, 2021))
+    cases = table.drop(columns="population")
+    counts = sa.read_counts(cases, yearly.drop(columns="deaths"))
+    own = yearly.loc[yearly["year"].isin(years), "population"].sum()
+    assert counts.table["population"].sum() == own
+    # Two exports of one query: the people are person-years already.
+    counts, warning = said(sa.read_counts, cases, table.drop(columns="deaths"))
+    assert counts.table["population"].sum() == table["population"].sum()
+    assert "taken as person-years" in warning
+
+
+def test_a_span_of_financial_years_takes_the_people_of_each():
+    table = made_up()
+    cases = table.drop(columns="population").assign(year="2016/17 - 18/19")
+    counts = sa.read_counts(cases, table.drop(columns="deaths"))
+    assert counts.table["population"].sum() == 3 * table["population"].sum()
+
+
+@pytest.mark.parametrize(
+    ("first", "apart", "overlapping"),
+    [
+        ("2015, 2017", "2016, 2018", "2017, 2019"),
+        ("2016/17 - 18/19", "2019/20 - 21/22", "2018/19 - 20/21"),
+    ],
+)
+def test_lists_and_financial_spans_overlap_only_if_they_share_a_year(first, apart, overlapping):
+    assert read_sums(sa.read_counts(table := made_up(year=[first, apart]))) == sums(table)
+    with pytest.raises(sa.InputError, match="periods in 'year' overlap"):
+        read_sums(sa.read_counts(made_up(year=[first, overlapping])))

@@ -112,9 +112,9 @@ def uneven_units(records: Records, units: int, shared_labels: bool) -> Bools:
 def note_several_periods(entries: Entries, by: Sequence[str], column: object) -> None:
     """Say so if the table's cases or people of several years meet one `column` of the layer."""
     time, (_, labels, periods) = entries.cells.roles.time, entries.periods()
-    years = sum(map(years_held, labels, periods))
+    years = sum(map(years_held, periods))
     if time in entries.cells.resolve(by):
-        years = max(map(years_held, labels, periods))
+        years = max(map(years_held, periods))
     elif all(period and period.years is None for period in periods):
         years = len({period.first for period in periods if period})
     if years > 1:

@@ -131,7 +131,7 @@ def _within_period(labels: list[object], value: object) -> list[bool]:
     if outer.years is None:
         return [period == outer for period in read_periods(labels)]
     periods = read_periods(labels)
-    inside = [bool(p and outer.first <= p.first and p.last <= outer.last) for p in periods]
+    inside = [bool(p and set(p.calendar) <= set(outer.calendar)) for p in periods]
     found = period_words(filter(None, compress(periods, inside)))
     if found not in (None, period_words([outer])):
         note("where-span-not-filled", f"Of the years {value} asked for, a table has only {found}.")

@@ -173,7 +173,7 @@ def _undated_weights(
         return [
             {places[key]: 1.0} if (key := normal_key(each)) in places else {} for each in labels
         ]
-    lengths = list(map(years_held, labels, periods))
+    lengths = list(map(years_held, periods))
     if len(labels) > 1:  # cases with a blank are not a year of their own
         lengths = [n * pd.notna(label) for n, label in zip(lengths, labels, strict=True)]  # type: ignore[call-overload]
     if sum(lengths) > 1:

@@ -60,7 +60,7 @@ class SummedColumn:
         return {class_key(key) for key in keys if key not in _NOT_STATED}
 
     @cached_property
-    def years(self) -> set[range]:
+    def years(self) -> set[tuple[int, ...]]:
         """The years or spans of years, if that is what the column holds."""
         return _years(self.name, self.labels)
 
@@ -91,12 +91,12 @@ def _texts(labels: pd.Index | pd.Series) -> set[str]:
     return {"" if pd.isna(label) else str(label).removesuffix(".0") for label in labels.tolist()}
 
 
-def _years(name: Hashable, labels: set[str]) -> set[range]:
+def _years(name: Hashable, labels: set[str]) -> set[tuple[int, ...]]:
     """Under a name that says nothing, only a run of plain years is taken for one."""
     if not is_time(name) and (is_place(name) or not is_run_of_years(name, list(labels))):
         return set()
     periods = read_periods(list(labels))
-    spans = {range(p.first, p.first + (p.years or 1)) for p in periods if p}
+    spans = {period.starts for period in periods if period}
     return spans if 2 * sum(map(bool, periods)) > len(periods) else set()
 
 
@@ -175,7 +175,7 @@ def _note_unmatched_years(cases: list[SummedColumn], people: list[SummedColumn])
     if ours and theirs:
         # Cases add up over a span of years, but a span's population may be its mean.
         agree = any(
-            other.years in (one.years, {range(year, year + 1) for year in _each_year(one)})
+            other.years in (one.years, {(year,) for year in _each_year(one)})
             for one in ours
             for other in theirs
         )

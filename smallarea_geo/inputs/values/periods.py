@@ -26,7 +26,9 @@ _NOT_TIME_NAME = re.compile(
 )
 _YEAR = r"((?:18|19|20|21)\d\d)"
 _ANY_YEAR = re.compile(rf"(?<!\d){_YEAR}(?:0000)?(?!\d)")
-_YEAR_LIST = re.compile(rf"{_YEAR}([,;] ?{_YEAR})+")
+_RUN = re.compile(rf"{_YEAR}(?: ?- ?{_YEAR})?")
+_YEAR_LIST = re.compile(rf"{_RUN.pattern}(?:(?: ?[,;&+] ?|,? and ){_RUN.pattern})+")
+_FINANCIAL_SPAN = re.compile(rf"{_YEAR}/(?:\d\d){{1,2}} ?(?:-|to) ?(?:\d\d){{1,2}}/(?:\d\d)?(\d\d)")
 _PAIR = re.compile(rf"(?<![\d/-]){_YEAR} ?(-|/|to|_) ?(\d{{4}}|\d\d)(?![\d/-])")
 _ISO_DATE = re.compile(rf"{_YEAR}[-/]?(\d\d)[-/]?(\d\d)(?:[ t].*)?")
 _DOTTED_DATE = re.compile(rf"(\d\d?)\.(\d\d?)\.{_YEAR}")
@@ -52,6 +54,8 @@ class Period:
         How many years of cases it holds; None for a day, week, month or quarter.
     partial
         Its label says that it is not yet complete.
+    skipped
+        The years between the first and the last that a list of years leaves out.
     """
 
     first: int
@@ -59,11 +63,23 @@ class Period:
     time: float
     years: int | None
     partial: bool = False
+    skipped: tuple[int, ...] = ()
 
     @property
-    def calendar(self) -> range:
+    def calendar(self) -> tuple[int, ...]:
         """The calendar years that it touches."""
-        return range(self.first, self.last + 1)
+        return tuple(year for year in range(self.first, self.last + 1) if year not in self.skipped)
+
+    @property
+    def starts(self) -> tuple[int, ...]:
+        """The calendar year in which each of its years starts; at least one."""
+        return self.calendar[: self.years or 1]
+
+    def shares_a_year(self, other: "Period") -> bool:
+        """Financial years that follow each other touch one calendar year, and yet share none."""
+        if self.starts != self.calendar and other.starts != other.calendar:
+            return not set(self.starts).isdisjoint(other.starts)
+        return not set(self.calendar).isdisjoint(other.calendar)
 
 
 def is_time(name: object) -> bool:
@@ -112,6 +128,8 @@ def read_periods(labels: Sequence[object]) -> list[Period | None]:
     [None, None]
     >>> [period.years for period in read_periods(["2018-19", "2019-20"])]  # financial years
     [1, 1]
+    >>> [period.years for period in read_periods(["2015-2017, 2020", "2016/17 - 18/19"])]
+    [4, 3]
     """
     texts = [_as_text(label) for label in labels]
     pairs = [found for text in texts if (found := _PAIR.search(text))]
@@ -147,20 +165,14 @@ def overlapping(labels: Sequence[object]) -> list[object]:
     ]
     spans = [each for each in read if (each[0].years or 0) > 1]
     for (span, label), (other, other_label) in product(spans, read):
-        if label != other_label and span.first <= other.last and other.first <= span.last:
+        if label != other_label and span.shares_a_year(other):
             return [label, other_label]
     return []
 
 
-def years_held(label: object, period: Period | None) -> int:
-    """How many years of counts a label stands for; at least one. It may list them.
-
-    >>> years_held("2018, 2019, 2021", None)
-    3
-    """
-    if _YEAR_LIST.fullmatch(text := _as_text(label)):
-        return len(set(_ANY_YEAR.findall(text)))
-    return (period.years or 1) if period else 1
+def years_held(period: Period | None) -> int:
+    """How many years of counts a label stands for; at least one."""
+    return len(period.starts) if period else 1
 
 
 def part_years(labels: Sequence[object]) -> Bools:
@@ -210,6 +222,8 @@ def _are_chained(pairs: Sequence[re.Match[str]]) -> bool:
 
 def _read(text: str, months: bool, chained: bool) -> Period | None:
     partial, pair = bool(_PARTIAL.search(text)), _PAIR.search(text)
+    if several := _read_several(text):
+        return several
     if day := _first_day(text, pair if months else None):
         time = 1970 + (day - datetime.date(1970, 1, 1)).days / 365.2425
         return Period(day.year, day.year, time, None, partial)
@@ -225,6 +239,21 @@ def _read(text: str, months: bool, chained: bool) -> Period | None:
         dated = re.fullmatch(r"\d\d?[/-]\d\d?[/-]\d{4}.*", text)
         return Period(year, year, float(year), None if dated else 1, partial)
     return None
+
+
+def _read_several(text: str) -> Period | None:
+    """A list of years, as an export's footer may give them, or a span of financial years."""
+    if found := _FINANCIAL_SPAN.fullmatch(text):
+        first = int(found[1])
+        last = first + (int(found[2]) - first) % 100
+        is_span = 0 < last - first <= _LONGEST_SPAN
+        return Period(first, last, (first + last) / 2, last - first) if is_span else None
+    runs = _RUN.findall(text) if _YEAR_LIST.fullmatch(text) else []
+    years = {year for start, end in runs for year in range(int(start), int(end or start) + 1)}
+    if not years:
+        return None
+    skipped = tuple(sorted(set(range(min(years), max(years))) - years))
+    return Period(min(years), max(years), sum(years) / len(years), len(years), skipped=skipped)
 
 
 def _first_day(text: str, month: re.Match[str] | None) -> datetime.date | None:

@@ -345,3 +345,12 @@ def test_lists_and_financial_spans_overlap_only_if_they_share_a_year(first, apar
     assert read_sums(sa.read_counts(table := made_up(year=[first, apart]))) == sums(table)
     with pytest.raises(sa.InputError, match="periods in 'year' overlap"):
         read_sums(sa.read_counts(made_up(year=[first, overlapping])))
+
+
+def test_races_called_w_and_f_keep_their_own_people_and_reference_rates():
+    table = made_up(race=["W", "F", "B"])
+    own = table.groupby("race")[["deaths", "population"]].sum()
+    counts = sa.read_counts(table.drop(columns="population"), table.drop(columns="deaths"))
+    assert counts.table.groupby("race")["population"].sum().tolist() == own["population"].tolist()
+    out = LAYER.sa.smr(counts, reference=sa.read_counts(table), by="race")
+    assert out.groupby("race")["smr_exp"].sum().tolist() == pytest.approx(own["deaths"].tolist())

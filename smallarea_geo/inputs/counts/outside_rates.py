@@ -10,7 +10,7 @@ from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._errors import InputError, name_some
 from smallarea_geo.inputs.counts.entries import GAVE_WAY, Entries
 from smallarea_geo.inputs.values.ages import AgeBand, read_ages
-from smallarea_geo.inputs.values.classes import class_key
+from smallarea_geo.inputs.values.classes import class_key, is_sex
 from smallarea_geo.inputs.values.numbers import CountRanges, read_numbers
 from smallarea_geo.inputs.values.totals import is_total
 from smallarea_geo.stats.imputation import impute_counts
@@ -103,7 +103,8 @@ class OutsideRates:
 
 def _kinds(classes: pd.DataFrame) -> np.ndarray:
     kinds = np.full(len(classes), "", dtype=object)
-    for _, column in classes.items():
+    for name, column in classes.items():
         codes, labels = pd.factorize(column, use_na_sentinel=False)
-        kinds = kinds + np.array([f"{class_key(label)} " for label in labels], dtype=object)[codes]
+        keys = [f"{class_key(label, is_sex(name))} " for label in labels]
+        kinds = kinds + np.array(keys, dtype=object)[codes]
     return kinds

@@ -16,7 +16,6 @@ from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.entries import read_age_labels
 from smallarea_geo.inputs.values.ages import AgeBand, is_covered, parse_age, read_ages
 from smallarea_geo.inputs.values.classes import class_key, divides_people, is_large_place, is_sex
-from smallarea_geo.inputs.values.keys import normal_key
 from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
@@ -100,8 +99,11 @@ def matching(
     values = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]  # type: ignore[call-overload]
     if not values:
         raise InputError(f"where= gives no value for {column.name!r}.")
+    of_sexes = is_sex(column.name)
+    keys = [class_key(label, of_sexes) for label in labels]
     for value in values:
-        found = [_are_alike(label, value, column.name) for label in labels]
+        own = class_key(value, of_sexes)
+        found = [key == own for key in keys]
         if not any(found) and is_total(value):
             found = [is_total(label) for label in labels]
         if not any(found) and kind == "time":
@@ -115,13 +117,6 @@ def matching(
             )
         chosen |= found
     return chosen[codes]
-
-
-def _are_alike(label: object, value: object, column: object) -> bool:
-    """F and W both mean women, but in another column they may be two chapters of the ICD."""
-    if len(str(label)) == len(str(value)) == 1 and not is_sex(column):
-        return normal_key(label) == normal_key(value)
-    return class_key(label) == class_key(value)
 
 
 def _within_period(labels: list[object], value: object) -> list[bool]:

@@ -111,11 +111,11 @@ def _keys(column: pd.Series) -> set[str]:
     levels = levels_of(column)
     if levels is None or len(levels.labels) > _MOST_CLASSES:
         return set()
-    return set(map(_key, levels.labels))
+    return {_key(label, column.name) for label in levels.labels}
 
 
-def _key(label: object) -> str:
-    return _TOTAL if is_total(label) else class_key(label)
+def _key(label: object, column: Hashable) -> str:
+    return _TOTAL if is_total(label) else class_key(label, is_sex(column))
 
 
 def _shared_classes(
@@ -154,9 +154,10 @@ def _without_total(cells: Cells, name: Hashable) -> Cells:
 
 def _respelt(theirs: pd.Series, ours: pd.Series) -> np.ndarray:
     """The population's labels as the cases spell them."""
-    spelling = {_key(label): label for label in ours.unique().tolist()}
+    spelling = {_key(label, ours.name): label for label in ours.unique().tolist()}
     codes, labels = pd.factorize(theirs, use_na_sentinel=False)
-    return np.array([spelling.get(_key(label), label) for label in labels], dtype=object)[codes]
+    respelt = [spelling.get(_key(label, ours.name), label) for label in labels]
+    return np.array(respelt, dtype=object)[codes]
 
 
 def _as_entries(

@@ -25,7 +25,7 @@ from smallarea_geo.inputs.values.totals import is_total
 _MOST_LEVELS = 200
 _FEW_LEVELS = 12
 _NEARLY_ALL = 0.8
-_NOT_STATED = ("u", "unk", "notstated", "unspecified")
+_NOT_STATED = {"u", "unk", "notstated", "unspecified"}
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class SummedColumn:
     def keys(self) -> set[str]:
         """The labels in a form for comparing. People of unknown sex are in any population."""
         keys = {normal_key(label) for label in self.labels if not is_unknown(label)}
-        return {class_key(key) for key in keys if key not in _NOT_STATED}
+        keys -= _NOT_STATED
+        return {class_key(key, is_sex(self.name) or keys == {"m", "w"}) for key in keys}
 
     @cached_property
     def years(self) -> set[tuple[int, ...]]:

@@ -77,10 +77,13 @@ def is_row_number(name: object) -> bool:
     return bool(_ROW_NUMBER.fullmatch(name_words(name)))
 
 
-def class_key(label: object) -> str:
+def class_key(label: object, of_sexes: bool) -> str:
     """A label in a form for comparing, in which the words for each sex are alike.
 
-    >>> class_key("Females") == class_key("F")
+    W is one of them only in a column `of_sexes`. Elsewhere W and F may be two races or chapters.
+
+    >>> class_key("Females", False) == class_key("F", False) == class_key("W", True)
     True
     """
-    return (sex_of(label) or "")[:1].lower() or normal_key(label)
+    key = normal_key(label)
+    return key if len(key) == 1 and not of_sexes else (sex_of(label) or "")[:1].lower() or key

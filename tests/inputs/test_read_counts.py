@@ -354,3 +354,17 @@ def test_races_called_w_and_f_keep_their_own_people_and_reference_rates():
     assert counts.table.groupby("race")["population"].sum().tolist() == own["population"].tolist()
     out = LAYER.sa.smr(counts, reference=sa.read_counts(table), by="race")
     assert out.groupby("race")["smr_exp"].sum().tolist() == pytest.approx(own["deaths"].tolist())
+
+
+def test_ages_are_told_from_codes_before_some_are_chosen():
+    years = made_up(age=range(100)).rename(columns={"age": "age_group"})
+    counts, warning = said(sa.read_counts, years, where={"age": "15-24"})
+    assert read_sums(counts) == sums(years[years["age_group"].between(15, 24)]) and not warning
+    with pytest.raises(sa.InputError, match="look like codes"):
+        sa.read_counts(years[years["age_group"].between(1, 18)], where={"age": [17, 18]})
+
+
+def test_ages_are_read_among_the_rows_that_the_other_conditions_choose():
+    old, new = made_up(age=range(0, 90, 5), year=[2010]), made_up(age=range(0, 99, 5), year=[2020])
+    counts = sa.read_counts(pd.concat([old, new]), where={"age": "65+", "year": 2010})
+    assert counts.table["age"].iloc[-1] == "85+"

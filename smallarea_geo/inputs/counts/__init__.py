@@ -1,7 +1,7 @@
 """Tables of counts, from their cells to arrays of areas by ages.
 
 What a table holds: `roles` and `area_keys` recognise its columns; `cells` keeps the account;
-`where` chooses rows; `entries` reads each count once, with `totals`, `subtotals` and
+`where` chooses rows; `entries` reads each count once, with `age_bands`, `totals`, `subtotals` and
 `suppression`; `additivity` asks whether what is summed adds up.
 
 `Counts`: `stated` is the public face, `recipe` reads again for a verb, and `clean_table` shows it.

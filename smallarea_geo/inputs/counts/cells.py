@@ -13,6 +13,7 @@ from smallarea_geo.inputs.publishers.source import Source
 from smallarea_geo.inputs.values.ages import AgeBand
 from smallarea_geo.inputs.values.classes import is_sex
 from smallarea_geo.inputs.values.joined_keys import Key
+from smallarea_geo.inputs.values.numbers import CountRanges, read_count_ranges
 
 USED = "used"
 _AGE = "age"  # what the ages are called where they run across the columns
@@ -156,6 +157,17 @@ class Cells:
         if isinstance(name, Hashable) and name in across:
             return across[name].iloc[self.column].set_axis(frame.index[self.row])
         return get_column(frame, name, option, roles.noun).iloc[self.row]
+
+    def counts(self, names: Sequence[Hashable], option: str) -> CountRanges:
+        """Each cell's count in these columns of cases or of people; unknown if there are none."""
+        if not names:
+            return CountRanges.of(np.full(len(self.row), np.nan))
+        frame, noun = self.source.frame, self.roles.noun
+        rows = np.split(self.row, np.searchsorted(self.column, range(1, len(names))))
+        return CountRanges.concatenate(
+            read_count_ranges(get_column(frame, name, option, noun).iloc[these], option)
+            for name, these in zip(names, rows, strict=True)
+        )
 
     def ages(self) -> pd.Series:
         """Each cell's label of age. In a row for each case, a person aged 45.7 is 45."""

@@ -12,8 +12,8 @@ import pandas as pd
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError, count_of, name_some
 from smallarea_geo._notes import Gravity, note
-from smallarea_geo._options import get_column
-from smallarea_geo.inputs.counts.cells import Cells, Roles
+from smallarea_geo.inputs.counts.age_bands import read_bands
+from smallarea_geo.inputs.counts.cells import Cells
 from smallarea_geo.inputs.counts.subtotals import crossed, one_row_of
 from smallarea_geo.inputs.counts.suppression import (
     Range,
@@ -22,26 +22,13 @@ from smallarea_geo.inputs.counts.suppression import (
     note_suppression,
 )
 from smallarea_geo.inputs.counts.totals import rows_counted_once
-from smallarea_geo.inputs.values.ages import (
-    AgeBand,
-    age_words,
-    are_single_years,
-    is_all_ages,
-    is_bare_age,
-    read_ages,
-    refuse_age_codes,
-    with_open_end,
-)
+from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.classes import is_row_number
-from smallarea_geo.inputs.values.numbers import CountRanges, read_count_ranges
+from smallarea_geo.inputs.values.numbers import CountRanges
 from smallarea_geo.inputs.values.periods import Period, period_words, read_periods
 
 GAVE_WAY = "a total and its parts, counted once"
-AGES_IN_DOUBT = "ages-short-of-their-total"
 AGES_UNPEOPLED = "ages-without-population"
-_MOST_OF_TOTAL = 0.8  # suppressed and unstated ages take less than the rest from a total
-_FEW_BANDS = 5  # so few lower bounds are a coarse grouping, whose last may well start early
-_MANY_UNSTATED = 0.02  # of the cases; leaving out more lowers every rate noticeably
 # Two rows that agree on so many cases and people are hardly two rows; records of one case do agree.
 _TELLING_COPY = 20
 
@@ -132,11 +119,11 @@ def read_entries(
     A table that is `to_join` to another may be by single years of age with gaps between them.
     """
     roles = cells.roles
-    cases = _read_counts(cells, roles.cases, "cases")
+    cases = cells.counts(roles.cases, "cases")
     if roles.per_row:
         cases = CountRanges.of(np.ones(len(cells.row)))
-    people = _read_counts(cells, roles.population, roles.exposure)
-    band, bands, single_years, total = _read_bands(cells, cases, people, to_join)
+    people = cells.counts(roles.population, roles.exposure)
+    band, bands, single_years, total = read_bands(cells, cases, people, to_join)
     cells = cells.leave_out(total, "total over all ages").leave_out(
         band[~total] < 0, "age not stated"
     )
@@ -151,118 +138,6 @@ def read_entries(
     if len(entries.area) > entries.slots(apart).max() + 1 and not cells.lists_cases:
         entries = _without_copies(_without_totals(entries, apart), apart)
     return entries if roles.time is None else _whole_periods(entries, apart)
-
-
-def _read_counts(cells: Cells, names: Sequence[Hashable], option: str) -> CountRanges:
-    if not names:
-        return CountRanges.of(np.full(len(cells.row), np.nan))
-    frame, noun = cells.source.frame, cells.roles.noun
-    rows = np.split(cells.row, np.searchsorted(cells.column, range(1, len(names))))
-    return CountRanges.concatenate(
-        read_count_ranges(get_column(frame, name, option, noun).iloc[these], option)
-        for name, these in zip(names, rows, strict=True)
-    )
-
-
-def _read_bands(
-    cells: Cells, cases: CountRanges, people: CountRanges, to_join: bool
-) -> tuple[Ints, list[AgeBand], bool, Bools]:
-    """Each cell's band or -1; the bands; are they single years; and the totals over all ages."""
-    roles = cells.roles
-    if roles.ages is not None:
-        codes, labels = cells.column, list(roles.ages)
-    elif roles.age is not None:
-        codes, distinct = pd.factorize(cells.ages(), use_na_sentinel=False)
-        labels = list(distinct)
-        if not roles.per_row:
-            ill, well = (np.bincount(codes, each.low).astype(float) for each in (cases, people))
-            refuse_age_codes(
-                roles.age, labels, ill if roles.cases else None, well if roles.population else None
-            )
-    if (roles.ages is None and roles.age is None) or all(map(is_all_ages, labels)):
-        return (
-            np.zeros(len(cells.row), dtype=int),
-            [AgeBand(0)],
-            False,
-            np.zeros(len(cells.row), dtype=bool),
-        )
-
-    read, single_years = read_age_labels(roles, labels, codes, to_join)
-    present = np.bincount(codes, minlength=len(labels)) > 0
-    bands = sorted({band for band, seen in zip(read, present, strict=True) if band and seen})
-    band = np.array([bands.index(each) if each in bands else -1 for each in read])[codes]
-    total = np.array([is_all_ages(label) for label in labels])[codes]
-    _note_unstated(
-        cells, (band < 0) & ~total, cases.low * ~total, [repr(each) for each in labels], codes
-    )
-    _note_other_ages(cells, total, people if roles.population else cases, bands)
-    if not to_join:
-        _note_open_band(labels, read)
-    return band, bands, single_years, total
-
-
-def read_age_labels(
-    roles: Roles, labels: Sequence[object], codes: Ints, to_join: bool
-) -> tuple[list[AgeBand | None], bool]:
-    """The band of each of a table's distinct labels, and whether they are cases' single years."""
-    listed = to_join and roles.has_cases and roles.ages is None
-    single_years = listed and are_single_years(labels, codes, roles.per_row)
-    if roles.bands is not None:
-        read = [roles.bands.get(label) for label in labels]
-        return read, single_years and read == read_ages(labels, exact=True)
-    read = read_ages(labels, exact=single_years)
-    return read if roles.has_cases else with_open_end(labels, read), single_years
-
-
-def _note_unstated(
-    cells: Cells, unstated: Bools, cases: Floats, labels: Sequence[str], codes: Ints
-) -> None:
-    if not unstated.any():
-        return
-    rows = count_of(cells.count_rows(unstated), "row")
-    shown = name_some(labels[code] for code in np.unique(codes[unstated]))
-    share = cases[unstated].sum() / max(cases.sum(), 1)
-    where = "" if cells.roles.noun in ("table", "layer") else f" of the {cells.roles.noun}"
-    weight = f" They hold {share:.0%} of the cases." if share > _MANY_UNSTATED else ""
-    note(
-        "age-not-stated",
-        f"Left out{where}, as the age is not stated: {rows} ({shown}).{weight}",
-        Gravity.CAVEAT if weight else Gravity.ROUTINE,
-    )
-
-
-def _note_other_ages(
-    cells: Cells, total: Bools, counts: CountRanges, bands: Sequence[AgeBand]
-) -> None:
-    """Rows for all ages are no mere total if the bands are for some ages, and hold far less."""
-    ages, name = age_words(bands), cells.roles.age
-    if (
-        ages
-        and name is not None
-        and counts.low[~total].sum() < _MOST_OF_TOTAL * counts.low[total].sum()
-    ):
-        whole, part = (cells.label(name, "age")[which].iloc[0] for which in (total, ~total))
-        note(
-            AGES_IN_DOUBT,
-            f"Column {name!r} has rows for {whole!r}, and others that cover only ages {ages}. "
-            f"Choose with where={{{name!r}: {whole!r}}} in "
-            f"sa.read_counts, or with {part!r} and the other bands.",
-            Gravity.MISLEADING,
-        )
-
-
-def _note_open_band(labels: Sequence[object], bands: Sequence[AgeBand | None]) -> None:
-    """Fine lower bounds that stop early have usually been filtered, and the last is not open."""
-    for label, band in zip(labels, bands, strict=True):
-        is_early = band and np.isinf(band.stop) and band.start < 75 and is_bare_age(label)
-        if band and is_early and len(labels) > _FEW_BANDS:
-            note(
-                "last-band-read-as-open",
-                f"The ages were read as lower bounds, so the last band is {band.label}. If older "
-                "people were left out, write it with its end, such as "
-                f"'{band.start:g}-{band.start + 4:g}'.",
-                Gravity.MISLEADING,
-            )
 
 
 def _without_totals(entries: Entries, apart: Sequence[Hashable]) -> Entries:

@@ -11,10 +11,10 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import Gravity, Note, collect, note, tell, warns_once
 from smallarea_geo._options import as_names, check_choice, find_column
 from smallarea_geo.inputs.counts import roles as recognise
+from smallarea_geo.inputs.counts.age_bands import AGES_IN_DOUBT
 from smallarea_geo.inputs.counts.area_keys import key_column, key_options, matching_keys
 from smallarea_geo.inputs.counts.cells import Cells, Roles
 from smallarea_geo.inputs.counts.clean_table import CountsSummary, clean_table, describe
-from smallarea_geo.inputs.counts.entries import AGES_IN_DOUBT
 from smallarea_geo.inputs.counts.outside_rates import OutsideRates
 from smallarea_geo.inputs.counts.recipe import Reading, Recipe, Side
 from smallarea_geo.inputs.counts.roles import Columns

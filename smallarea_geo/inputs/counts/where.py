@@ -12,16 +12,15 @@ from smallarea_geo._arrays import Bools
 from smallarea_geo._errors import InputError, suggest
 from smallarea_geo._notes import Gravity, note
 from smallarea_geo._options import as_names
-from smallarea_geo.inputs.counts.cells import Cells, Roles
-from smallarea_geo.inputs.counts.entries import read_age_labels
-from smallarea_geo.inputs.values.ages import AgeBand, is_covered, parse_age, read_ages
+from smallarea_geo.inputs.counts.age_bands import Bands, all_bands
+from smallarea_geo.inputs.counts.cells import Cells
+from smallarea_geo.inputs.values.ages import is_covered, parse_age, read_ages
 from smallarea_geo.inputs.values.classes import class_key, divides_people, is_large_place, is_sex
 from smallarea_geo.inputs.values.periods import period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
 
 Where = Mapping[str, object]
 Kind = Literal["time", "age"] | None
-Bands = Mapping[object, AgeBand | None]
 
 
 def check_where(tables: Sequence[Cells], where: Where) -> None:
@@ -54,18 +53,23 @@ def note_one_sided(tables: Sequence[Cells], where: Where) -> None:
 
 def choose(cells: Cells, where: Where) -> Cells:
     """The cells that meet every condition on a column that this table has."""
-    for name, wanted in where.items():
-        if cells.has(name):
-            cells = _choose_by(cells, cells.resolve([name])[0], wanted)
+    conditions = [(cells.resolve([n])[0], wanted) for n, wanted in where.items() if cells.has(n)]
+    # Ages come last, to be read among those of the chosen years or causes, as others may differ.
+    for name, wanted in sorted(conditions, key=lambda each: _is_age(cells, each[0])):
+        cells = _choose_by(cells, name, wanted)
     return cells
+
+
+def _is_age(cells: Cells, name: Hashable) -> bool:
+    return name == cells.roles.age or (cells.roles.ages is not None and name == "age")
 
 
 def _choose_by(cells: Cells, name: Hashable, wanted: object) -> Cells:
     roles, column = cells.roles, cells.label(name, "where")
     kind: Kind = "time" if name == roles.time else None
-    if name == roles.age or (roles.ages is not None and name == "age"):
+    if _is_age(cells, name):
         kind, column = "age", cells.ages()
-        roles = replace(roles, bands=roles.bands or _all_bands(roles, column))
+        roles = replace(roles, bands=roles.bands or all_bands(cells))
     if pd.api.types.is_list_like(wanted):
         roles = replace(roles, listed=(*roles.listed, name))
     # Ages and periods are named from the rows themselves, and the map shows its areas.
@@ -74,16 +78,6 @@ def _choose_by(cells: Cells, name: Hashable, wanted: object) -> Cells:
         roles = replace(roles, chosen=tuple(dict.fromkeys((*roles.chosen, words))))
     chosen = matching(column, wanted, kind, cells.source.name, roles.bands)
     return replace(cells.leave_out(~chosen, f"not chosen by where= on {name!r}"), roles=roles)
-
-
-def _all_bands(roles: Roles, ages: pd.Series) -> Bands | None:
-    """Each label's band while the others are there to tell: alone, 0, 5, 10 would end in 10+."""
-    codes, distinct = pd.factorize(ages, use_na_sentinel=False)
-    try:
-        bands = read_age_labels(roles, list(distinct), codes, to_join=not roles.population)[0]
-    except InputError:  # such as bands that overlap, among which where= is to choose
-        return None
-    return dict(zip(distinct, bands, strict=True))
 
 
 def matching(

@@ -264,6 +264,20 @@ def with_open_end(labels: Sequence[object], bands: list[AgeBand | None]) -> list
     return [AgeBand(last.start, math.inf) if band == last else band for band in bands]
 
 
+def possible_codes(labels: Sequence[object]) -> dict[int, int]:
+    """Each number's place among the labels, if they are so few and low as to number age groups."""
+    stated = {
+        place: _NUMBER.fullmatch(_plain(label))
+        for place, label in enumerate(labels)
+        if not (is_not_stated(label) or is_all_ages(label) or _plain(label) in ("99", "99.0"))
+    }
+    numbers = {int(found[1]): place for place, found in stated.items() if found}
+    if not all(stated.values()) or len(numbers) < 3 or max(numbers) > _MOST_CODES:
+        return {}
+    are_starts = 2 * len(numbers) <= max(numbers) - min(numbers) + 1  # such as 0, 5, 10, 15
+    return {} if are_starts else numbers
+
+
 def refuse_age_codes(
     name: object,
     labels: Sequence[object],
@@ -274,17 +288,9 @@ def refuse_age_codes(
 
     The arrays hold the table's sums for each of its distinct labels.
     """
-    stated = {
-        place: _NUMBER.fullmatch(_plain(label))
-        for place, label in enumerate(labels)
-        if not (is_not_stated(label) or is_all_ages(label) or _plain(label) in ("99", "99.0"))
-    }
-    numbers = {int(found[1]): place for place, found in stated.items() if found}
-    if not all(stated.values()) or len(numbers) < 3 or max(numbers) > _MOST_CODES:
+    if not (numbers := possible_codes(labels)):
         return
     codes = sorted(numbers)
-    if 2 * len(codes) <= codes[-1] - codes[0] + 1:  # such as 0, 5, 10, 15: the starts of bands
-        return
     order = [numbers[code] for code in codes]
     cases, people = (
         None if sums is None else np.nan_to_num(np.asarray(sums, dtype=float))[order]

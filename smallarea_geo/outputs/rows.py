@@ -18,7 +18,7 @@ from smallarea_geo.outputs.text.scope import Scope, read_scope
 from smallarea_geo.outputs.timeline import Moment, read_moments
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
-from smallarea_geo.results.find import Result, find_results
+from smallarea_geo.results.find import Result, find_results, without_midnight
 from smallarea_geo.results.flags import PARTLY_WITHHELD, WITHHELD, has_flag
 from smallarea_geo.results.spec import Verb
 
@@ -54,7 +54,7 @@ class ResultRows:
     def group(self) -> str:
         """The ``by`` and ``within`` values in words, such as ``sex f, STATE 42``, or empty."""
         words = ", ".join(filter(None, (self.settings.get("by"), self.settings.get("within"))))
-        return _without_midnight(words)
+        return without_midnight(words)
 
     @property
     def is_within(self) -> bool:
@@ -223,12 +223,7 @@ class Panel:
     @property
     def label(self) -> str:
         """The value as a title or a legend gives it."""
-        return _without_midnight(self.by)
-
-
-def _without_midnight(words: str) -> str:
-    """`info` holds a date with its time of day, which says nothing if it is midnight."""
-    return re.sub(r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?:[+-]\d\d:\d\d)?(?=, |$)", "", words)
+        return without_midnight(self.by)
 
 
 def split_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
@@ -254,7 +249,7 @@ def _own_panels(layer: pd.DataFrame, result: Result) -> list[Panel]:
         return []
     by = np.array(groups, dtype=object)[codes]
     named = dict.fromkeys(each.get("time", "") for each in settings)
-    moments = read_moments([*map(_without_midnight, found)], layer.columns, named) or ()
+    moments = read_moments([*map(without_midnight, found)], layer.columns, named) or ()
     # Rows that joined no group have no result, and are grey on every panel.
     panels = [
         Panel(one, (by == one) | (by == ""), result.name("info"), moment)

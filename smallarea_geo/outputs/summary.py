@@ -185,7 +185,7 @@ def _pattern_sentences(layer: pd.DataFrame, part: ResultRows, seed: int) -> list
 
 def _noun(whole: ResultRows) -> str:
     values = whole.values
-    return "area" if values["area"].is_unique or "by=" not in values["info"].iloc[0] else "row"
+    return "area" if values["area"].is_unique or "; by=" not in values["info"].iloc[0] else "row"
 
 
 def _withheld_sentences(whole: ResultRows) -> list[str]:

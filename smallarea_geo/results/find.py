@@ -1,7 +1,7 @@
 """Finding a verb's result among a layer's columns, and reading it back."""
 
 import re
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
@@ -14,6 +14,16 @@ from smallarea_geo.results import VERBS
 from smallarea_geo.results.spec import Column
 
 NAME_LENGTH = 10  # a shapefile's limit
+# Where `info` must be shorter, settings are kept in this order, with all others in the middle.
+# The first say what the numbers are, and the loss of the last costs a summary only some words.
+_KEPT_FIRST = (
+    *("protect", "total", "cases", "column", "estimate"),
+    *("level", "per", "measure", "standard", "age_range"),
+)
+_KEPT_LAST = (
+    *("where", "period", "label", "areas", "trend", "parent", "covariates", "tails", "terms"),
+    *("suppressed", "summed", "interval", "variogram"),
+)
 
 
 def column_name(stem: str, suffix: str) -> str:
@@ -39,7 +49,9 @@ def format_info(info: Mapping[str, object]) -> str:
         plain = f"{value:.10g}" if isinstance(value, float) else str(value)
         return plain.replace("%", "%25").replace(";", "%3B")
 
-    pairs = ((key, text(value)) for key, value in info.items() if value is not None)
+    # The user's own words come last, so that any program's shapefile cuts those and no number.
+    keys = sorted(info, key=lambda key: key == "where")
+    pairs = ((key, text(info[key])) for key in keys if info[key] is not None)
     return "; ".join(f"{key}={value}" for key, value in pairs if value)
 
 
@@ -47,6 +59,34 @@ def parse_info(text: str) -> dict[str, str]:
     """Read what `format_info` wrote."""
     pairs = (pair.partition("=") for pair in text.split("; ") if pair)
     return {key: unquote(value) for key, _, value in pairs}
+
+
+def fit_infos(texts: Sequence[str], size: int) -> tuple[list[str], list[str]]:
+    """One column's texts within this many bytes, and the settings left out of them all for that.
+
+    ``by`` and ``within`` tell the rows apart, and so stay even if they do not fit.
+    """
+    infos, kept, dropped = list(map(parse_info, texts)), ["verb", "by", "within"], list[str]()
+
+    def written(keys: Container[str]) -> list[str]:
+        return [format_info({key: each[key] for key in each if key in keys}) for each in infos]
+
+    present = dict.fromkeys(key for each in infos for key in each if key not in kept)
+    order = [*_KEPT_FIRST, *(key for key in present if key not in _KEPT_LAST), *_KEPT_LAST]
+    for key in filter(present.__contains__, dict.fromkeys(order)):
+        fits = all(len(text.encode()) <= size for text in written([*kept, key]))
+        (kept if fits else dropped).append(key)
+    return written(kept), dropped
+
+
+def shortened(words: str, letters: int) -> str:
+    """The user's words for `info`, in at most so many letters."""
+    return words if len(words) <= letters else f"{words[: letters - 3].rstrip()}..."
+
+
+def without_midnight(words: str) -> str:
+    """`info` holds a date with its time of day, which says nothing if it is midnight."""
+    return re.sub(r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?:[+-]\d\d:\d\d)?(?=, |$)", "", words)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from smallarea_geo.results.find import (
     describe_column,
     format_info,
     result_at,
+    without_midnight,
 )
 from smallarea_geo.results.flags import NO_GROUP, has_flag, reasons_in
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column
@@ -40,7 +41,7 @@ class Group:
     @property
     def label(self) -> str:
         """Both values in words; empty for the whole map."""
-        return ", ".join(filter(None, (self.within, self.by)))
+        return without_midnight(", ".join(filter(None, (self.within, self.by))))
 
 
 @dataclass(frozen=True)

@@ -303,7 +303,7 @@ def test_a_result_names_the_class_that_was_chosen():
     table, where = made_up(year=[2019, 2020], sex=["F", "M"]), {"sex": "female", "year": 2020}
     for tables in [table], [table.drop(columns="population"), table.drop(columns="deaths")]:
         out = LAYER.sa.rates(sa.read_counts(*tables, where=where))
-        assert "where=sex female;" in out["rate_info"].iloc[0]
+        assert out["rate_info"].iloc[0].endswith("; where=sex female")
         assert "Scope: sex female; all ages; 2020." in str(out.sa.summary())
 
 

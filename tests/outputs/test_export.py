@@ -19,7 +19,7 @@ from outputs_support import AWKWARD_NAMES, NULL_ROW, every_result, named_grid, w
 from support import grid
 
 import smallarea_geo as sa
-from smallarea_geo.results.find import find_results
+from smallarea_geo.results.find import find_results, fit_infos, parse_info
 
 pytestmark = pytest.mark.filterwarnings("error", r"ignore:[^ ]+ ArcGIS reads.*gpkg\)\.$")
 SPATIAL = ["gpkg", "shp", "parquet", "geojson"]
@@ -334,3 +334,24 @@ def test_a_table_with_no_geometry_goes_to_table_formats_only(tmp_path, ratios):
     assert len(read(table.sa.to_file(tmp_path / "out.csv"))) == len(table)
     with pytest.raises(sa.InputError, match="no geometry"):
         table.sa.to_file(tmp_path / "out.gpkg")
+
+
+@pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
+def test_a_shapefile_leaves_whole_settings_out_of_a_long_info(tmp_path):
+    layer = grid(2, key=list("abcd"))
+    where = {"cause": "Trachea; bronchus, per=1 é" * 3, "race": "Asian or Pacific Islander"}
+    table = pd.DataFrame({"key": list("abcd") * 2, "age": ["45-64"] * 4 + ["65+"] * 4, **where})
+    table = table.assign(cases=range(20, 28), population=5000, year=2020, sex="é" * 40)
+    out = layer.sa.rates(sa.read_counts(table, where=where), by="sex").sa.protect()
+    assert "bronchus, per=1 éTrach..., race Asian or Pacific Islander;" in str(out.sa.summary())
+
+    with pytest.warns(sa.SmallAreaWarning, match="'rate_info' lost settings .*: 'period'"):
+        back = read(out.sa.to_file(tmp_path / "long.shp"))
+    whole, left = (parse_info(each["rate_info"].iloc[0]).items() for each in (out, back))
+    assert left < whole and {"by", "per", "age_range", "protect", "where"} <= dict(left).keys()
+
+
+def test_settings_that_say_what_the_numbers_are_outlast_those_before_them():
+    texts = [f"verb=rank; by=sex {sex}; summed=year; per=100000; total=64594" for sex in "FM"]
+    kept = [text.replace("; summed=year", "") for text in texts]
+    assert fit_infos(texts, len(texts[0]) - 1) == (kept, ["summed"])

@@ -8,7 +8,9 @@ from browser_support import LEAFLET, run_in_chromium
 from matplotlib.image import imread
 from outputs_support import named_grid, plotted_squares, read_squares
 from qgis_support import run_in_qgis
+from support import grid
 
+import smallarea_geo as sa
 from smallarea_geo.outputs.timeline import read_moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::smallarea_geo.SmallAreaWarning")
@@ -116,3 +118,10 @@ def test_the_temporal_controller_shows_each_period_as_plot_does(through_time, tm
         for name, year in ((0, 2018), (2019, 2019), (2020, 2020)):
             picture = (imread(tmp_path / f"{way}{name}.png")[..., :3] * 255).round().astype(int)
             assert read_squares(picture) == plotted[year]
+
+
+def test_a_warning_names_a_date_without_a_time_of_day():
+    days = pd.to_datetime(["2019-07-01", "2020-07-01"]).repeat(4)
+    table = pd.DataFrame({"key": list("abcd") * 2, "day": days, "cases": 30, "population": 900})
+    with pytest.warns(sa.SmallAreaWarning, match=r"\(day 2019-07-01, day 2020-07-01\)"):
+        grid(2, key=list("abcd")).sa.rate_ratio(data=table, on="key", by="day")

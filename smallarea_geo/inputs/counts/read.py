@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from textwrap import shorten
 
 import geopandas as gpd
 import numpy as np
@@ -27,6 +26,7 @@ from smallarea_geo.inputs.values.ages import AgeBand, age_words
 from smallarea_geo.inputs.values.numbers import check_suppressed, read_count_ranges
 from smallarea_geo.inputs.values.periods import period_words
 from smallarea_geo.results.count_source import name_columns
+from smallarea_geo.results.find import shortened
 from smallarea_geo.results.flags import NAMESAKES
 from smallarea_geo.results.write import BY_VALUE, Group
 
@@ -166,7 +166,7 @@ def _info(
         "standard": standard_name if len(counts.bands) > 1 else None,
         "age_range": _age_range(used, rows),
         "period": entries.period_words(),
-        "where": shorten(", ".join(entries.cells.roles.chosen), _INFO_LETTERS, placeholder="..."),
+        "where": ", ".join(shortened(each, _INFO_LETTERS) for each in entries.cells.roles.chosen),
         "summed": ", ".join(summed)[:_INFO_LETTERS],
         "suppressed": f"{hidden[0]:g}-{hidden[1]:g}" if hidden and hidden[1] else None,
     }

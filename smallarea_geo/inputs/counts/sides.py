@@ -17,6 +17,7 @@ from smallarea_geo.inputs.sources import Table, as_source
 from smallarea_geo.inputs.values.classes import divides_people, is_cause
 from smallarea_geo.inputs.values.periods import is_time, overlapping, period_words, read_periods
 from smallarea_geo.inputs.values.totals import is_total
+from smallarea_geo.results.find import shortened
 
 _INFO_LETTERS = 30  # of each name, so that `info` fits a shapefile's 254
 
@@ -85,7 +86,7 @@ class Sides:
         words = {key: ", ".join(map(str, as_names(each))) for key, each in names.items()}
         if self._is_time(rows):
             words |= {"period": "", **self._years_found(rows)}
-        return {key: _shortened(each) for key, each in words.items()}
+        return {key: shortened(each, _INFO_LETTERS) for key, each in words.items()}
 
     def _years_found(self, rows: Rows) -> dict[str, str]:
         """The years of each side that asked for a span, which the table may not fill."""
@@ -153,7 +154,3 @@ class Sides:
                 "would count twice. Choose groups or periods that have no cases in common."
             )
         return first, base
-
-
-def _shortened(words: str) -> str:
-    return words if len(words) <= _INFO_LETTERS else f"{words[: _INFO_LETTERS - 3]}..."

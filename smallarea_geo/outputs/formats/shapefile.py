@@ -12,7 +12,7 @@ from smallarea_geo._errors import InputError, name_some
 from smallarea_geo._notes import note
 from smallarea_geo.outputs.formats.export import Export, check_whole, note_columns
 from smallarea_geo.outputs.formats.staging import staged
-from smallarea_geo.results.find import NAME_LENGTH
+from smallarea_geo.results.find import NAME_LENGTH, fit_infos
 
 _TEXT_BYTES = 254  # the format's limit
 # An old projection, style or spatial index would be applied to the new shapes.
@@ -26,6 +26,7 @@ def write_shapefile(export: Export, target: Path) -> None:
     export.plain_types()
     styles = export.styles(every=False)
     export.drop_infinities()
+    _fit_settings(export)
     _fit_values(export)
     _note_nulls(export)
     numbers = _set_aside_numbers(export)
@@ -54,6 +55,17 @@ def _cut(text: str, size: int) -> str:
 
 def _fit_name(name: str, ending: str) -> str:
     return _cut(name.replace(":", "_"), NAME_LENGTH - len(ending)).rstrip() + ending
+
+
+def _fit_settings(export: Export) -> None:
+    """Leave whole settings out of a long `info`: cut short, ``per=100000`` would still be read."""
+    for name in (each.name("info") for each in export.results if each.name("info") in each.columns):
+        texts = export.table[name].dropna().unique().tolist()
+        if any(len(str(text).encode()) > _TEXT_BYTES for text in texts):
+            fitted, dropped = fit_infos(texts, _TEXT_BYTES)
+            export.table[name] = export.table[name].map(dict(zip(texts, fitted, strict=True)).get)
+            words = f"To fit {_TEXT_BYTES} bytes, {name!r} lost settings that a GeoPackage keeps:"
+            note_columns("settings-left-out", dropped, words)
 
 
 def _fit_values(export: Export) -> None:

@@ -54,3 +54,9 @@ def test_a_table_leaves_out_a_negligible_tail(dispersion):
     for mean, reach in zip(means, law._reach((0, 9)), strict=True):
         truth = distribution(mean, dispersion)
         assert truth.sf(reach) <= 1e-7 * truth.sf(9)
+
+
+def test_binomial_counts_keep_their_mean_among_people_who_are_not_whole():
+    people, rate = np.array([3.5, 12.2, 5.01, 8]), np.array([0.86, 0.95, 0.999, 0.9])
+    drawn = DispersedCounts(people * rate, 1 - rate).draw(40_000, None, np.random.default_rng(0))
+    np.testing.assert_allclose(drawn.mean(axis=0), people * rate, atol=0.02)

@@ -99,6 +99,14 @@ class DispersedCounts:
         start = np.maximum(self.mean, 0 if bounds is None else bounds[1])
         return np.ceil(start + 6 * np.sqrt(start * self.dispersion) + 10 * self.dispersion + 2)
 
+    def _ends_in_fraction(self, reach: Floats) -> Bools:
+        """Binomial counts that can come near a number of trials that is not whole.
+
+        Their `_logs` have too high a mean, which `exact_counts` does not.
+        """
+        trials = self.mean / np.maximum(1 - self.dispersion, 1e-12)
+        return (trials < reach) & (np.abs(trials - np.rint(trials)) > 1e-10)
+
     def _tail(self, bounds: Range | None) -> tuple[Floats, Floats]:
         """Counts from zero to the largest `_reach`, and their logs, outside this range."""
         counts = np.arange(self._reach(bounds).max(initial=0) + 1)[None]
@@ -112,7 +120,8 @@ class CountSampler:
     def __init__(self, law: DispersedCounts, omitted: Range | None) -> None:
         self._omitted = omitted
         large, tabled = are_large(law.mean, law.dispersion), np.zeros(len(law.mean), bool)
-        short = ~large & (law._reach(omitted) <= _WIDEST_TABLE)
+        reach = law._reach(omitted)
+        short = ~large & (reach <= _WIDEST_TABLE) & ~law._ends_in_fraction(reach)
         if np.count_nonzero(short) <= _MOST_TABLED:
             tabled = short
         if omitted is not None:

@@ -14,7 +14,7 @@ from smallarea_geo.inputs.counts.placement import repeat_layer
 from smallarea_geo.inputs.groups import area_labels
 from smallarea_geo.inputs.sources import check_layer
 from smallarea_geo.inputs.values.keys import normal_key
-from smallarea_geo.spatial.centroids import centroid_points
+from smallarea_geo.spatial.centroids import centroid_points, has_geometry
 
 # Wide enough for the drift of a centroid on reprojection; wider could take a neighbour for it.
 _SAME_PLACE_KM = 0.5
@@ -93,8 +93,7 @@ def _by_place(
 
 
 def _points(layer: gpd.GeoDataFrame, identity: Ints) -> Floats:
-    placed = getattr(layer, "active_geometry_name", None) in layer.columns
-    points = centroid_points(layer.geometry) if placed else np.zeros((len(layer), 3))
+    points = centroid_points(layer.geometry) if has_geometry(layer) else np.zeros((len(layer), 3))
     return np.column_stack([np.nan_to_num(points), identity * 1e9])
 
 

@@ -14,13 +14,20 @@ from smallarea_geo._notes import note
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius of the WGS 84 ellipsoid
 LONGITUDE_LATITUDE = "EPSG:4326"
+# The direction along which places are put in order: oblique, so that a grid's rows do not tie.
+OBLIQUE = np.sqrt([2.0, 3.0, 7.0])
 
 Centroids: TypeAlias = gpd.GeoSeries | gpd.GeoDataFrame | str
 
 
+def has_geometry(layer: pd.DataFrame) -> bool:
+    """Has the layer an active geometry? A plain DataFrame has none."""
+    return getattr(layer, "active_geometry_name", None) in layer.columns
+
+
 def geometry_of(layer: pd.DataFrame) -> gpd.GeoSeries:
     """The layer's active geometry, or an error that says how to get one."""
-    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+    if not has_geometry(layer):
         raise InputError(
             "This needs the areas' shapes, but the layer has no geometry. Start from the "
             "boundary layer, and give the table as data= with on=."
@@ -79,10 +86,9 @@ def locate(layer: pd.DataFrame, centroids: Centroids | None = None) -> Floats:
 
 def place_keys(layer: pd.DataFrame) -> Floats:
     """A number for each row that depends on its place alone, to break ties between rows."""
-    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+    if not has_geometry(layer):
         return np.zeros((len(layer), 1))
-    # An oblique direction, so that the areas of a regular grid do not tie again.
-    return np.nan_to_num(centroid_points(layer.geometry) @ np.sqrt([[2.0], [3.0], [7.0]]))
+    return np.nan_to_num(centroid_points(layer.geometry) @ OBLIQUE[:, None])
 
 
 def centroid_points(shapes: gpd.GeoSeries) -> Floats:

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import count_of, name_some
 from smallarea_geo._notes import note
-from smallarea_geo.spatial.centroids import centroid_points
+from smallarea_geo.spatial.centroids import centroid_points, has_geometry
 from smallarea_geo.spatial.neighbours import SAME_DISTANCE, adjacency, symmetric
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def _ties(gdf: gpd.GeoDataFrame, links: sparse.csr_array, wholes: Ints) -> spars
     """The shortest links between centroids that leave each of the `wholes` in one part."""
     parts, ends = _parts(links), [np.empty((2, 0), dtype=np.int64)]
     pieces = np.bincount(wholes[np.unique(parts, return_index=True)[1]])
-    if (pieces > 1).any() and gdf.active_geometry_name in gdf:
+    if (pieces > 1).any() and has_geometry(gdf):
         places = centroid_points(gdf.geometry)
         for whole in np.flatnonzero(pieces > 1):
             rows = np.flatnonzero((wholes == whole) & np.isfinite(places).all(axis=1))

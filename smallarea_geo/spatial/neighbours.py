@@ -15,6 +15,7 @@ from smallarea_geo.spatial.centroids import (
     LONGITUDE_LATITUDE,
     centroid_points,
     geometry_of,
+    has_geometry,
     is_planar,
 )
 
@@ -70,7 +71,7 @@ def note_stale_graph(gdf: gpd.GeoDataFrame, graph: Any, neighbours: sparse.csr_a
 
     Ids that are row numbers still match after the layer is sorted or merged, but wrongly.
     """
-    if graph is None or neighbours.nnz < _FEWEST_LINKS or gdf.active_geometry_name not in gdf:
+    if graph is None or neighbours.nnz < _FEWEST_LINKS or not has_geometry(gdf):
         return
     places = centroid_points(gdf.geometry)
     first, second = neighbours.nonzero()

@@ -9,7 +9,7 @@ import shapely
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._parallel import progress
-from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, is_planar, km_per_unit
+from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, OBLIQUE, is_planar, km_per_unit
 from smallarea_geo.stats.linkage import neighbour_lists, pool_neighbours
 from smallarea_geo.stats.zones import PASS, grow_zones
 
@@ -86,8 +86,8 @@ def _by_region(
 
 
 def _sweep(points: Floats) -> Floats:
-    """An order that depends on place alone, and is oblique so that a grid's rows do not tie."""
-    return (points @ np.sqrt([2.0, 3.0, 7.0])).round(3)
+    """An order that depends on place alone."""
+    return (points @ OBLIQUE).round(3)
 
 
 def merge_small(region: Ints, sizes: Floats, points: Floats, touching: Any) -> Ints:

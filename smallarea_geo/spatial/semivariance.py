@@ -1,4 +1,4 @@
-"""The empirical semivariogram: the one adapter to scikit-gstat."""
+"""The empirical semivariogram, with scikit-gstat's robust estimators."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 
 from smallarea_geo._arrays import Floats, Ints
 from smallarea_geo._choices import VariogramEstimator
+from smallarea_geo.spatial.centroids import OBLIQUE
 
 _ALL_PAIRS_UP_TO = 3_500  # areas, which make 6 million pairs: 49 MB an array
 _SAMPLED_PAIRS, _BLOCK = 3_000_000, 30_000
@@ -102,7 +103,7 @@ def _all_pairs(points: Floats) -> _Pairs:
 
 def _sampled_pairs(points: Floats, seed: int) -> _Pairs:
     # Sorted by place, so that the sample does not depend on the order of the rows.
-    order = np.argsort(points @ np.sqrt([2.0, 3.0, 7.0]), kind="stable")
+    order = np.argsort(points @ OBLIQUE, kind="stable")
     random = np.random.default_rng(seed)
     first = random.integers(len(points), size=_SAMPLED_PAIRS)
     second = (first + random.integers(1, len(points), size=_SAMPLED_PAIRS)) % len(points)

@@ -88,3 +88,13 @@ def test_a_graph_needs_an_index_that_names_the_areas():
     with pytest.raises(sa.InputError, match="set_index"):
         grid(2).iloc[[0, 0, 1]].sa.graph()
     assert grid(1).sa.graph().n == 1
+
+
+def test_a_graph_serves_a_table_with_no_shapes():
+    layer = sa.datasets.north_carolina()
+    graph, table = layer.sa.graph(), pd.DataFrame(layer.drop(columns="geometry"))
+    with_shapes, without = (sa.fit(each, spatial=True, graph=graph) for each in (layer, table))
+    assert without.loglik == pytest.approx(with_shapes.loglik, abs=1e-3)
+    # Without places, the pieces that a filter leaves cannot be tied together again.
+    assert sa.smooth(table[::2], **OPTIONS, graph=graph)["sm"].notna().all()
+    assert len(sa.clusters(sa.rates(table), "rate", graph=graph)) == 100

@@ -105,7 +105,7 @@ class FitState:
         if value is fitted or (option == "family" and value == self.request.distribution):
             return True
         if option == "suppressed" and fitted is None:
-            return tuple(value) == USUAL_RANGE
+            return tuple(as_names(value)) == USUAL_RANGE
         if option == "missing":
             return bool(value == self.measured.missing)
         if option == "graph":

@@ -205,6 +205,8 @@ def test_a_fit_refuses_another_layer_and_ignores_later_edits(carolina):
     assert carolina.sa.rank(fit, draws=40)["rank"].equals(before)
     with pytest.raises(sa.InputError, match="already fitted, so parent="):
         carolina.sa.rank(fit, parent="zone")
+    with pytest.raises(sa.InputError, match="already fitted, so suppressed="):
+        carolina.sa.rank(fit, suppressed=5)
 
 
 @pytest.mark.parametrize(

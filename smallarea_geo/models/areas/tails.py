@@ -71,10 +71,6 @@ class HeavySolution:
         """As in the normal model."""
         return self.normal.predict(design, area, cell)
 
-    def fitted_mode(self) -> Any:
-        """As in the normal model."""
-        return fitted_mode(self.normal)
-
     def draw(
         self,
         sizes: Sequence[int],

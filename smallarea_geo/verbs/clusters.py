@@ -75,7 +75,7 @@ def clusters(
     per
         Has no effect here. It is accepted so that one set of options serves every verb.
     level
-        An area is classed if its adjusted p-value is under ``1 - level``.
+        An area is classed if its adjusted p-value is at most ``1 - level``.
 
     Returns
     -------
@@ -129,7 +129,7 @@ def _find_clusters(
             flags, linked, TOO_FEW_LINKED if linked.sum() < FEWEST_AREAS else NO_VARIATION
         )
     columns = {"value": local.statistic, "p": local.p_value, "p_adj": adjusted, "flag": flags}
-    classes = _classes(local, adjusted < 1 - level)
+    classes = _classes(local, adjusted <= round(1 - level, 12))
     if np.isfinite(statistic) and _is_sparse(counts):
         note(
             "mostly-zeros",

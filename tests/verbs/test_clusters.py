@@ -116,3 +116,11 @@ def test_mostly_empty_maps_and_stale_graphs_are_pointed_out(counties):
     graph = Graph.build_contiguity(layer)
     with pytest.warns(sa.SmallAreaWarning, match="build it again"):
         layer.sample(frac=1, random_state=0).reset_index(drop=True).sa.clusters(graph=graph)
+
+
+def test_a_p_value_on_the_level_is_significant_however_the_level_rounds(counties):
+    found = counties.sa.clusters("SID74", "BIR74", adjust="none")["lisa_p"]
+    # 1 − (1 − p) is a little under p for some p, and a little over for others.
+    area = next(name for name, p in found.items() if p < 0.2 and 1 - (1 - p) < p)
+    out = counties.sa.clusters("SID74", "BIR74", adjust="none", level=1 - found[area])
+    assert out.loc[area, "lisa_class"] != "not significant"

@@ -5,6 +5,7 @@ function has through `warns_once`, so nothing is passed along by hand. Code deci
 `code`, never by its sentence.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -87,12 +88,17 @@ def collect() -> Iterator[list[Note]]:
         _OPEN.reset(token)
 
 
+def without_midnight(words: str) -> str:
+    """A group's words without the time of day of its dates, which says nothing at midnight."""
+    return re.sub(r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?:[+-]\d\d:\d\d)?(?=, |$)", "", words)
+
+
 @contextmanager
 def concerning(group: str) -> Iterator[None]:
     """Mark the notes made inside as those of one group of areas."""
     with collect() as notes:
         yield
-    tell(replace(each, group=group) for each in notes)
+    tell(replace(each, group=without_midnight(group)) for each in notes)
 
 
 def warns_once(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

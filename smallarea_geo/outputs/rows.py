@@ -12,13 +12,14 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Ints, Texts
 from smallarea_geo._errors import InputError
+from smallarea_geo._notes import without_midnight
 from smallarea_geo._options import get_column
 from smallarea_geo.outputs.text import numbers
 from smallarea_geo.outputs.text.scope import Scope, read_scope
 from smallarea_geo.outputs.timeline import Moment, read_moments
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.area_names import name_column
-from smallarea_geo.results.find import Result, find_results, without_midnight
+from smallarea_geo.results.find import Result, find_results
 from smallarea_geo.results.flags import PARTLY_WITHHELD, WITHHELD, has_flag
 from smallarea_geo.results.spec import Verb
 

@@ -84,11 +84,6 @@ def shortened(words: str, letters: int) -> str:
     return words if len(words) <= letters else f"{words[: letters - 3].rstrip()}..."
 
 
-def without_midnight(words: str) -> str:
-    """`info` holds a date with its time of day, which says nothing if it is midnight."""
-    return re.sub(r"(?<=\d{4}-\d\d-\d\d) 00:00:00(?:[+-]\d\d:\d\d)?(?=, |$)", "", words)
-
-
 @dataclass(frozen=True)
 class Result:
     """One verb's columns on a layer. `columns` maps each column's name to its description."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from smallarea_geo._arrays import Bools, Floats, Ints, Texts
 from smallarea_geo._errors import InputError, count_of, name_some
-from smallarea_geo._notes import Note, tell
+from smallarea_geo._notes import Note, tell, without_midnight
 from smallarea_geo.results import VERBS
 from smallarea_geo.results.find import (
     NAME_LENGTH,
@@ -20,7 +20,6 @@ from smallarea_geo.results.find import (
     describe_column,
     format_info,
     result_at,
-    without_midnight,
 )
 from smallarea_geo.results.flags import NO_GROUP, has_flag, reasons_in
 from smallarea_geo.results.spec import HIGHER, LOWER, NOT_DIFFERENT, Column

@@ -125,3 +125,5 @@ def test_a_warning_names_a_date_without_a_time_of_day():
     table = pd.DataFrame({"key": list("abcd") * 2, "day": days, "cases": 30, "population": 900})
     with pytest.warns(sa.SmallAreaWarning, match=r"\(day 2019-07-01, day 2020-07-01\)"):
         grid(2, key=list("abcd")).sa.rate_ratio(data=table, on="key", by="day")
+    with pytest.warns(sa.SmallAreaWarning, match=r"\(day 2019-07-01, day 2020-07-01\)"):
+        grid(2, key=list("abcd")).sa.fit(data=table, on="key", by="day")

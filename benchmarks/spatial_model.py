@@ -8,8 +8,10 @@ from pathlib import Path
 
 import geopandas as gpd
 from harness import COUNTS, PUBLIC_DATA, best_time, measure, print_table, simulated_map
+from libpysal.graph import Graph
 
 import smallarea_geo as sa
+from smallarea_geo.spatial.neighbours import adjacency
 
 SAMPLER = Path(__file__).parents[1] / "tests" / "reference" / "bym2_mcmc.py"
 VERBS = {
@@ -31,7 +33,12 @@ def beside_mcmc() -> None:
         print(f"Left out the comparison with MCMC, which needs {path}.")
         return
     layer, sample = gpd.read_file(path), runpy.run_path(str(SAMPLER))["scotland"]
-    ours = best_time(lambda: layer.sa.smooth(expected="expected", spatial=True))
+
+    def smooth() -> object:
+        graph = Graph.from_sparse(adjacency(layer))  # the sampler leaves the islands apart
+        return layer.sa.smooth(expected="expected", spatial=True, graph=graph)
+
+    ours = best_time(smooth)
     start = time.perf_counter()
     run = sample(path)
     theirs = time.perf_counter() - start

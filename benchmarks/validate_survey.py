@@ -1,6 +1,7 @@
 """The survey estimators over repeated samples: California's schools, then Beresovsky's study."""
 
 from typing import get_args
+from unittest.mock import patch
 
 import pandas as pd
 from harness import PUBLIC_DATA, print_table
@@ -57,9 +58,24 @@ def paper() -> None:
     print_table("Coverage of 95% intervals", rows)
 
 
+def varying_slopes() -> None:
+    """Table 3 of the paper, with its 0.08 read as the slopes' sd and as their variance."""
+
+    def errors(varying: bool) -> pd.Series:
+        studies = (sa.survey_study(omitted=n, varying=varying, draws=0) for n in range(4))
+        return pd.Series([each.loc["synthetic", "rrmse"] for each in studies]).rename(str)
+
+    rows, base = [], errors(False)
+    for reading, sd in {"sd": 0.08, "variance": 0.08**0.5}.items():
+        with patch("smallarea_geo.models.survey.simulation._SLOPE_SD", sd):
+            rows.append({"0.08 is the": reading, **(100 * errors(True) / base)})
+    print_table("The synthetic estimator's error with varying slopes, % of that without", rows)
+
+
 def main() -> None:
     california()
     paper()
+    varying_slopes()
 
 
 if __name__ == "__main__":

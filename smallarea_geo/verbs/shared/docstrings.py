@@ -15,7 +15,7 @@ _OPTIONS = {
     "gdf": "The areas. It is not changed.",
     "cases": """
         A `Counts`, from `read_counts`. Or the column of counts, on the layer or in `data`; or a
-        list of columns, one for each age band.""",
+        list of columns, one for each age band (in a model, also for each period or outcome).""",
     "population": "The column of people or person-years at risk; or a list, as for `cases`.",
     "data": "A long table of counts, or its path. Rows that share an area and age are summed.",
     "on": """

@@ -145,7 +145,8 @@ class SmoothTally:
     def _reference(self, values: Floats) -> Floats:
         if self._weights is None:
             return np.ones(values.shape[:-1], values.dtype)
-        return values @ self._weights.astype(values.dtype)
+        # In single precision, the sum's rounding can exceed the spread of values far from zero.
+        return values @ self._weights
 
     def add(self, chunk: Floats) -> None:
         self._estimates.add(chunk)

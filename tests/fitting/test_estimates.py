@@ -228,6 +228,15 @@ def test_the_normal_model_ignores_unit_and_origin(unit, origin, nested):
     np.testing.assert_allclose(second["sm_exceed"], first["sm_exceed"], atol=0.021)
 
 
+def test_a_large_map_far_from_zero_is_compared_with_its_true_mean():
+    # Summed in single precision, so many like terms round the same way.
+    layer = pd.DataFrame({"value": np.random.default_rng(0).normal(0, 3, 20_000), "se": 1.0})
+    options = {**GIVEN, "family": "normal", "draws": 100}
+    near = sa.smooth(layer, **options)
+    far = sa.smooth(layer.assign(value=layer["value"] + 100_000), **options)
+    assert abs((far["sm_exceed"] - near["sm_exceed"]).mean()) < 1e-4
+
+
 def test_outcomes_in_unlike_units_borrow_from_each_other():
     layer = changes()
     layer = layer.assign(dollars=layer["truth"] * 1e5, error=2e4)

@@ -17,7 +17,7 @@ from smallarea_geo.models.bym2.laplace import summing
 from smallarea_geo.models.bym2.prior import Field
 from smallarea_geo.models.bym2.sparse import Pattern
 from smallarea_geo.models.nested.blocks import Factor
-from smallarea_geo.models.nested.laplace import ObservationIndex
+from smallarea_geo.models.nested.observations import ObservationIndex
 from smallarea_geo.models.problem import Problem
 from smallarea_geo.stats.normals import normals
 

@@ -12,7 +12,6 @@ import numpy as np
 from smallarea_geo._arrays import Floats
 from smallarea_geo.models.nested.laplace import (
     Mode,
-    ObservationIndex,
     PackedMode,
     Tangent,
     coefficient_information,
@@ -20,6 +19,7 @@ from smallarea_geo.models.nested.laplace import (
     find_mode,
     newton_step,
 )
+from smallarea_geo.models.nested.observations import ObservationIndex
 from smallarea_geo.models.nested.posterior import MixedSolution
 from smallarea_geo.models.nested.refit import refit
 from smallarea_geo.models.optimise import invert, minimise

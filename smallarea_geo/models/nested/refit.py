@@ -8,11 +8,11 @@ from smallarea_geo._arrays import Floats
 from smallarea_geo.models.nested.laplace import (
     SAFE_STEP,
     Mode,
-    ObservationIndex,
     coefficient_information,
     coefficient_reach,
     find_mode,
 )
+from smallarea_geo.models.nested.observations import ObservationIndex
 from smallarea_geo.models.optimise import invert, minimise
 
 _CLOSE_ENOUGH = 0.005  # in log-likelihood, which is a tenth of a standard error

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smallarea_geo._arrays import Floats
-from smallarea_geo.models.nested.laplace import Mode, ObservationIndex
+from smallarea_geo.models.nested.laplace import Mode
 from smallarea_geo.models.nested.nesting import dot
+from smallarea_geo.models.nested.observations import ObservationIndex
 from smallarea_geo.models.nested.posterior import (
     MixedSolution,
     draws_around,

@@ -10,7 +10,7 @@ from pyproj import CRS, Transformer
 
 from smallarea_geo._arrays import Bools, Floats, Ints
 from smallarea_geo._errors import InputError
-from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, is_planar
+from smallarea_geo.spatial.centroids import LONGITUDE_LATITUDE, has_geometry, is_planar
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 
@@ -56,7 +56,7 @@ _ISLETS: tuple[Box, ...] = ((181, 22, 199, 29), (144, 15.5, 146.5, 21), (188, -1
 
 def has_shapes(layer: pd.DataFrame) -> bool:
     """Does any row have a geometry?"""
-    if getattr(layer, "active_geometry_name", None) not in layer.columns:
+    if not has_geometry(layer):
         return False
     return not (shapely.is_missing(layer.geometry) | shapely.is_empty(layer.geometry)).all()
 

@@ -166,7 +166,8 @@ def test_only_the_collector_warns():
     callers = {
         path.name
         for path in (ROOT / "smallarea_geo").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if "warn(" in (text := path.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(text))
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("warn", "warnings.warn")
     }
     assert callers == {"_errors.py", "_notes.py"}

@@ -8,6 +8,7 @@ import argparse
 import base64
 import inspect
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -84,6 +85,9 @@ def run_notebook(path: Path, reuse: bool) -> nbformat.NotebookNode:
         link = {} if os.name == "nt" else {"transport": "ipc", "ip": f"{folder}/kernel"}
         client = NotebookClient(notebook, AsyncKernelManager(**link), timeout=300)
         client.execute(cwd=kept.parent, cleanup_kc=True)
+    for output in (each for cell in notebook.cells for each in cell.get("outputs", [])):
+        if output.get("name") == "stderr":  # a warning begins with the kernel's temporary file
+            output.text = re.sub(r"(?m)^.*\.py:\d+: (?=\w+Warning: )", "", output.text)
     nbformat.write(notebook, kept)
     return notebook
 

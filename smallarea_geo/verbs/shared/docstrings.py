@@ -56,7 +56,7 @@ _MODEL_OPTIONS = {
     "parent": "The layer's column of larger areas, such as states, whose areas are alike.",
     "covariates": "Columns of the layer that predict the measure: numbers or categories.",
     "expected": "A column of expected counts, in place of `population`. The measure is a ratio.",
-    "estimate": "A column of survey estimates, in place of counts; or one an outcome or period.",
+    "estimate": "A column of estimates in place of counts, or one for each outcome or period.",
     "se": "The column, or columns, of the estimates' standard errors.",
     "lower": "The estimates' lower limits, in place of `se`.",
     "upper": "The estimates' upper limits.",

@@ -18,6 +18,7 @@ from qgis_support import run_in_qgis
 import smallarea_geo as sa
 from smallarea_geo.results import VERBS
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*ArcGIS reads")
 BY_VALUES = ("O'Neill <f> & $1; 50%\\", "m")
 OPEN_AND_RENDER = """
 from pathlib import Path
@@ -86,7 +87,6 @@ def opened(tmp_path_factory):
     return layer, found, picture
 
 
-@pytest.mark.filterwarnings("ignore:.*ArcGIS reads")
 def test_every_named_style_renders_as_plot_draws_it(opened):
     layer, found, picture = opened
     columns = [name.partition(":")[0] for name in found["all.gpkg"]["styles"]]

@@ -24,8 +24,14 @@ from smallarea_geo.outputs.files import FORMATS
 PICTURES = os.environ.get("SMALLAREA_SCREENSHOTS")
 TOOLS = [command.replace("-", "_") for command in ANALYSES]
 NEEDED = {"inequality": {"ORDER": "poverty"}, "contrast": {"BETWEEN": "Sex; Male; Female"}}
-# QGIS fetches its news at the start unless this is set.
-OFFLINE = "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
+# Otherwise QGIS fetches fonts, and its news, whose key differs between versions.
+OFFLINE = r"""
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
+[fonts]
+downloadMissingFonts=false
+"""
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +66,7 @@ def steps(folder, python):
     chosen = {"SUPPRESSED": "1; 9", "STANDARD": "esp2013", "ASCENDING": False, "PERCENT": "no"}
     chosen |= {"COVARIATES": ["poverty", "state"], "WHERE": "Year=2016; Sex=Male", "PER": 1000}
     yield step("options", "rank", False, PARENT="state", SPATIAL=True, **chosen)
-    yield step("misspelt", "rates", TABLE_CASES="Death")
+    yield step("misspelt", "rates", TABLE_CASES="Death", OUTPUT=str(folder / "result.gpkg"))
     yield step("no counts", "rates", TABLE=None)
     yield step("both", "rates", CASES="poverty")
     yield step("protect", "rates", PROTECT="16")
@@ -83,7 +89,7 @@ def qgis(folder, library_python):
     own = dict.fromkeys(["HOME", "XDG_RUNTIME_DIR", "TMPDIR"], str(home))
     own |= {"PATH": os.defpath, "LANG": "C.UTF-8", "SMALLAREA_TEST_FOLDER": str(folder)}
     own |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    screen = [shutil.which("xvfb-run"), "-a", "-s", "-screen 0 1400x900x24", "timeout", "240"]
+    screen = [shutil.which("xvfb-run"), "-a", "-s", "-screen 0 1400x900x24", "timeout", "600"]
     start = [shutil.which("qgis"), "--nologo", "--noversioncheck", "--profiles-path", home]
     driver = Path(__file__).with_name("drive_qgis.py")
     done = subprocess.run([*screen, *start, "--code", driver], env=own, capture_output=True)
@@ -109,6 +115,7 @@ def check_analyze(qgis, folder):
     run = qgis["analyze"]
     assert run["ended"] == [True], run["log"]
     assert "rr" in run["drawn"]
+    assert "  95% interval  " in run["log"], "the log's tables are not aligned"
     page = Path(run["results"]["SUMMARY"]).read_text(encoding="utf-8")
     assert "more than chance" in page and "<h3>Warnings</h3>" in page
     with warnings.catch_warnings(action="ignore", category=sa.SmallAreaWarning):
@@ -148,6 +155,7 @@ def check_stopping(qgis, folder):
         "own file": "another file",
     }.items():
         assert qgis[name]["ended"] == [False] and said in qgis[name]["log"], qgis[name]["log"]
+        assert "drawn" not in qgis[name], "an earlier result was opened in place of this one"
     assert qgis["cancel"]["ended"] == [False] and "Cancelled." in qgis["cancel"]["log"]
     assert "\nScan: " in qgis["cancel"]["log"] and not list(folder.glob("*never*"))
 

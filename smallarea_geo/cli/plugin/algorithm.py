@@ -14,7 +14,7 @@ from typing import Any
 from qgis import core
 
 from .environment import Environments
-from .layers import export, load_styled, refuse_overwriting
+from .layers import export, load_styled, loading_only_on_success, refuse_overwriting
 from .process import Cancelled, Failure, run_command
 from .wording import reword
 
@@ -37,7 +37,8 @@ class Tool(core.QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
         try:
-            return self.work(parameters, context, feedback)
+            with loading_only_on_success(context):
+                return self.work(parameters, context, feedback)
         except Failure as failure:
             reason = str(failure)
         except Cancelled:

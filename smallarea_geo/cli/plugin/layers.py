@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +51,18 @@ class ApplyStyle(core.QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadDefaultStyle()
         layer.triggerRepaint()
+
+
+@contextmanager
+def loading_only_on_success(context: Any) -> Iterator[None]:
+    """QGIS opens the result's file even after a failure, when it may hold an earlier result."""
+    earlier = set(context.layersToLoadOnCompletion())  # those of a model's other steps
+    try:
+        yield
+    except BaseException:
+        waiting = context.layersToLoadOnCompletion()
+        context.setLayersToLoadOnCompletion({path: waiting[path] for path in earlier})
+        raise
 
 
 def load_styled(path: str, context: Any) -> str:

@@ -159,5 +159,7 @@ def run_command(
             raise Failure(reword(errors[-1]))
         trace = [line for line in lines if not line.startswith("smallarea: ")]
         raise Failure("\n".join([f"The analysis stopped with status {status}.", *trace[-20:]]))
-    feedback.pushConsoleInfo(summary.rpartition("\nWrote ")[0])
+    findings = summary.rpartition("\nWrote ")[0]
+    # The log is HTML, which would close up the spaces that align a table.
+    feedback.pushConsoleInfo(re.sub("(?m)^ | (?= )|(?<= ) ", "\N{NO-BREAK SPACE}", findings))
     return warnings

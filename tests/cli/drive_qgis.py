@@ -70,6 +70,18 @@ def use(step, layer, plan):
     return found
 
 
+def scripted(values):
+    """The command's options for what a script passes, or else the refusal."""
+    from qgis import core
+    from smallarea_qgis.process import Failure
+
+    tool = core.QgsApplication.processingRegistry().createAlgorithmById("smallarea:rank")
+    try:
+        return tool.words(values, core.QgsProcessingContext())[1]
+    except Failure as failure:
+        return str(failure)
+
+
 def drive():
     import pyplugin_installer
     from qgis import core
@@ -88,6 +100,7 @@ def drive():
     return {
         "tools": {each.name(): each.displayName() for each in provider.algorithms()},
         "formats": provider.supportedOutputVectorLayerExtensions(),
+        "scripted": [scripted(values) for values in plan["scripted"]],
         **{step["name"]: use(step, layer, plan) for step in plan["steps"]},
     }
 

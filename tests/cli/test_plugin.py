@@ -24,6 +24,17 @@ from smallarea_geo.outputs.files import FORMATS
 PICTURES = os.environ.get("SMALLAREA_SCREENSHOTS")
 TOOLS = [command.replace("-", "_") for command in ANALYSES]
 NEEDED = {"inequality": {"ORDER": "poverty"}, "contrast": {"BETWEEN": "Sex; Male; Female"}}
+# What a script might pass for a text, and the command's options or the refusal.
+SCRIPTED = [
+    ({"WHERE": ["Year=2016", "Year=2017"]}, ["--where=Year=2016", "--where=Year=2017"]),
+    ({"SUPPRESSED": [0, 9]}, ["--suppressed=0", "--suppressed=9"]),
+    ({"PROTECT": [16], "WHERE": [], "NAME": None}, ["--protect=16"]),
+    ({"ASCENDING": "false", "SPATIAL": "True"}, ["--spatial", "--no-ascending"]),
+    ({"ASCENDING": "no"}, "Give ASCENDING as true or false, and not as 'no'."),
+    ({"PROTECT": 16}, ["--protect=16"]),
+    ({"PROTECT": [16, 20]}, "PROTECT takes one value, but was given [16, 20]."),
+    ({"WHERE": {"Year": 1}}, "Give WHERE as text, as in the dialog, and not as {'Year': 1}."),
+]
 # Otherwise QGIS fetches fonts, and its news, whose key differs between versions.
 OFFLINE = r"""
 [core]
@@ -82,6 +93,7 @@ def qgis(folder, library_python):
     (folder / f"smallarea_geo-{sa.__version__}-py3-none-any.whl").touch()  # nothing installs it
     plan = {"zip": str(plugin_zip.build(folder)), "layer": str(folder / "areas.gpkg")}
     plan |= {"steps": list(steps(folder, library_python)), "pictures": PICTURES}
+    plan["scripted"] = [values for values, _ in SCRIPTED]
     (folder / "plan.json").write_text(json.dumps(plan))
     home = library_python.parents[2] / "home"
     (home / "profiles/default/QGIS").mkdir(parents=True)
@@ -168,6 +180,7 @@ def test_the_plugin_in_qgis(qgis, folder):
     check_protecting(qgis)
     check_the_commands(qgis)
     check_stopping(qgis, folder)
+    assert qgis["scripted"] == [expected for _, expected in SCRIPTED]
 
 
 def test_a_verb_recognises_a_download_as_python_does(folder, tmp_path, capsys):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from qgis_support import run_in_qgis
+from shapely import Polygon
 from support import grid
 
 import smallarea_geo as sa
@@ -17,7 +18,7 @@ NAMES = ['Doña <Ana> & "$1" d\'Or', *"bcdefghijklmnop"]
 
 SCRIPT = """
 sys.path.append(os.path.join(QgsApplication.pkgDataPath(), "python", "plugins"))
-import processing
+import pathlib, processing
 from processing.core.Processing import Processing
 from processing.gui.Postprocessing import handleAlgorithmResults
 Processing.initialize()
@@ -37,21 +38,27 @@ def run(output, **parameters):
     context, log = QgsProcessingContext(), Log()
     context.setProject(project)
     log.lines.clear()
+    context.setInvalidGeometryCheck(QgsFeatureRequest.GeometryAbortOnInvalid)
     target = QgsProcessingOutputLayerDefinition(os.path.abspath(output), project)
     results, succeeded = tool.run({"INPUT": layer, "OUTPUT": target, **parameters}, context, log)
     outcome = {"log": "\\n".join(log.lines), "succeeded": succeeded}
+    outcome["checks"] = context.invalidGeometryCheck() == QgsFeatureRequest.GeometryAbortOnInvalid
     if succeeded:
-        before = set(project.mapLayers())
         handleAlgorithmResults(tool, context, log)
-        [loaded] = [each for key, each in project.mapLayers().items() if key not in before]
+        [loaded] = [each for each in project.mapLayers().values() if output in each.source()]
         outcome["drawn"] = sorted(loaded.renderer().usedAttributes(QgsRenderContext()))
         outcome["names"] = [feature["name"] for feature in loaded.getFeatures()]
+        outcome["fields"] = loaded.fields().names()
         outcome["styles"] = loaded.listStylesInDatabase()[2]
     return outcome
 
 answer = {"fields": run("all.gpkg", CASES="-deaths", POPULATION="people", PER=1000)}
+own = dict(CASES="-deaths", POPULATION="people")
+for name, output, analysis in [("first", "again.gpkg", 0), ("again", "again.gpkg", 1),
+                               ("unstyled", "styled.geojson", 0)]:
+    answer[name] = run(output, ANALYSES=[analysis], **own)
 layer.selectByExpression("id < 'a00012'")
-table = dict(TABLE=os.path.abspath("raw table.csv"), KEY="id", TABLE_KEY="Area Code",
+table = dict(TABLE=pathlib.Path("raw table.csv").resolve(), KEY="id", TABLE_KEY="Area Code",
              TABLE_POPULATION="People", TABLE_AGE="Age", ANALYSES=[0], STANDARD=1,
              INPUT=QgsProcessingFeatureSourceDefinition(layer.id(), True))
 answer["table"] = run("two layers.gpkg", TABLE_CASES="Deaths", **table)
@@ -66,8 +73,12 @@ def runs(tmp_path_factory, library_python):
     random = np.random.default_rng(3)
     layer = grid(4, name=NAMES, people=20_000, fid="same")
     layer["-deaths"] = random.poisson(np.linspace(30, 90, 16))
+    left, low, right, high = layer.geometry[0].bounds  # QGIS would stop at a crossed outline
+    layer.loc[0, "geometry"] = Polygon([(left, low), (right, high), (right, low), (left, high + 9)])
     layer.to_file(folder / "areas.shp")
     grid(2).to_file(folder / "two layers.gpkg", layer="earlier")
+    with warnings.catch_warnings(action="ignore", category=sa.SmallAreaWarning):
+        layer.sa.rate_ratio("-deaths", "people").sa.to_file(folder / "styled.shp")
     table = pd.DataFrame({"Area Code": layer["id"].repeat(2), "Age": ["0-64", "65+"] * 16})
     table = table.assign(Deaths=random.poisson(40, 32), People=[9000, 1000] * 16)
     table.to_csv(folder / "raw table.csv", sep="\t", encoding="utf-16", index=False)
@@ -106,6 +117,20 @@ def test_a_selection_with_a_raw_table_goes_into_a_file_that_has_another_layer(ru
     written = sa.read_layer(folder / "two layers.gpkg", "two layers")
     np.testing.assert_allclose(written["rr"], expected["rr"])
     assert len(sa.read_layer(folder / "two layers.gpkg", "earlier")) == 4
+
+
+def test_a_second_result_in_an_open_file_is_read_anew(runs):
+    outcome = runs[3]["again"]
+    assert "chi_p" in outcome["fields"] and "rr" not in outcome["fields"]
+    assert outcome["names"] == NAMES
+
+
+def test_a_geojson_result_does_not_take_the_style_of_a_shapefile(runs):
+    assert (runs[0] / "styled.qml").exists() and runs[3]["unstyled"]["drawn"] == []
+
+
+def test_later_steps_still_check_their_shapes(runs):
+    assert all(outcome["checks"] for outcome in runs[3].values())
 
 
 def test_an_error_reaches_the_log(runs):

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import partial
 from html import escape
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,23 @@ class Tool(core.QgsProcessingAlgorithm):
         except Cancelled:
             reason = "Cancelled."
         raise core.QgsProcessingException(reason)
+
+    def texts(
+        self, parameters: Any, name: str, context: Any, separator: str | None = None
+    ) -> list[str]:
+        """What a text or file parameter holds: one value at most, unless it has a separator."""
+        given, values = parameters.get(name), [self.parameterAsString(parameters, name, context)]
+        # QGIS accepts a script's list or Path, and then reads it as if nothing were given.
+        is_read = given is None or isinstance(given, (str, core.QgsProperty, type(core.NULL)))
+        if not (values[0] or is_read):
+            values = list(given) if isinstance(given, (list, tuple)) else [given]
+            if not all(isinstance(value, (str, Real, os.PathLike)) for value in values):
+                raise Failure(f"Give {name} as text, as in the dialog, and not as {given!r}.")
+            if len(values) > 1 and not separator:
+                raise Failure(f"{name} takes one value, but was given {given!r}.")
+        elif separator:
+            values = re.split(separator, values[0])
+        return [text for value in values if (text := str(value).strip())]
 
 
 class Analysis(Tool):
@@ -99,7 +117,7 @@ class Analysis(Tool):
         with tempfile.TemporaryDirectory() as folder:
             source = export(self, parameters, context, os.path.join(folder, "areas.gpkg"))
             words = [self.form["command"], source, *files, *options, *outputs]
-            has_table = bool(self.parameterAsFile(parameters, "TABLE", context))
+            has_table = bool(self.texts(parameters, "TABLE", context))
             in_words = partial(self._in_dialog_words, has_table=has_table, typed=words)
             warnings = run_command(python, words, feedback, in_words)
         if warnings and any(word.startswith("--protect=") for word in options):
@@ -113,7 +131,7 @@ class Analysis(Tool):
         """The command's files and options. What is left at its default is not given."""
         files: list[str] = []
         given: dict[str, list[str]] = {}
-        has_table = bool(self.parameterAsFile(parameters, "TABLE", context))
+        has_table = bool(self.texts(parameters, "TABLE", context))
         for entry in self.form["entries"]:
             values = self._values(entry, parameters, context)
             if values and has_table and entry["without_table"]:
@@ -133,16 +151,16 @@ class Analysis(Tool):
             read = getattr(self, "parameterAsStrings", None) or self.parameterAsFields
             return [name for name in read(*asked) if name]
         if kind == "switch":
-            value = self.parameterAsBoolean(*asked)
+            given, value = parameters.get(entry["name"]), self.parameterAsBoolean(*asked)
+            if value and isinstance(given, str) and given.lower() not in ("true", "yes", "1"):
+                # QGIS reads nearly any text as true, even "no".
+                raise Failure(f"Give {entry['name']} as true or false, and not as {given!r}.")
             return [] if value == entry["default"] else ["yes" if value else "no"]
         if kind == "number":
             number = self.parameterAsDouble(*asked)
             return [] if number == entry["default"] else [f"{number:.15g}"]
-        text = (self.parameterAsFile if kind == "file" else self.parameterAsString)(*asked)
-        if not text.strip() or text == entry["default"]:
-            return []
-        parts = re.split(entry["separator"], text) if entry["separator"] else [text]
-        return [part.strip() for part in parts if part.strip()]
+        is_default = entry["default"] and self.parameterAsString(*asked) == entry["default"]
+        return [] if is_default else self.texts(*asked, entry["separator"])
 
     def _in_dialog_words(self, text: str, has_table: bool = True, typed: Iterable[str] = ()) -> str:
         # Where a field and a typed name give the same option, the one in use comes last.

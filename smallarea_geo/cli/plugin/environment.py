@@ -136,5 +136,7 @@ def _installed_pythons() -> list[Path]:
         folders = [*os.get_exec_path(), *(_MAC_FOLDERS if sys.platform == "darwin" else ())]
         if sys.platform == "darwin":  # this one only offers to install Apple's developer tools
             folders = [folder for folder in folders if folder != "/usr/bin"]
-        found = [Path(each, "python3") for each in [*folders, f"{sys.exec_prefix}/bin"] if each]
+        own = f"{sys.exec_prefix}/bin"
+        found = [Path(each, "python3") for each in folders if each and each != own]
+        found.append(Path(own, "python3"))
     return [path for path in dict.fromkeys(found) if os.path.isfile(path)]

@@ -26,8 +26,10 @@ def refuse_overwriting(algorithm: Any, parameters: Any, context: Any, output: st
 
 def export(algorithm: Any, parameters: Any, context: Any, path: str) -> str:
     """Write the layer as QGIS shows it, with its joins, filter, selection and edits."""
+    check = context.invalidGeometryCheck()
     context.setInvalidGeometryCheck(core.QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
     source = algorithm.parameterAsSource(parameters, "INPUT", context)
+    context.setInvalidGeometryCheck(check)  # a script's later steps share the context
     if source is None:
         raise core.QgsProcessingException(algorithm.invalidSourceError(parameters, "INPUT"))
     settings = core.QgsVectorFileWriter.SaveVectorOptions()
@@ -49,7 +51,10 @@ class ApplyStyle(core.QgsProcessingLayerPostProcessorInterface):
     alive: list[ApplyStyle] = []  # noqa: RUF012
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        layer.loadDefaultStyle()
+        layer.reload()  # if the file was open already, QGIS still holds its earlier rows
+        # Any other format would take the style of a shapefile of the same name.
+        if layer.source().partition("|")[0].lower().endswith((".gpkg", ".shp")):
+            layer.loadDefaultStyle()
         layer.triggerRepaint()
 
 

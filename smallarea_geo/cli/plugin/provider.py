@@ -100,7 +100,7 @@ class SetUp(Tool):
         self.addOutput(core.QgsProcessingOutputString("USED", "The Python in use"))
 
     def work(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
-        named = self.parameterAsFile(parameters, "PYTHON", context)
+        named = "".join(self.texts(parameters, "PYTHON", context))
         python: str | None
         if self.parameterAsBoolean(parameters, "DOWNLOAD", context):
             python = self.environments.make(next(_HERE.glob("*.whl")), named, feedback)

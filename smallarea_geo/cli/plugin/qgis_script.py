@@ -117,9 +117,9 @@ class SmallAreaTool(Tool):
         """The command's options. Joining each to its value lets a name start with a dash."""
 
         def text(name: str) -> str:
-            return self.parameterAsString(parameters, name, context).strip()
+            return "".join(self.texts(parameters, name, context))
 
-        table = self.parameterAsFile(parameters, "TABLE", context)
+        table = text("TABLE")
         cases, population = (
             (table and text(f"TABLE_{name}")) or text(name) for name in ("CASES", "POPULATION")
         )

@@ -50,18 +50,16 @@ class Tool(core.QgsProcessingAlgorithm):
         self, parameters: Any, name: str, context: Any, separator: str | None = None
     ) -> list[str]:
         """What a text or file parameter holds: one value at most, unless it has a separator."""
-        given, values = parameters.get(name), [self.parameterAsString(parameters, name, context)]
-        # QGIS accepts a script's list or Path, and then reads it as if nothing were given.
-        is_read = given is None or isinstance(given, (str, core.QgsProperty, type(core.NULL)))
-        if not (values[0] or is_read):
+        given, text = parameters.get(name), self.parameterAsString(parameters, name, context)
+        if text or given is None or isinstance(given, (str, core.QgsProperty, type(core.NULL))):
+            values = re.split(separator, text) if separator else [text]
+        else:  # QGIS accepts a script's list or Path, and then reads it as if nothing were given
             values = list(given) if isinstance(given, (list, tuple)) else [given]
             if not all(isinstance(value, (str, Real, os.PathLike)) for value in values):
                 raise Failure(f"Give {name} as text, as in the dialog, and not as {given!r}.")
             if len(values) > 1 and not separator:
                 raise Failure(f"{name} takes one value, but was given {given!r}.")
-        elif separator:
-            values = re.split(separator, values[0])
-        return [text for value in values if (text := str(value).strip())]
+        return [part for value in values if (part := str(value).strip())]
 
 
 class Analysis(Tool):

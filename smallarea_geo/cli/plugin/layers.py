@@ -13,13 +13,17 @@ from qgis import core
 from .process import Failure
 
 
+def _file_of(layer: Any) -> str:
+    return layer.source().partition("|")[0]
+
+
 def refuse_overwriting(algorithm: Any, parameters: Any, context: Any, output: str) -> None:
     """The command sees only a copy of the layer, so it cannot guard the layer's own file."""
     given = parameters.get("INPUT")
     if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
         given = given.source
     layer = algorithm.parameterAsVectorLayer({"INPUT": given}, "INPUT", context)
-    path = layer.source().partition("|")[0] if layer else ""
+    path = _file_of(layer) if layer else ""
     if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
         raise Failure(f"{output} holds the areas. Give the result another file.")
 
@@ -53,7 +57,7 @@ class ApplyStyle(core.QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.reload()  # if the file was open already, QGIS still holds its earlier rows
         # Any other format would take the style of a shapefile of the same name.
-        if layer.source().partition("|")[0].lower().endswith((".gpkg", ".shp")):
+        if _file_of(layer).lower().endswith((".gpkg", ".shp")):
             layer.loadDefaultStyle()
         layer.triggerRepaint()
 
